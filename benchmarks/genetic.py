@@ -13,8 +13,8 @@ from time import perf_counter
 import numpy as np
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
-from controllers.design.araromi import Problem, paper_problem, simultaneous
-from simulator.plant import load_plant
+from fccu_controllers.design.tuning.decentralized_search import Problem, paper_problem, simultaneous
+from fccu_simulator.config.plant import load_plant
 
 TARGET = 1.385
 SEEDS = range(10)

@@ -9,10 +9,10 @@ import psutil
 from crowd import crowd
 
 from fccu.certificates import own_identity
-from opcua_server.binding import bind
-from opcua_server.server import Door, Options, PlantServer
-from simulator.scenario import load_scenario
-from simulator.simulation import Simulation
+from fccu_opcua_server.server import Endpoint, Options, PlantServer
+from fccu_opcua_server.sockets import bind
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
 
 TICKS = 120
 SUBSCRIBERS, INTERVAL = 50, 100.0  # ms
@@ -42,7 +42,9 @@ async def main() -> None:
     simulation = Watched(load_scenario(None, "unit"))
     simulation.done = []
     with bind("127.0.0.1", 0) as listening:
-        server = PlantServer(simulation, Door(listening, own_identity("server", None)), Options(paused=True))
+        server = PlantServer(
+            simulation, Endpoint(listening, own_identity("server", None)), Options(paused=True)
+        )
         async with server, crowd(server.url, SUBSCRIBERS, INTERVAL):
             server.clock.paused, began = False, perf_counter()
             server.clock.pump()

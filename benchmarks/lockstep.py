@@ -10,7 +10,7 @@ from asyncua import Client, ua
 from crowd import crowd
 from harness import background, client, connected_soon, fccu_server, free_port, node, stock_server
 
-from simulator.files import bundled
+from fccu_simulator.files.loading import bundled
 
 SECONDS, ROUNDS = 2.0, 5
 SUBSCRIBERS, INTERVAL = 20, 100.0  # ms

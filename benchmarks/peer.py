@@ -6,26 +6,26 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from simulator.plant import Plant
+from fccu_simulator.config.plant import LoadedPlant
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # it lists the optional parts that are not installed
     import do_mpc
 
 
-def peer_model(plant: Plant) -> Any:
+def peer_model(plant: LoadedPlant) -> Any:
     """Catalyst and air are its inputs; the other drives stay at their starting values."""
     model = do_mpc.model.Model("continuous")
     state = model.set_variable("_x", "state", (len(plant.state), 1))
     catalyst, air = model.set_variable("_u", "catalyst"), model.set_variable("_u", "air")
-    rates, outputs, _ = plant.model.function(state, ca.vertcat(catalyst, air, plant.drive[2:]))
+    rates, outputs, _ = plant.model.function(state, ca.vertcat(catalyst, air, plant.model_input[2:]))
     model.set_rhs("state", rates)
     model.set_expression("controlled", outputs[:2])
     model.setup()
     return model
 
 
-def peer_simulator(plant: Plant, step: float, tolerance: float) -> Any:
+def peer_simulator(plant: LoadedPlant, step: float, tolerance: float) -> Any:
     simulator = do_mpc.simulator.Simulator(peer_model(plant))
     simulator.set_param(t_step=step, abstol=tolerance * 1e-3, reltol=tolerance)
     simulator.setup()
@@ -33,7 +33,7 @@ def peer_simulator(plant: Plant, step: float, tolerance: float) -> Any:
     return simulator
 
 
-def peer_nmpc(plant: Plant, period: float, samples: int, setpoints: tuple[float, float]) -> Any:
+def peer_nmpc(plant: LoadedPlant, period: float, samples: int, setpoints: tuple[float, float]) -> Any:
     model = peer_model(plant)
     nmpc = do_mpc.controller.MPC(model)
     nmpc.set_param(n_horizon=samples, t_step=period, store_full_solution=False)
@@ -45,6 +45,6 @@ def peer_nmpc(plant: Plant, period: float, samples: int, setpoints: tuple[float,
     nmpc.bounds["lower", "_x", "state"] = plant.model.bounds[0]
     nmpc.scaling["_x", "state"] = plant.state
     nmpc.setup()
-    nmpc.x0, nmpc.u0 = plant.state, plant.drive[:2]
+    nmpc.x0, nmpc.u0 = plant.state, plant.model_input[:2]
     nmpc.set_initial_guess()
     return nmpc

@@ -4,10 +4,10 @@ from time import perf_counter
 
 from peer import peer_nmpc
 
-from controllers.file import load_controller
-from controllers.in_process import ClosedLoop
-from simulator.scenario import load_scenario
-from simulator.simulation import Simulation
+from fccu_controllers.config import load_controller
+from fccu_controllers.runtime.in_process import ClosedLoop
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
 
 SETPOINTS = (781.0, 970.0)
 SAMPLES = 40

@@ -7,16 +7,16 @@ import numpy as np
 from peer import peer_simulator
 from scipy.integrate import solve_ivp
 
-from controllers.file import load_controller
-from controllers.in_process import ClosedLoop
-from simulator.arrays import Array
-from simulator.scenario import load_scenario
-from simulator.simulation import Simulation
+from fccu_controllers.config import load_controller
+from fccu_controllers.runtime.in_process import ClosedLoop
+from fccu_simulator.array_types import Array
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
 
 STEPS, ROUNDS = 1800, 5
 MOVES = np.array([[300.0], [25.9]])
 SCENARIO = load_scenario(None)
-DRIVE = np.r_[MOVES.ravel(), SCENARIO.plant.drive[2:]]
+MODEL_INPUT = np.r_[MOVES.ravel(), SCENARIO.plant.model_input[2:]]
 TOLERANCE = 1e-3  # for do-mpc: the loosest that is usable, and so the least work
 
 
@@ -40,7 +40,7 @@ def theirs() -> tuple[float, Array]:
 
 def exact() -> Array:
     def rates(_time: float, state: Array) -> Array:
-        return np.array(SCENARIO.plant.model.function(state, DRIVE)[0]).ravel()
+        return np.array(SCENARIO.plant.model.function(state, MODEL_INPUT)[0]).ravel()
 
     times = np.arange(1, STEPS + 1)
     return solve_ivp(rates, (0, STEPS), SCENARIO.plant.state, "Radau", times, rtol=1e-12, atol=1e-14).y.T
@@ -49,7 +49,7 @@ def exact() -> Array:
 def error(states: Array, exact: Array) -> float:
     """The largest error in the three temperatures, K, from the tenth second on, when the trend has its first row."""
     plant = SCENARIO.plant
-    outputs = [np.array(plant.model.function.map(STEPS)(each.T, DRIVE)[1]) for each in (states, exact)]
+    outputs = [np.array(plant.model.function.map(STEPS)(each.T, MODEL_INPUT)[1]) for each in (states, exact)]
     return float(np.abs(outputs[0] - outputs[1])[:3, 9:].max())
 
 

@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from opcua_server.clock import CLOCK_TAGS
-from opcua_server.nodes import VARIANT_TYPES
-from simulator.devices import FAULTS
-from simulator.plant import load_plant
-from simulator.tags import EVERYONE, Role, Tag
+from fccu_opcua_server.runtime.clock import CLOCK_TAGS
+from fccu_opcua_server.ua_types.node_ids import VARIANT_TYPES
+from fccu_simulator.config.plant import load_plant
+from fccu_simulator.equipment.sensors_actuators import FAULTS
+from fccu_simulator.tags.table import EVERYONE, Role, Tag
 
 PAGE = Path(__file__).with_name("tags.md")
 MARK = "<!-- The rest of this page is written by update_tags.py. -->"

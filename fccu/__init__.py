@@ -4,14 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from controllers.law import Law, Sample, Setup
     from fccu.api import Plant, Result, simulate
-    from simulator.errors import FccuError, SolverError
+    from fccu_controllers.law import Law, Sample, Setup
+    from fccu_simulator.errors import FccuError, SolverError
 
 __all__ = ["FccuError", "Law", "Plant", "Result", "Sample", "Setup", "SolverError", "simulate"]
 
-_HOMES = {"FccuError": "simulator.errors", "SolverError": "simulator.errors"}
-_HOMES |= dict.fromkeys(("Law", "Sample", "Setup"), "controllers.law")
+_HOMES = {"FccuError": "fccu_simulator.errors", "SolverError": "fccu_simulator.errors"}
+_HOMES |= dict.fromkeys(("Law", "Sample", "Setup"), "fccu_controllers.law")
 
 
 def __getattr__(name: str) -> Any:

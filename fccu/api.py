@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from types import EllipsisType
 from typing import Any
 
-from controllers.file import load_controller
-from fccu import systems
-from fccu.playing import Play
-from simulator.arrays import Array
-from simulator.errors import FccuError
-from simulator.files import Source
-from simulator.scenario import load_scenario
-from simulator.schema import seconds, whole_steps
-from simulator.simulation import Simulation
-from simulator.tags import Value
+from fccu.interop import python_control
+from fccu.run.in_process import InProcessRun
+from fccu_controllers.config import load_controller
+from fccu_simulator.array_types import Array
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files.loading import Source
+from fccu_simulator.files.schema import seconds, whole_steps
+from fccu_simulator.tags.table import Value
 
 
 def _duration(value: float | str) -> float:
@@ -64,13 +64,13 @@ class Plant:
 
         Names are short ones, such as "AirFlow". The default is every input to every measurement.
         """
-        return systems.linear_system(self._simulation, inputs, outputs)
+        return python_control.linear_system(self._simulation, inputs, outputs)
 
     def nonlinear_system(
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
     ) -> Any:
         """A python-control `NonlinearIOSystem` of the equations. Inputs left out keep their present values."""
-        return systems.nonlinear_system(self._simulation, inputs, outputs)
+        return python_control.nonlinear_system(self._simulation, inputs, outputs)
 
     @property
     def state(self) -> Array:
@@ -100,6 +100,8 @@ def simulate(
     if loaded.duration == 0:
         raise FccuError("duration: should be greater than 0")
     controller = loaded.controller if controller is ... else controller
-    play = Play(loaded, None if controller is None or controller == "none" else load_controller(controller))
+    play = InProcessRun(
+        loaded, None if controller is None or controller == "none" else load_controller(controller)
+    )
     trend = play.to_the_end()
     return Result(trend, play.subject.summarise(trend, "finished"))

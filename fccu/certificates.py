@@ -15,9 +15,9 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from simulator.errors import FccuError
-from simulator.protocol import Identity
-from simulator.storage import write_atomically
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files.atomic_write import write_atomically
+from fccu_simulator.protocol import Identity
 
 YEARS = 10
 USES = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]

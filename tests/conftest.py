@@ -9,12 +9,12 @@ from support import Process, connected
 
 from fccu import cli
 from fccu.certificates import own_identity
-from fccu.stopping import SIGNALS
-from opcua_server.access import Gate
-from opcua_server.binding import bind
-from opcua_server.server import Door, Options, PlantServer
-from simulator.scenario import load_scenario
-from simulator.simulation import Simulation
+from fccu.run.shutdown import SIGNALS
+from fccu_opcua_server.security.authentication import AccessPolicy
+from fccu_opcua_server.server import Endpoint, Options, PlantServer
+from fccu_opcua_server.sockets import bind
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -71,11 +71,15 @@ def data_folder(tmp_path_factory):
 def serve(stack):
     """Serves a plant on a free loopback port, from this process. It starts paused."""
 
-    async def server(scenario=None, plant=None, gate=None, **options):
+    async def server(scenario=None, plant=None, access_policy=None, **options):
         simulation = Simulation(load_scenario(scenario, plant))
-        door = Door(stack.enter_context(bind("127.0.0.1", 0)), own_identity("server", None), gate or Gate())
+        endpoint = Endpoint(
+            stack.enter_context(bind("127.0.0.1", 0)),
+            own_identity("server", None),
+            access_policy or AccessPolicy(),
+        )
         return await stack.enter_async_context(
-            PlantServer(simulation, door, Options(**{"paused": True, **options}))
+            PlantServer(simulation, endpoint, Options(**{"paused": True, **options}))
         )
 
     return server

@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 import click
 
-from simulator.errors import FccuError
+from fccu_simulator.errors import FccuError
 
 SECTIONS = {
-    "Run and compare controllers": ("play", "compare", "sweep", "test"),
-    "Serve the plant": ("serve", "control", "access", "export"),
+    "Run and compare controllers": ("run", "compare", "sweep", "test"),
+    "Serve the plant": ("serve", "control", "user", "export"),
     "Train operators": ("train", "replay"),
     "Design a controller": ("identify", "analyze", "tune", "papers"),
-    "Bundled files": ("catalogue",),
+    "Bundled files": ("list_show",),
 }
 """The modules beside this one, each with its `COMMANDS`, as the help lists them."""
 

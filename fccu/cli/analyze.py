@@ -60,9 +60,9 @@ def analyze(
     if controller is not None and inputs:
         raise click.UsageError("--inputs does not go with --controller, whose file names the inputs")
 
-    from fccu.design.analyze_loop import analyze_loop
-    from fccu.design.analyze_plant import analyze_plant
-    from fccu.design_output import deliver
+    from fccu.analyze.loop import analyze_loop
+    from fccu.analyze.plant import analyze_plant
+    from fccu.results.design_output import deliver
 
     if controller is None:
         findings = analyze_plant(plant, outputs, inputs)

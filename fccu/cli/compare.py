@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from fccu.cli import options
-from fccu.stopping import Stop
+from fccu.run.shutdown import Stop
 
 USUAL = ("pi", "decoupler", "mimo-pi", "qdmc", "nqdmc")
 
@@ -31,11 +31,11 @@ def compare(
     Each C is a bundled name or a file; the default is pi, decoupler, mimo-pi, qdmc and nqdmc. They run one after
     another in this process. Ctrl-C keeps what is done.
     """
-    from fccu.comparing import claim_folders, play_all, prepare_all
     from fccu.results.comparison import Comparison
     from fccu.results.folder import REPORT_FILE
-    from fccu.terminal import print_grouped
-    from simulator.scenario import load_scenario
+    from fccu.results.terminal import print_grouped
+    from fccu.run.compare import claim_folders, play_all, prepare_all
+    from fccu_simulator.config.scenario import load_scenario
 
     loaded = load_scenario(scenario, plant, duration)
     with contextlib.redirect_stdout(sys.stderr):  # what laws print stays out of the table

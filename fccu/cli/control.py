@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from fccu.cli import access, options
-from fccu.stopping import Stop
-from simulator.errors import FccuError
+from fccu.cli import options, security_options
+from fccu.run.shutdown import Stop
+from fccu_simulator.errors import FccuError
 
 
 @click.command()
 @click.argument("controller", metavar="C")
-@access.remote_options
+@security_options.remote_options
 @options.wait("5 s", "a server that is not up yet")
 @click.option(
     "--delay", metavar="T", callback=options.to_seconds, help="Hold each answer back by this much wall time."
@@ -27,13 +27,15 @@ def control(controller: str, wait: float, delay: float | None, supervised: bool,
     import asyncio
     import contextlib
 
-    from controllers.client import ControllerClient
-    from controllers.file import load_controller
-    from controllers.own_law import LawError
-    from fccu.children import tell_parent
+    from fccu.run.child_process import tell_parent
+    from fccu_controllers.config import load_controller
+    from fccu_controllers.runtime.opcua_client import ControllerClient
+    from fccu_controllers.runtime.user_law_loader import LawError
 
     options.start_logging(quiet=supervised)
-    client = ControllerClient(load_controller(controller), access.find_remote(**remote), wait, delay or 0.0)
+    client = ControllerClient(
+        load_controller(controller), security_options.find_remote(**remote), wait, delay or 0.0
+    )
 
     async def until_stopped() -> None:
         task, loop = asyncio.create_task(client.run()), asyncio.get_running_loop()
@@ -55,14 +57,14 @@ def control(controller: str, wait: float, delay: float | None, supervised: bool,
 
 
 @click.command()
-@access.url
+@security_options.url
 def health(url: str) -> None:
     """Check that a server answers: exit status 0 if so, 1 if not."""
     import asyncio
 
     from asyncua import Client
 
-    from controllers.connection import CONNECTION_ERRORS, TIMEOUT, check_url, explain
+    from fccu_controllers.runtime.opcua_connection import CONNECTION_ERRORS, TIMEOUT, check_url, explain
 
     options.start_logging(quiet=True)
     try:

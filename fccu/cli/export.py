@@ -8,11 +8,13 @@ from typing import TextIO
 
 import click
 
-from fccu.cli import access, options
-from simulator.errors import FccuError, unknown
+from fccu.cli import options, security_options
+from fccu_simulator.errors import FccuError, unknown
 
 out_file = options.stack(
-    click.option("--out", type=access.PATH, metavar="FILE", required=True, help="The file to write."),
+    click.option(
+        "--out", type=security_options.PATH, metavar="FILE", required=True, help="The file to write."
+    ),
     click.option("--overwrite", is_flag=True, help="Replace that file if it exists."),
 )
 
@@ -42,7 +44,9 @@ def export() -> None:
 
 
 @export.command()
-@click.option("--state", type=access.PATH, metavar="DIR", required=True, help="The server's --state folder.")
+@click.option(
+    "--state", type=security_options.PATH, metavar="DIR", required=True, help="The server's --state folder."
+)
 @click.option("--tags", metavar="A,B", help="The tags, with commas between them.  [default: all]")
 @out_file
 def history(state: Path, tags: str | None, out: Path, overwrite: bool) -> None:
@@ -51,9 +55,9 @@ def history(state: Path, tags: str | None, out: Path, overwrite: bool) -> None:
     import sqlite3
 
     from fccu.results.trend import as_text
-    from opcua_server.history.store import FILE, TIME_TAG, Store
-    from opcua_server.history.table import instants
-    from simulator.schema import within
+    from fccu_opcua_server.history.export import instants
+    from fccu_opcua_server.history.store import FILE, TIME_TAG, Store
+    from fccu_simulator.files.schema import within
 
     path, count = state / FILE, 0
     if not os.path.isfile(path):  # noqa: PTH113, as Path.is_file raises on a folder that is closed to us
@@ -89,9 +93,9 @@ def nodeset(plant: str, out: Path, overwrite: bool) -> None:
     """Write a plant's address space as NodeSet2 XML. No server is needed."""
     import asyncio
 
-    from opcua_server.nodeset import nodeset
-    from simulator.scenario import load_scenario
-    from simulator.simulation import Simulation
+    from fccu_opcua_server.address_space.nodeset_export import nodeset
+    from fccu_simulator.config.scenario import load_scenario
+    from fccu_simulator.engine.simulation import Simulation
 
     options.start_logging(quiet=True)
     with _writing(out, overwrite) as file:

@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from fccu.cli import access, options
-from simulator.errors import FccuError, unknown
+from fccu.cli import options, security_options
+from fccu_simulator.errors import FccuError, unknown
 
 FILE_OPTIONS = ("time", "dates", "decimal", "encoding", "time_unit")
 STEP_OPTIONS = ("step", "hold")
@@ -67,7 +67,7 @@ LOGIN_OPTIONS = ("user", "password_file", "encrypt", "server_certificate", "cert
 @click.option("--dates", type=click.Choice(["day-first", "month-first"]), help="How to read 03/04/2025.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The file's decimal mark.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1252.")
-@access.remote_options
+@security_options.remote_options
 @options.design_output
 def identify(
     source: str,
@@ -85,9 +85,9 @@ def identify(
 
     SOURCE is a plant or a server's opc.tcp:// URL, on which the steps are made, or a file that holds a record.
     """
-    from fccu.design import identify as fitting
-    from fccu.design.identify_report import PLANT_FILE, findings
-    from fccu.design_output import deliver
+    from fccu.identify import fit as fitting
+    from fccu.identify.report import PLANT_FILE, findings
+    from fccu.results.design_output import deliver
     from fccu.results.folder import RESULT_FILES, claim
 
     kind = _kind(source, given)
@@ -99,19 +99,19 @@ def identify(
     if out and Path(source).resolve() in [(out / name).resolve() for name in (*RESULT_FILES, PLANT_FILE)]:
         raise FccuError(f"--out {out}: the results would replace {source}; choose another folder")
     if kind == "file":
-        from fccu.design.records import read_record
+        from fccu.identify.csv_import import read_record
 
         if not (inputs and outputs):
             raise FccuError(f"{source}: say which columns to fit, with --inputs and --outputs")
         how = {key: given[key] for key in FILE_OPTIONS[1:]}
         record, tags = read_record(Path(source), given["time"], inputs, outputs, period, **how), []
     else:
-        from fccu.design import identify_steps as steps
+        from fccu.identify import step_test as steps
 
         options.start_logging(quiet=True)
-        wishes = steps.Wishes(inputs, outputs, given["step"], given["hold"], period)
+        wishes = steps.StepTestOptions(inputs, outputs, given["step"], given["hold"], period)
         if kind == "server":
-            remote = access.find_remote(source, **{key: given[key] for key in LOGIN_OPTIONS})
+            remote = security_options.find_remote(source, **{key: given[key] for key in LOGIN_OPTIONS})
             test, run = steps.prepare_server(remote, wishes)
         else:
             test, run = steps.prepare_plant(source, wishes)
@@ -128,7 +128,7 @@ def identify(
 
 def _kind(source: str, given: dict[str, Any]) -> str:
     """What the source is. An option that does not apply to it is refused, not ignored."""
-    from simulator.files import bundled
+    from fccu_simulator.files.loading import bundled
 
     path = Path(source)
     if "://" in source:

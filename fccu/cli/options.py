@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import click
 
-from simulator.protocol import MAX_SPEED, MIN_SPEED
+from fccu_simulator.protocol import MAX_SPEED, MIN_SPEED
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -24,7 +24,7 @@ def to_speed(text: str) -> float:
 
 
 def to_seconds(_context: click.Context, _option: click.Parameter, text: str | None) -> float | None:
-    from simulator.schema import seconds
+    from fccu_simulator.files.schema import seconds
 
     try:
         duration = None if text is None else seconds(text)
@@ -61,7 +61,7 @@ def stack(*decorators: Callable[[F], F]) -> Callable[[F], F]:
 
 def usual_scenario(plant: str | None) -> str:
     """A bundled plant may have a schedule of its own."""
-    from simulator.files import bundled
+    from fccu_simulator.files.loading import bundled
 
     return own if (own := f"{plant}-steps") in bundled("scenario") else "setpoint-steps"
 
@@ -116,7 +116,7 @@ supervised = click.option("--supervised", is_flag=True, hidden=True)
 def start_logging(quiet: bool, verbose: bool = False) -> None:
     logging.basicConfig(level=logging.WARNING if quiet else logging.INFO, format="%(asctime)s %(message)s")
     if verbose:
-        logging.getLogger("opcua_server").setLevel(logging.DEBUG)
+        logging.getLogger("fccu_opcua_server").setLevel(logging.DEBUG)
     # asyncua logs a traceback for every dropped connection; we report what matters in our own words.
     logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 

@@ -17,8 +17,8 @@ def papers(names: tuple[str, ...], out: Path | None, overwrite: bool, as_json: b
 
     With no name it takes all four.
     """
-    from fccu.design_output import deliver
     from fccu.papers.report import findings
+    from fccu.results.design_output import deliver
 
     deliver(findings(list(dict.fromkeys(names or PAPERS))), "papers", out, overwrite, as_json)
 

@@ -6,12 +6,8 @@ from pathlib import Path
 import click
 
 from fccu.cli import options
-from simulator.errors import FccuError
-
-
-def _printable(text: str) -> str:
-    """A stranger's text must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+from fccu_simulator.errors import FccuError
+from fccu_simulator.text import printable
 
 
 @click.command()
@@ -24,13 +20,13 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
     """
     from fccu.results.folder import DEBRIEF_FILE, RESULT_FILES, claim
     from fccu.training.debrief import remarks
-    from fccu.training.replaying import keep, replay_file
+    from fccu.training.replay import keep, replay_file
     from fccu.training.scoring import score, total
 
     try:
         run = replay_file(recording)
     except FccuError as error:
-        raise FccuError(_printable(str(error))) from None
+        raise FccuError(printable(str(error))) from None
     if out and any((out / name).exists() and recording.samefile(out / name) for name in RESULT_FILES):
         raise FccuError(
             f"--out {out}: the recording itself is among the results there; choose another folder"
@@ -44,7 +40,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
         keep(run, folder),
         f"Debrief: {folder / DEBRIEF_FILE}",
     ]
-    click.echo("\n".join(_printable(line) for line in lines if line))
+    click.echo("\n".join(printable(line) for line in lines if line))
     sys.exit(0 if run.exact else 1)
 
 

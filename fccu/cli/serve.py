@@ -5,8 +5,8 @@ from typing import Any
 
 import click
 
-from fccu.cli import access, options
-from fccu.stopping import Stop
+from fccu.cli import options, security_options
+from fccu.run.shutdown import Stop
 
 
 @click.command()
@@ -27,7 +27,7 @@ from fccu.stopping import Stop
 )
 @click.option(
     "--state",
-    type=access.PATH,
+    type=security_options.PATH,
     metavar="DIR",
     help="Keep a checkpoint and the history here, and resume from them.",
 )
@@ -38,7 +38,7 @@ from fccu.stopping import Stop
     help="Drop the oldest history beyond this size.  [default: 200]",
 )
 @options.out("Record the trend and the events in this folder.")
-@access.door_options
+@security_options.endpoint_options
 @click.option("--verbose", is_flag=True, help="Log every Control.Exchange too.")
 @options.supervised
 @click.option("--stay", is_flag=True, hidden=True)  # under a parent, go on when the run is over
@@ -59,25 +59,25 @@ def serve(
     verbose: bool,
     supervised: bool,
     stay: bool,
-    **door_options: Any,
+    **endpoint_options: Any,
 ) -> None:
     """Serve the plant over OPC UA until stopped."""
     stop = Stop(supervised)
     import asyncio
     import contextlib
 
-    from fccu import serving
     from fccu.results.folder import claim, conclude
-    from fccu.results.summary import Subject
-    from opcua_server.server import Options, PlantServer
-    from opcua_server.state import StateFolder
-    from simulator.scenario import load_scenario
-    from simulator.simulation import Simulation
+    from fccu.results.summary import RunDescription
+    from fccu.run import server_process
+    from fccu_opcua_server.runtime.checkpoints import StateFolder
+    from fccu_opcua_server.server import Options, PlantServer
+    from fccu_simulator.config.scenario import load_scenario
+    from fccu_simulator.engine.simulation import Simulation
 
     options.start_logging(supervised, verbose)
     simulation = Simulation(load_scenario(scenario, plant, duration, start))
     with (
-        access.open_door(**door_options) as door,
+        security_options.open_endpoint(**endpoint_options) as endpoint,
         StateFolder(state) if state else contextlib.nullcontext() as folder,
     ):
         settings = Options(
@@ -93,12 +93,12 @@ def serve(
             state=folder,
             history_size=history_size or Options.history_size,
         )
-        server = PlantServer(simulation, door, settings)
+        server = PlantServer(simulation, endpoint, settings)
         out = out and claim(out, "", overwrite)
-        asyncio.run(serving.serve(server, out, stop, supervised, stay))
+        asyncio.run(server_process.serve(server, out, stop, supervised, stay))
     if out and not supervised:
         outcome: Any = "finished" if simulation.finished else "stopped"
-        conclude(out, Subject(simulation.scenario, simulation.tags, None), outcome)
+        conclude(out, RunDescription(simulation.scenario, simulation.tags, None), outcome)
 
 
 COMMANDS = (serve,)

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from fccu.cli import options
-from fccu.stopping import Stop
-from simulator.errors import FccuError
+from fccu.run.shutdown import Stop
+from fccu_simulator.errors import FccuError
 
 
 @click.command()
@@ -61,13 +61,14 @@ def sweep(
       --vary plant.parameters.riser.coking_factor=95%..105% --samples 100
       --vary controller.loop.1.gain=0.25,0.5,1 --vary Disturbances.CokeFactor=0.98..1.02:5
     """
-    from fccu.comparing import prepare_all
     from fccu.results.folder import REPORT_FILE
+    from fccu.results.terminal import print_table
+    from fccu.run.compare import prepare_all
+    from fccu.run.progress import counting
     from fccu.sweep import factors, pools
-    from fccu.sweep.ledger import Ledger
     from fccu.sweep.plan import Plan
-    from fccu.terminal import counting, print_table
-    from simulator.scenario import load_scenario
+    from fccu.sweep.results_store import ResultsStore
+    from fccu_simulator.config.scenario import load_scenario
 
     if not (vary or samples):
         raise FccuError("there is nothing to sweep; give --vary, or --samples to vary the noise alone")
@@ -81,7 +82,7 @@ def sweep(
         loaded, files, varied, factors.cases(varied, samples, seed), None if samples is None else seed
     )
     plan.check()
-    ledger, stop = Ledger(plan, out, overwrite, keep_trends), Stop()
+    ledger, stop = ResultsStore(plan, out, overwrite, keep_trends), Stop()
     left = sorted(set(range(len(plan))) - {number for number, _ in ledger.results()})
     if scheduler:
         results = pools.run_on_cluster(left, lambda number: plan.job(number, keep_trends), scheduler, stop)
@@ -93,9 +94,9 @@ def sweep(
             ledger.add(number, result)
             count_one()
 
-    from fccu.sweep.report import Findings
+    from fccu.sweep.report import SweepReport
 
-    findings = Findings(plan, ledger)
+    findings = SweepReport(plan, ledger)
     findings.write(cases := findings.cases())
     print_table(findings.overview())
     if cases.rows:

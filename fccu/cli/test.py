@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fccu.cli import access, options
-from fccu.cli.play import prepare
-from fccu.stopping import Stop
-from simulator.errors import FccuError
-from simulator.protocol import MAX_SPEED
+from fccu.cli import options, security_options
+from fccu.cli.run import prepare
+from fccu.run.shutdown import Stop
+from fccu_simulator.errors import FccuError
+from fccu_simulator.protocol import MAX_SPEED
 
 if TYPE_CHECKING:
-    from fccu.results.summary import Subject
+    from fccu.results.summary import RunDescription
 
 FREE_RUN_SPEED = 100.0
 
 
-def _subject(scenario: str, controller: str | None, plant: str | None) -> "Subject":
-    from fccu.testing.rig import OutsideSubject
+def _subject(scenario: str, controller: str | None, plant: str | None) -> "RunDescription":
+    from fccu.acceptance.runner import ExternalRunDescription
 
     if controller == "none":
         raise FccuError("a test needs a controller; leave out --controller to wait for an outside one")
@@ -30,13 +30,15 @@ def _subject(scenario: str, controller: str | None, plant: str | None) -> "Subje
         raise FccuError(f"{scenario}: it has no duration, so the test would never end")
     if not subject.scenario.file.expect:
         raise FccuError(f"{scenario}: it has no [[expect]] table, so there is nothing to test")
-    return subject if controller else OutsideSubject(subject.scenario, subject.tags, None)
+    return subject if controller else ExternalRunDescription(subject.scenario, subject.tags, None)
 
 
 @click.command()
 @click.argument("scenario")
 @click.option("--controller", metavar="C", help="Start this controller.  [default: wait for an outside one]")
-@click.option("--junit", type=access.PATH, metavar="FILE", help="Write the verdict as JUnit XML too.")
+@click.option(
+    "--junit", type=security_options.PATH, metavar="FILE", help="Write the verdict as JUnit XML too."
+)
 @options.free_run
 @click.option(
     "--speed",
@@ -47,7 +49,7 @@ def _subject(scenario: str, controller: str | None, plant: str | None) -> "Subje
 @options.plant
 @options.wait("60 s", "the controller")
 @options.out("Keep the trend, the events and a report in this folder.")
-@access.door_options
+@security_options.endpoint_options
 def test(
     scenario: str,
     controller: str | None,
@@ -58,7 +60,7 @@ def test(
     wait: float,
     out: Path | None,
     overwrite: bool,
-    **door_options: Any,
+    **endpoint_options: Any,
 ) -> None:
     """Judge a controller by the expectations of SCENARIO.
 
@@ -68,30 +70,35 @@ def test(
     import asyncio
     import contextlib
 
+    from fccu.acceptance.expectations import JudgedSimulation
+    from fccu.acceptance.report import all_findings, print_verdict, write_junit
+    from fccu.acceptance.runner import AcceptanceOptions, AcceptanceRunner
     from fccu.results.folder import REPORT_FILE, claim, conclude
     from fccu.results.trend import TrendWriter
-    from fccu.running import Ending
-    from fccu.testing.judge import JudgedSimulation
-    from fccu.testing.rig import Rig, Terms
-    from fccu.testing.verdict import all_findings, print_verdict, write_junit
+    from fccu.run.outcome import RunOutcome
 
-    if controller and door_options["trust"]:
+    if controller and endpoint_options["trust"]:
         raise FccuError(
             "--trust cannot go with --controller; leave that out, and start `fccu control` yourself"
         )
     if controller and not _was_given("port"):
-        door_options["port"] = 0  # nobody else has to find it, and tests can then run side by side
+        endpoint_options["port"] = 0  # nobody else has to find it, and tests can then run side by side
     options.start_logging(quiet=True)
     subject = _subject(scenario, controller, plant)
     simulation, name = JudgedSimulation(subject.scenario), subject.scenario.name
     speed = speed or (FREE_RUN_SPEED if free_run else MAX_SPEED)
-    with access.open_door(**door_options) as door:
-        rig = Rig(
-            simulation, door, Terms(controller, door_options["certificates"], speed, free_run, wait), stop
+    with security_options.open_endpoint(**endpoint_options) as endpoint:
+        rig = AcceptanceRunner(
+            simulation,
+            endpoint,
+            AcceptanceOptions(controller, endpoint_options["certificates"], speed, free_run, wait),
+            stop,
         )
         out = out and claim(out, "", overwrite)
         if junit:  # a bad path shows now, and a kill cannot leave an earlier pass standing
-            unfinished = Ending("server lost", "the test gave no verdict: it is still running, or it died")
+            unfinished = RunOutcome(
+                "server lost", "the test gave no verdict: it is still running, or it died"
+            )
             write_junit(junit, name, all_findings(simulation, unfinished), 0.0)
         with TrendWriter(simulation, out) if out else contextlib.nullcontext():
             ending = asyncio.run(rig.play())

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from fccu.cli import access, options
-from fccu.stopping import Stop
-from simulator.errors import FccuError
+from fccu.cli import options, security_options
+from fccu.run.shutdown import Stop
+from fccu_simulator.errors import FccuError
 
 if TYPE_CHECKING:
-    from fccu.station.serving import Site
+    from fccu.station.web_server import Site
 
 STATION_PORT = 8840
 MOST_SEATS = 50
@@ -29,7 +29,7 @@ site_options = options.stack(
     ),
     click.option(
         "--users",
-        type=access.PATH,
+        type=security_options.PATH,
         metavar="FILE",
         help="Require a login, from this file of `fccu user add`.",
     ),
@@ -47,15 +47,17 @@ site_options = options.stack(
 def open_site(
     host: str, port: int | None, users: Path | None, hostnames: tuple[str, ...]
 ) -> Iterator["Site"]:
-    from fccu.station.guard import Guard
-    from fccu.station.serving import Site
-    from opcua_server.access import Gate
-    from opcua_server.accounts import load_accounts
-    from opcua_server.binding import bind_preferring, is_loopback
+    from fccu.station.auth import Authenticator
+    from fccu.station.web_server import Site
+    from fccu_opcua_server.security.accounts import load_accounts
+    from fccu_opcua_server.security.authentication import AccessPolicy
+    from fccu_opcua_server.sockets import bind_preferring, is_loopback
 
     if not (is_loopback(host) or users):
         raise FccuError(f"--host {host} lets other machines in, so they must log in; give --users")
-    guard = Guard((host, *hostnames), Gate(load_accounts(users), anonymous=None) if users else None)
+    guard = Authenticator(
+        (host, *hostnames), AccessPolicy(load_accounts(users), anonymous=None) if users else None
+    )
     with bind_preferring(host, port, STATION_PORT) as listening:
         yield Site(listening, guard)
 
@@ -87,14 +89,14 @@ def train(
     """
     import asyncio
 
-    from controllers.file import load_controller
-    from fccu.playing import Play
     from fccu.results.folder import DEBRIEF_FILE, SCORES_FILE, claim
-    from fccu.station.serving import serve_station
-    from fccu.training.runs import exercise_of
-    from fccu.training.session import training_seats
-    from simulator.files import locate
-    from simulator.scenario import load_scenario
+    from fccu.run.in_process import InProcessRun
+    from fccu.station.seat_processes import training_seats
+    from fccu.station.web_server import serve_station
+    from fccu.training.reference_run import exercise_of
+    from fccu_controllers.config import load_controller
+    from fccu_simulator.config.scenario import load_scenario
+    from fccu_simulator.files.loading import locate
 
     options.start_logging(quiet=True)
     path = locate("exercise", exercise)
@@ -102,7 +104,7 @@ def train(
     own_speed, controller = exercise_of(scenario).speed, scenario.controller
     if controller != "none":
         controller = str(locate("controller", controller))
-        Play(scenario, load_controller(controller))
+        InProcessRun(scenario, load_controller(controller))
     with open_site(**site) as opened:
         folder, stop = claim(out, scenario.name, overwrite, [SCORES_FILE]), Stop()
         folders = {"": folder}
@@ -125,7 +127,7 @@ def train(
 
 
 @click.command()
-@access.remote_options
+@security_options.remote_options
 @options.wait("5 s", "a server that is not up yet")
 @site_options
 @options.supervised
@@ -145,12 +147,12 @@ def station(
     stop = Stop(supervised)
     import asyncio
 
-    from fccu.station.link import Link
+    from fccu.station.opcua_client import PlantClient
     from fccu.station.seat import Seat
-    from fccu.station.serving import serve_station
+    from fccu.station.web_server import serve_station
 
     options.start_logging(quiet=True)
-    seat = Seat("", Link(access.find_remote(**remote)))
+    seat = Seat("", PlantClient(security_options.find_remote(**remote)))
     with open_site(host, port, users, hostnames) as site:
         asyncio.run(serve_station(site, [seat], stop, wait))
 

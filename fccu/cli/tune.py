@@ -147,9 +147,9 @@ def tune(plant: str, method: str, out: Path | None, overwrite: bool, as_json: bo
         if name in given and method not in methods:
             raise click.UsageError(f"--{name.replace('_', '-')} is for --method {', '.join(methods)}")
 
-    from fccu.design.tune import tune_plant
-    from fccu.design.tune_job import Choices
-    from fccu.design_output import deliver
+    from fccu.results.design_output import deliver
+    from fccu.tune.command import tune_plant
+    from fccu.tune.request import Choices
 
     findings = tune_plant(plant, Choices(method, **given))
     deliver(findings, f"{Path(plant).stem}-{method}", out, overwrite, as_json)

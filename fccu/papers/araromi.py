@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from controllers.design import araromi, weights
-from controllers.design.controllability import interaction_measure
-from controllers.design.interaction import rga
-from controllers.design.margins import disk_margin, margins, one_at_a_time, sensitivity
-from controllers.design.robustness import largest
-from controllers.design.stacks import Complex
 from fccu.papers.loops import Signals, pi_system, step
 from fccu.papers.study import ROUGH, ROUNDED, Claim, Study
+from fccu.results.html_page import Part
 from fccu.results.metrics import responses
-from fccu.results.page import Part
 from fccu.results.panels import Panel, plot_panels
 from fccu.results.plots import words
-from simulator.arrays import Array
-from simulator.linear import LinearModel
-from simulator.plant import load_plant
+from fccu_controllers.design.analysis import performance_weights
+from fccu_controllers.design.analysis.batched_linalg import Complex
+from fccu_controllers.design.analysis.controllability import interaction_measure
+from fccu_controllers.design.analysis.margins import disk_margin, margins, one_at_a_time, sensitivity
+from fccu_controllers.design.analysis.robustness import largest
+from fccu_controllers.design.tuning import decentralized_search
+from fccu_controllers.multivariable.interaction import rga
+from fccu_simulator.array_types import Array
+from fccu_simulator.config.plant import load_plant
+from fccu_simulator.numerics.linear_model import LinearModel
 
 DAMPING, NATURAL_FREQUENCIES, BETA = 0.4, np.array([0.1448, 0.1281]), 0.1
 TABLE_1 = {
@@ -74,19 +75,24 @@ def _table_3(name: str, loop: Complex) -> list[Claim]:
 def study() -> Study:
     plant = load_plant("linear-2x2")
     linear = plant.linear(list(plant.tags.group("Inputs")), plant.model.controlled)
-    problem = araromi.paper_problem(linear, BETA)
-    designs = {name: araromi.DESIGNS[name](problem) for name in TABLE_1}
+    problem = decentralized_search.paper_problem(linear, BETA)
+    designs = {name: decentralized_search.DESIGNS[name](problem) for name in TABLE_1}
     published = {name: np.array(gains) for name, gains in TABLE_1.items()}
     runs = {
         name: step(linear, pi_system(np.diag(gains[:, 0]), np.diag(gains[:, 1] / 60)), STEPS, 60 * MINUTES)
         for name, gains in published.items()
     }
-    bandwidths = weights.bandwidth(DAMPING, 4 / (DAMPING * NATURAL_FREQUENCIES))
+    bandwidths = performance_weights.bandwidth(DAMPING, 4 / (DAMPING * NATURAL_FREQUENCIES))
     claims = [
         Claim("RGA, first element", 0.5416, rga(linear.gain)[0, 0]),
         Claim("μ(E) at steady state", 0.92, interaction_measure(linear.gain), ROUNDED),
         Claim("Bandwidths, rad/min", [0.1024, 0.0906], bandwidths),
-        Claim("Ms", 1.6242, weights.peak_sensitivity(DAMPING), reason="Ours is what its equation 22 gives."),
+        Claim(
+            "Ms",
+            1.6242,
+            performance_weights.peak_sensitivity(DAMPING),
+            reason="Ours is what its equation 22 gives.",
+        ),
         *(
             Claim(
                 f"Table 1, {name}: Kp and Ki of each loop",
@@ -114,11 +120,11 @@ def study() -> Study:
 
 def _figures(
     linear: LinearModel,
-    problem: araromi.Problem,
-    designs: dict[str, araromi.Design],
+    problem: decentralized_search.Problem,
+    designs: dict[str, decentralized_search.Design],
     runs: dict[str, Signals],
 ) -> list[Part]:
-    before, after = araromi.shaping(2, BETA)
+    before, after = decentralized_search.shaping(2, BETA)
     ours, own, weighted = {}, {}, {}
     for name, design in designs.items():
         terms = (

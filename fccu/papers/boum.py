@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from controllers.file import load_controller
 from fccu.papers.study import ROUGH, Claim, Study
-from fccu.playing import Play
-from fccu.results.page import Part
+from fccu.results.html_page import Part
 from fccu.results.panels import Panel, plot_panels
 from fccu.results.plots import plot_runs, words
-from simulator.scenario import load_scenario
+from fccu.run.in_process import InProcessRun
+from fccu_controllers.config import load_controller
+from fccu_simulator.config.scenario import load_scenario
 
 PERIOD, HORIZON = 250.0, 60
 TABLE_2 = {"nqdmc-paper": ([0.4, 1.5], 5.21), "qdmc-paper": ([2.7, 2.2], 0.07)}
@@ -20,7 +20,7 @@ MACHINE = "Another program on another machine."
 def study() -> Study:
     scenario, runs, claims = load_scenario("setpoint-steps"), {}, []
     for name in (*TABLE_2, "nqdmc"):
-        play = Play(scenario, load_controller(name))
+        play = InProcessRun(scenario, load_controller(name))
         runs[name] = play.subject, (trend := play.to_the_end())
         outputs = play.subject.summarise(trend, "finished")["outputs"].values()
         overshoots, seconds = TABLE_2.get(name, (None, None))

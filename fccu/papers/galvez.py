@@ -5,24 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
-from controllers.design.loop import ClosedLoop, close_loop, linear_law
-from controllers.design.margins import sensitivity
-from controllers.design.robustness import largest, mu_curves
-from controllers.file import load_controller
-from fccu.design import identify_steps
-from fccu.design.identify import Identified, identify
-from fccu.design.identify_plant import plant_tables
-from fccu.design.tune import CONTROLLER_FILE, tune_plant
-from fccu.design.tune_job import Choices
-from fccu.design_output import write_toml
+from fccu.identify import step_test
+from fccu.identify.fit import Identified, identify
+from fccu.identify.plant_file import plant_tables
 from fccu.papers.study import ROUGH, Claim, Study
-from fccu.playing import Play
-from fccu.results.page import Part
+from fccu.results.design_output import write_toml
+from fccu.results.html_page import Part
 from fccu.results.panels import Panel, plot_panels
 from fccu.results.plots import plot_runs, words
-from simulator.arrays import Array
-from simulator.plant import load_plant
-from simulator.scenario import load_scenario
+from fccu.run.in_process import InProcessRun
+from fccu.tune.command import CONTROLLER_FILE, tune_plant
+from fccu.tune.request import Choices
+from fccu_controllers.config import load_controller
+from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop, close_loop, linear_law
+from fccu_controllers.design.analysis.margins import sensitivity
+from fccu_controllers.design.analysis.robustness import largest, mu_curves
+from fccu_simulator.array_types import Array
+from fccu_simulator.config.plant import load_plant
+from fccu_simulator.config.scenario import load_scenario
 
 INPUTS = ("AirFlow", "CatalystValve", "FeedFlow", "FeedTemperature")
 OUTPUTS = ("FirstBedTemperature", "RegeneratorTemperature", "Severity", "RiserTemperature")
@@ -31,7 +31,7 @@ CHOICES = Choices("mimo-pi", settling_time=[3600.0])
 MINUTES = np.arange(601.0)
 
 
-def criteria(loop: ClosedLoop) -> dict[str, Array]:
+def criteria(loop: LinearClosedLoop) -> dict[str, Array]:
     """By frequency, with the weights of equations 14 and 18, read in seconds. Each is met below 1."""
     s = 1j * loop.frequencies
     performance, uncertainty = np.abs((150 * s + 1) / (1000 * s)), np.abs((s + 1) / 10)
@@ -54,10 +54,10 @@ def study() -> Study:
     shapes = pulses / np.abs(pulses).max(axis=(0, 1))  # so that no input counts for its unit
     together = np.corrcoef(shapes.transpose(1, 0, 2).reshape(4, -1))
     inputs, outputs = list(INPUTS[1::2]), list(OUTPUTS[1::2])
-    test, run = identify_steps.prepare_plant(
-        "two-stage", identify_steps.Wishes(inputs, outputs, ["0.1%"], None, None)
+    test, run = step_test.prepare_plant(
+        "two-stage", step_test.StepTestOptions(inputs, outputs, ["0.1%"], None, None)
     )
-    found = identify(identify_steps.carry_out(test, run, None), "era")
+    found = identify(step_test.carry_out(test, run, None), "era")
     with tempfile.TemporaryDirectory() as folder:
         model, design = Path(folder, "plant.toml"), Path(folder, CONTROLLER_FILE)
         write_toml(model, plant_tables(found, "two-stage", [*test.inputs, *test.outputs]))
@@ -65,7 +65,7 @@ def study() -> Study:
         controller, identified = load_controller(design), load_plant(model)
     law = linear_law(controller, outputs)
     loop = close_loop(identified.linear(law.inputs, law.outputs), law)
-    curves, play = criteria(loop), Play(scenario, controller)
+    curves, play = criteria(loop), InProcessRun(scenario, controller)
     trend = play.to_the_end()
     errors = [
         each["steps"][-1]["final_error"]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import control
 import numpy as np
 
-from simulator.arrays import Array
-from simulator.linear import LinearModel
+from fccu_simulator.array_types import Array
+from fccu_simulator.numerics.linear_model import LinearModel
 
 
 class Signals(NamedTuple):

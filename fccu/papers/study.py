@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fccu.results.page import Part
+from fccu.results.html_page import Part
 from fccu.results.tables import Table
 
 CLOSE, ROUNDED, ROUGH = 0.001, 0.01, 0.05

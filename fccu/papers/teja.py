@@ -5,27 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from controllers.design import rules
-from controllers.design.decouplers import NormalisedDecoupler, normalised_decoupler
-from controllers.design.detuning import best_factor
-from controllers.design.fopdt import fit_channels
-from controllers.design.interaction import Channels, rarta, rga, rnga
-from controllers.design.margins import sensitivity
-from controllers.design.robustness import largest
-from controllers.design.rules import PI
-from controllers.design.sampling import sampled_plant
 from fccu.papers.loops import Signals, is_stable, lead_lags, pi_system, step
 from fccu.papers.study import CLOSE, ROUGH, ROUNDED, Claim, Study
-from fccu.results.page import Part
+from fccu.results.html_page import Part
 from fccu.results.panels import Panel, plot_panels
 from fccu.results.plots import words
-from simulator.arrays import Array
-from simulator.linear import LinearModel
-from simulator.plant import load_plant
-from simulator.plants import five_lump
-from simulator.steady import Linear
+from fccu_controllers.design.analysis.margins import sensitivity
+from fccu_controllers.design.analysis.robustness import largest
+from fccu_controllers.design.analysis.sampling import sampled_plant
+from fccu_controllers.design.identification.fopdt import fit_channels
+from fccu_controllers.design.tuning import pi_rules
+from fccu_controllers.design.tuning.detuning import best_factor
+from fccu_controllers.design.tuning.pi_rules import PI
+from fccu_controllers.multivariable.decouplers import NormalisedDecoupler, normalised_decoupler
+from fccu_controllers.multivariable.interaction import Channels, rarta, rga, rnga
+from fccu_simulator.array_types import Array
+from fccu_simulator.config.plant import load_plant
+from fccu_simulator.models import five_lump
+from fccu_simulator.numerics.linear_model import LinearModel
+from fccu_simulator.numerics.steady_state import Linear
 
-RULES = {"IMC": rules.imc, "PPM": rules.ppm}
+RULES = {"IMC": pi_rules.imc, "PPM": pi_rules.ppm}
 RGA = [[574.75, -376.23, -197.52], [-437.77, 560.52, -121.74], [-135.98, -183.28, 320.26]]
 RNGA = [[-76.98, 50.83, 27.16], [-317.6, 481.69, -163.09], [395.58, -531.51, 136.93]]
 RARTA = [[0.134, 0.135, 0.136], [0.725, 0.859, 1.34], [2.91, 2.9, 0.428]]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from fccu.results.folder import REPORT_FILE, SUMMARY_FILE, write_json
-from fccu.results.summary import Subject, Summary
+from fccu.results.summary import RunDescription, Summary
 from fccu.results.tables import Table, figure, remarks
 from fccu.results.trend import Trend
-from simulator.files import FORMAT
-from simulator.scenario import Scenario
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.files import formats
 
 METHOD = (
     "Errors are those of the true values, sampled every 10 s. Overshoot is the worst over all setpoint steps. "
@@ -22,8 +22,8 @@ METHOD = (
 CLOSE_UPS = "Time is on a logarithmic scale, so that a response of minutes and one of hours can both be read."
 
 
-class Entry(NamedTuple):
-    subject: Subject
+class ComparedRun(NamedTuple):
+    subject: RunDescription
     trend: Trend
     summary: Summary
     samples: int
@@ -44,15 +44,15 @@ def brief(names: Sequence[str]) -> list[str]:
 @dataclass(frozen=True)
 class Comparison:
     scenario: Scenario
-    entries: Mapping[str, Entry | None]
+    entries: Mapping[str, ComparedRun | None]
     """By name. A controller that never started has None."""
 
     @property
-    def started(self) -> dict[str, Entry]:
+    def started(self) -> dict[str, ComparedRun]:
         return {name: entry for name, entry in self.entries.items() if entry}
 
     @property
-    def finished(self) -> dict[str, Entry]:
+    def finished(self) -> dict[str, ComparedRun]:
         return {name: each for name, each in self.started.items() if each.summary["outcome"] == "finished"}
 
     @property
@@ -104,7 +104,7 @@ class Comparison:
 
     def summary(self) -> Summary:
         return {
-            "format": FORMAT,
+            "format": formats.COMPARISON_SUMMARY.version,
             "version": version("fccu-sim"),
             "scenario": self.scenario.name,
             "plant": self.scenario.plant.name,
@@ -117,8 +117,8 @@ class Comparison:
         }
 
     def write(self, folder: Path) -> None:
-        from fccu.results.close_ups import plot_close_ups
-        from fccu.results.page import Part, write_page
+        from fccu.results.event_plots import plot_close_ups
+        from fccu.results.html_page import Part, write_page
         from fccu.results.plots import plot_runs
 
         write_json(folder / SUMMARY_FILE, self.summary())
@@ -132,6 +132,6 @@ class Comparison:
         write_page(folder / REPORT_FILE, self.headline, self.scenario.file.description, self.remarks(), parts)
 
 
-def _costs(entry: Entry) -> list[str]:
+def _costs(entry: ComparedRun) -> list[str]:
     violations = sum(each["violations"] for each in entry.summary["inputs"].values())
     return [str(violations), figure(entry.time_per_sample and 1000 * entry.time_per_sample)]

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
-from fccu.results.summary import Outcome, Subject, Summary
+from fccu.results.summary import Outcome, RunDescription, Summary
 from fccu.results.tables import Table, headline, remarks, summary_tables
 from fccu.results.trend import EVENTS_FILE, TREND_FILE, read_events, read_trend
-from simulator.errors import FccuError
+from fccu_simulator.errors import FccuError
 
 SUMMARY_FILE, REPORT_FILE = "summary.json", "report.html"
 DEBRIEF_FILE, RECORDING_FILE, SCORES_FILE = "debrief.html", "recording.json", "scores.csv"
@@ -58,9 +58,9 @@ def write_json(path: Path, content: Summary) -> None:
     path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def conclude(folder: Path, subject: Subject, outcome: Outcome, cause: str = "") -> Summary:
+def conclude(folder: Path, subject: RunDescription, outcome: Outcome, cause: str = "") -> Summary:
     """Add the summary and the report to a folder that holds a trend and its events."""
-    from fccu.results.page import Part, write_page
+    from fccu.results.html_page import Part, write_page
     from fccu.results.plots import plot_runs
 
     trend = read_trend(folder, subject.columns)

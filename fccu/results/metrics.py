@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array
+from fccu_simulator.array_types import Array
 
 SETTLED = 0.02  # of the step's size
 SMALLEST_STEP = 0.05  # in the measurement's unit; a smaller change has no rise or settling time

@@ -11,9 +11,9 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fccu.results.summary import Subject
+from fccu.results.summary import RunDescription
 from fccu.results.trend import Trend
-from simulator.arrays import Array
+from fccu_simulator.array_types import Array
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#ee82d0", "#111111", "#e69f00", "#56b4e9", "#7b3294")
 DASHES = ("-", (0, (5, 1.5)), (0, (1.2, 1.2)), (0, (6, 1.5, 1.2, 1.5)), "-")
@@ -66,7 +66,7 @@ def thinned(time: Array, values: Array) -> tuple[Array, Array]:
     return np.repeat(time[starts], 2), extremes.ravel()
 
 
-def plot_runs(runs: Mapping[str, tuple[Subject, Trend]]) -> str:
+def plot_runs(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str:
     """The controlled measurements against their setpoints, then the inputs against their limits."""
     subject, longest = max(runs.values(), key=lambda run: len(run[1]["Time"]))
     inputs = dict.fromkeys(name for each, _ in runs.values() for name in each.limits)
@@ -98,7 +98,9 @@ def _draw(axes: Axes, trend: Trend, column: str, **style: Any) -> None:
     axes.plot(*thinned(trend["Time"] / 60, trend[column]), **style)
 
 
-def _draw_output(axes: Axes, name: str, runs: Mapping[str, tuple[Subject, Trend]], longest: Trend) -> None:
+def _draw_output(
+    axes: Axes, name: str, runs: Mapping[str, tuple[RunDescription, Trend]], longest: Trend
+) -> None:
     read, true = f"Measurements.{name}", f"TrueValues.{name}"
     if len(runs) == 1 and not np.array_equal(longest[read], longest[true]):
         _draw(axes, longest, read, label="as measured", color="#b8cfe0", linewidth=0.7, zorder=1.7)
@@ -107,7 +109,7 @@ def _draw_output(axes: Axes, name: str, runs: Mapping[str, tuple[Subject, Trend]
     _draw(axes, longest, f"Setpoints.{name}", **SETPOINT)
 
 
-def _draw_input(axes: Axes, name: str, runs: Mapping[str, tuple[Subject, Trend]]) -> None:
+def _draw_input(axes: Axes, name: str, runs: Mapping[str, tuple[RunDescription, Trend]]) -> None:
     limits: set[float] = set()
     for i, (label, (subject, trend)) in enumerate(runs.items()):
         if name in subject.limits:

@@ -7,13 +7,13 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from controllers.law import Setup
 from fccu.results import metrics
 from fccu.results.trend import Trend
-from simulator.files import FORMAT
-from simulator.scenario import Scenario
-from simulator.simulation import ROW_PERIOD
-from simulator.tags import TagTable
+from fccu_controllers.law import Setup
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.engine.simulation import ROW_PERIOD
+from fccu_simulator.files import formats
+from fccu_simulator.tags.table import TagTable
 
 Summary: TypeAlias = dict[str, Any]
 Outcome: TypeAlias = Literal[
@@ -22,7 +22,7 @@ Outcome: TypeAlias = Literal[
 
 
 @dataclass(frozen=True)
-class Subject:
+class RunDescription:
     """What was run."""
 
     scenario: Scenario
@@ -37,8 +37,8 @@ class Subject:
     def limits(self) -> dict[str, tuple[float, float, float]]:
         """The low limit, high limit and largest move between rows, for each input worth showing."""
         if self.setup is None:
-            drives = TagTable(self.scenario.plant.model.drives).group("Inputs")
-            return {name: (tag.low, tag.high, math.inf) for name, tag in drives.items()}
+            model_inputs = TagTable(self.scenario.plant.model.model_inputs).group("Inputs")
+            return {name: (tag.low, tag.high, math.inf) for name, tag in model_inputs.items()}
         moves = self.setup.max_move * math.ceil(ROW_PERIOD / self.setup.period)
         spans = zip(self.setup.low.tolist(), self.setup.high.tolist(), moves.tolist(), strict=True)
         return dict(zip(self.setup.inputs, spans, strict=True))
@@ -55,7 +55,7 @@ class Subject:
         starts = sorted({c.first for name in controlled for c in metrics.changes(trend[f"Setpoints.{name}"])})
         ran = len(time) > 0
         return {
-            "format": FORMAT,
+            "format": formats.RUN_SUMMARY.version,
             "version": version("fccu-sim"),
             "scenario": self.scenario.name,
             "plant": self.scenario.plant.name,

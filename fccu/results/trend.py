@@ -9,9 +9,9 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from simulator.arrays import Array
-from simulator.events import Event
-from simulator.simulation import Simulation
+from fccu_simulator.array_types import Array
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.event_log import LogEntry
 
 Trend: TypeAlias = dict[str, Array]
 TREND_FILE, EVENTS_FILE = "trend.csv", "events.csv"
@@ -26,7 +26,7 @@ class TrendKeeper:
     """Collects a simulation's rows in memory."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._columns = ["Time", *simulation.board.columns]
+        self._columns = ["Time", *simulation.tag_values.columns]
         self._numbers = array("d")
         simulation.on_row.append(self._keep)
 
@@ -51,9 +51,9 @@ class TrendWriter:
                 for name in (TREND_FILE, EVENTS_FILE)
             )
             self._files = stack.pop_all()
-        self._trend.write(",".join(["Time", *self._simulation.board.columns]) + "\n")
+        self._trend.write(",".join(["Time", *self._simulation.tag_values.columns]) + "\n")
         self._event_rows = csv.writer(self._events)
-        self._event_rows.writerow(field.capitalize() for field in Event._fields)
+        self._event_rows.writerow(field.capitalize() for field in LogEntry._fields)
         self._simulation.on_row.append(self._write_row)
         self._simulation.listen(self._write_event)
         self.flush()
@@ -65,7 +65,7 @@ class TrendWriter:
     def _write_row(self, time: float, row: Array) -> None:
         self._trend.write(",".join(map(repr, [time, *row.tolist()])) + "\n")
 
-    def _write_event(self, event: Event) -> None:
+    def _write_event(self, event: LogEntry) -> None:
         if not self._events.closed:
             self._event_rows.writerow([event.time, *map(as_text, event[1:])])
 
@@ -87,7 +87,7 @@ def read_trend(folder: Path, columns: Sequence[str]) -> Trend:
 
 def read_events(folder: Path) -> list[list[str]]:
     with (folder / EVENTS_FILE).open(encoding="utf-8", newline="") as file:
-        return [row for row in csv.reader(file) if len(row) == len(Event._fields)][1:]
+        return [row for row in csv.reader(file) if len(row) == len(LogEntry._fields)][1:]
 
 
 def _by_column(columns: Sequence[str], rows: Array) -> Trend:

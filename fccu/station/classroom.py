@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from fccu.results.trend import as_text
 from fccu.station.seat import Seat
-from simulator.errors import FccuError
+from fccu_simulator.errors import FccuError
 
 SCORING_SHARE = 0.2  # of the station's time; a score takes a replay of the seat's run
 

@@ -2,12 +2,12 @@
 
 from typing import Any, Literal, TypeAlias
 
-from fccu.station.catalogue import GROUPS_OF_INSTRUCTOR
-from fccu.station.controller import ControllerProcess
-from fccu.station.link import Link
+from fccu.station.controller_process import ControllerProcess
+from fccu.station.live_exercise import LiveExercise
+from fccu.station.opcua_client import PlantClient
+from fccu.station.tag_metadata import GROUPS_OF_INSTRUCTOR
 from fccu.station.trends import read_trends
-from fccu.training.lesson import Lesson
-from simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown
 
 Role: TypeAlias = Literal["viewer", "trainee", "instructor"]
 METHODS = (
@@ -47,7 +47,11 @@ def may_hear(role: Role, event: dict[str, Any]) -> bool:
 
 class Seat:
     def __init__(
-        self, name: str, link: Link, lesson: Lesson | None = None, controller: ControllerProcess | None = None
+        self,
+        name: str,
+        link: PlantClient,
+        lesson: LiveExercise | None = None,
+        controller: ControllerProcess | None = None,
     ) -> None:
         self.name, self.link, self.lesson, self.controller = name, link, lesson, controller
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from asyncua import Client, ua
 
-from controllers.connection import node_id
+from fccu_controllers.runtime.opcua_connection import node_id
 
 FAR_AHEAD = timedelta(days=365_000)  # simulated timestamps run ahead of the wall clock
 MOST_SAMPLES = 10_000

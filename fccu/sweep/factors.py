@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.errors import FccuError
+from fccu_simulator.errors import FccuError
 
 MOST_CASES = 1_000_000
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(%?)\s*"

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from controllers.file import ControllerFile
 from fccu.sweep.factors import Factor
-from simulator.errors import FccuError, unknown
-from simulator.files import bundled, locate
-from simulator.plant import merged
-from simulator.plants import resolve_parameters
-from simulator.scenario import Scenario
-from simulator.schema import seconds, within
+from fccu_controllers.config import ControllerFile
+from fccu_simulator.config.plant import merged
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.files.loading import bundled, locate
+from fccu_simulator.files.schema import seconds, within
+from fccu_simulator.models import resolve_parameters
 
 Tables: TypeAlias = dict[str, Any]
 FILES = ("scenario", "plant", "controller")
@@ -27,11 +27,11 @@ def _dump(file: Any, **options: Any) -> Tables:
 def _plant_tables(scenario: Scenario) -> Tables:
     """It starts in the state of the unperturbed plant, since a perturbed one may have no steady state at all."""
     plant, model = scenario.plant, scenario.plant.model
-    outputs = model.outputs(plant.state, plant.drive)
+    outputs = model.outputs(plant.state, plant.model_input)
     settings = {tag.name: outputs[model.output_index(tag.short)] for tag in model.setpoints}
-    settings |= {tag.name: x for tag, x in zip(model.tagged_drives, plant.drive, strict=False)} | dict(
-        plant.settings
-    )
+    settings |= {
+        tag.name: x for tag, x in zip(model.tagged_model_inputs, plant.model_input, strict=False)
+    } | dict(plant.settings)
     start = {
         "set": {name: plant.tags[name].kind(value) for name, value in settings.items()},
         "state": {state.name: float(x) for state, x in zip(model.states, plant.state, strict=True)},

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeAlias
 
-from fccu.stopping import Stop
+from fccu.run.shutdown import Stop
 from fccu.sweep import worker
-from simulator.errors import FccuError
+from fccu_simulator.errors import FccuError
 
 Job: TypeAlias = Callable[[int], dict[str, Any]]
 Results: TypeAlias = Iterator[tuple[int, dict[str, Any]]]

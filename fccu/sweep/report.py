@@ -10,14 +10,14 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from fccu.results.folder import REPORT_FILE, SUMMARY_FILE, write_json
-from fccu.results.page import Part, write_page
+from fccu.results.html_page import Part, write_page
 from fccu.results.plots import COLOURS, STYLE, data_url, words
 from fccu.results.tables import Table, figure
 from fccu.results.trend import as_text
-from fccu.sweep.ledger import Ledger
 from fccu.sweep.plan import Plan
-from simulator.expectations import OUTPUT_METRICS
-from simulator.files import FORMAT
+from fccu.sweep.results_store import ResultsStore
+from fccu_simulator.config.expectations import OUTPUT_METRICS
+from fccu_simulator.files import formats
 
 TABLE_FILE = "runs.csv"
 PERCENTILES = (5, 50, 95, 100)
@@ -25,8 +25,8 @@ WORST, MOST_FAILURES_SHOWN = 3, 10
 Results = Mapping[int, dict[str, Any]]
 
 
-class Findings:
-    def __init__(self, plan: Plan, ledger: Ledger) -> None:
+class SweepReport:
+    def __init__(self, plan: Plan, ledger: ResultsStore) -> None:
         self._plan, self._ledger = plan, ledger
         self.results: dict[int, dict[str, Any]] = {}
         for number, result in ledger.results():
@@ -196,7 +196,7 @@ class Findings:
         write_json(
             folder / SUMMARY_FILE,
             {
-                "format": FORMAT,
+                "format": formats.SWEEP_SUMMARY.version,
                 "scenario": plan.scenario.name,
                 **counts,
                 "percentiles": PERCENTILES,

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from controllers.file import ControllerFile, Header
-from controllers.own_law import LawError
-from fccu.playing import Play
 from fccu.results.summary import Outcome
 from fccu.results.trend import Trend, TrendKeeper
-from simulator.errors import FccuError, SolverError
-from simulator.plant import make_plant
-from simulator.scenario import Scenario, ScenarioFile
-from simulator.schema import parse, within
-from simulator.simulation import ROW_PERIOD
+from fccu.run.in_process import InProcessRun
+from fccu_controllers.config import ControllerFile, Header
+from fccu_controllers.runtime.user_law_loader import LawError
+from fccu_simulator.config.plant import make_plant
+from fccu_simulator.config.scenario import Scenario, ScenarioFile
+from fccu_simulator.engine.simulation import ROW_PERIOD
+from fccu_simulator.errors import FccuError, SolverError
+from fccu_simulator.files.schema import parse, within
 
 BAND_POINTS = 400
 _ONE_AT_A_TIME = (
@@ -30,7 +30,7 @@ def band_rows(duration: float) -> range:
     return range(0, rows, rows // BAND_POINTS + 1)
 
 
-def prepare(job: dict[str, Any]) -> Play:
+def prepare(job: dict[str, Any]) -> InProcessRun:
     files, names = job["files"], job["names"]
     with within("plant"):
         plant = make_plant(names["plant"], files["plant"])
@@ -38,7 +38,7 @@ def prepare(job: dict[str, Any]) -> Play:
         scenario = Scenario(names["scenario"], parse(ScenarioFile, files["scenario"]), plant)
     with within("controller"):
         header = parse(Header, files["controller"])
-    return Play(scenario, ControllerFile(Path(job["path"]), header))
+    return InProcessRun(scenario, ControllerFile(Path(job["path"]), header))
 
 
 def run(job: dict[str, Any]) -> dict[str, Any]:

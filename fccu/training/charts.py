@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fccu.results.plots import SETPOINT, STYLE, data_url, pen, thinned
-from fccu.training.runs import Run
+from fccu.training.reference_run import Run
 from fccu.training.timeline import Kind, Moment, label
 
 MOST_CHARTS = 16

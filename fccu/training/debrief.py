@@ -2,12 +2,12 @@
 
 import re
 
-from fccu.results.page import render
+from fccu.results.html_page import render
 from fccu.training.charts import charts
-from fccu.training.runs import Run
+from fccu.training.reference_run import Run
 from fccu.training.scoring import clock, score, total
 from fccu.training.timeline import timeline
-from simulator.plant import DESIGN
+from fccu_simulator.config.plant import DESIGN
 
 MOST_MOMENTS = 500
 

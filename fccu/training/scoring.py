@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fccu.results.plots import words
-from fccu.training.runs import Run
-from simulator.arrays import Mask
-from simulator.exercise import Criterion
+from fccu.training.reference_run import Run
+from fccu_simulator.array_types import Mask
+from fccu_simulator.config.exercise import Criterion
 
 
 class Mark(NamedTuple):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from fccu.results.plots import words
-from fccu.training.runs import Run
+from fccu.training.reference_run import Run
 from fccu.training.scoring import clock
-from simulator.events import Event
-from simulator.tags import Tag
+from fccu_simulator.event_log import LogEntry
+from fccu_simulator.tags.table import Tag
 
 Kind = Literal["Fault", "Alarm", "Trip", "Action", "Note"]
 NUDGE_GAP = 60.0  # s; entries to one tag that are further apart are separate decisions
@@ -33,7 +33,7 @@ class Moment:
     text: str
     sequel: dict[str, float] = field(default_factory=dict)
     """What became of an alarm, and how many seconds later."""
-    entries: list[Event] = field(default_factory=list)
+    entries: list[LogEntry] = field(default_factory=list)
     """The writes that it stands for."""
 
     @property
@@ -55,15 +55,15 @@ def label(tag: Tag) -> str:
     return first + SUFFIXES.get(tag.group, "")
 
 
-def _value(write: Event) -> str:
+def _value(write: LogEntry) -> str:
     return write.message.partition(" to ")[2]
 
 
-def _number(write: Event) -> float:
+def _number(write: LogEntry) -> float:
     return float(_value(write).split()[0])
 
 
-def _written(tag: Tag, write: Event) -> str:
+def _written(tag: Tag, write: LogEntry) -> str:
     if tag.kind is bool:
         found = ((re.fullmatch(pattern, tag.name), on, off) for pattern, on, off in SWITCHES)
         match, on, off = next((match, on, off) for match, on, off in found if match)
@@ -74,7 +74,7 @@ def _written(tag: Tag, write: Event) -> str:
     return f"{label(tag)} {write.message.replace('ramp to', 'ramped to')}"
 
 
-def _continues(entries: list[Event], write: Event) -> bool:
+def _continues(entries: list[LogEntry], write: LogEntry) -> bool:
     """Whether a write is one more nudge the same way. A change of direction is worth its own line."""
     first, last = entries[0], entries[-1]
     return (
@@ -92,11 +92,11 @@ class _Teller:
         self._nudged: dict[str, Moment] = {}
         self._raised: dict[str, list[Moment]] = {}
 
-    def _add(self, event: Event, kind: Kind, text: str) -> Moment:
+    def _add(self, event: LogEntry, kind: Kind, text: str) -> Moment:
         self.moments.append(Moment(event.time, kind, event.who, text))
         return self.moments[-1]
 
-    def _became(self, event: Event, what: str) -> None:
+    def _became(self, event: LogEntry, what: str) -> None:
         """An alarm that came back before anyone answered it is answered with its successor."""
         raised = self._raised.get(event.source.rpartition(".")[0], [])
         for alarm in raised[-1:] if what == "cleared" else reversed(raised):
@@ -104,7 +104,7 @@ class _Teller:
                 break
             alarm.sequel.setdefault(what, event.time - alarm.time)
 
-    def _write(self, event: Event) -> None:
+    def _write(self, event: LogEntry) -> None:
         tag = self._tags[event.source]
         if tag.name.endswith(".Acknowledged"):
             self._became(event, "acknowledged")
@@ -122,7 +122,7 @@ class _Teller:
             if tag.kind is float and tag.group != "Alarms":
                 self._nudged[tag.name] = moment
 
-    def hear(self, event: Event) -> None:
+    def hear(self, event: LogEntry) -> None:
         if event.kind == "write":
             self._write(event)
         elif event.kind == "alarm":

@@ -17,6 +17,39 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 # Neither the checkout nor its repository may be reached through the environment.
 ENV = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHONPATH", "GIT_"))}
 SCRIPTS = "Scripts" if sys.platform == "win32" else "bin"
+PACKAGES = {
+    "fccu": "fccu",
+    "fccu_controllers": "controllers/fccu_controllers",
+    "fccu_opcua_server": "opcua_server/fccu_opcua_server",
+    "fccu_simulator": "simulator/fccu_simulator",
+    "fccu_simulator/configs": "configs",
+}
+USERS_FILES = {
+    "simulator.py": 'OWNER = "mine"\n',
+    "opcua_server.py": 'OWNER = "mine"\n',
+    "configs/notes.txt": "",
+    "controllers/mine.py": """import fccu
+
+class MyLaw(fccu.Law):
+    def step(self, sample: fccu.Sample) -> list[float]:
+        return [301.0, 25.4]
+""",
+    "mine.toml": """format = 1
+law = "controllers.mine:MyLaw"
+period = 10
+[inputs]
+CatalystFlow = { limits = [270, 320] }
+AirFlow = { limits = [24, 50] }
+""",
+    "study.py": """import fccu, opcua_server, simulator
+
+plant = fccu.Plant()
+plant.step(10)
+result = fccu.simulate("steady", "mine.toml", duration=60)
+print(simulator.OWNER, opcua_server.OWNER, plant.time, result.trend["Inputs.CatalystFlow"][-1])
+""",
+    "mistake.py": "import fccu\n\ndef read(sample: fccu.Sample) -> None:\n    sample.measurments\n",
+}
 
 
 def run(*command, cwd, status=0):
@@ -55,21 +88,42 @@ def assert_plays(folder, *fccu):
     assert "<img" in (folder / "out" / "report.html").read_text(encoding="utf-8")
 
 
+def assert_works_among_a_users_own_modules(folder, python):
+    """The user's modules have the names of our top-level folders, and neither side hides the other."""
+    for name, text in USERS_FILES.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+    assert run(python, "study.py", cwd=folder).stdout.split() == ["mine", "mine", "10.0", "301.0"]
+    options = ["--port=0", "--duration=10min", "--controller=mine.toml", "--out=out"]
+    run(python, "-m", "fccu", "run", *options, cwd=folder)
+    assert read_trend(folder / "out")["Inputs.CatalystFlow"][-1] == 301
+
+    mypy = [sys.executable, "-m", "mypy", "--python-executable", python, "--disallow-subclassing-any"]
+    report = run(*mypy, "controllers/mine.py", "mistake.py", cwd=folder, status=1).stdout
+    assert '"Sample" has no attribute "measurments"' in report
+    assert "Found 1 error" in report
+
+
 def test_the_wheel_holds_every_file_and_runs(source, tmp_path):
     run(sys.executable, "-m", "build", "--outdir", "dist", source, cwd=tmp_path)  # by way of the sdist
     (wheel,) = (tmp_path / "dist").glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         shipped = {name for name in archive.namelist() if ".dist-info/" not in name}
     expected = {
-        path.relative_to(ROOT).as_posix()
-        for package in ("configs", "controllers", "fccu", "opcua_server", "simulator")
-        for path in (ROOT / package).rglob("[!.]*")
+        f"{package}/{path.relative_to(ROOT / folder).as_posix()}"
+        for package, folder in PACKAGES.items()
+        for path in (ROOT / folder).rglob("[!.]*")
         if path.is_file() and path.suffix != ".pyc"
     }
-    assert {"configs/scenarios/setpoint-steps.toml", "fccu/results/templates/page.html"} <= shipped
+    assert {
+        "fccu_simulator/configs/scenarios/setpoint-steps.toml",
+        "fccu/results/templates/page.html",
+    } <= shipped
     assert shipped == expected
     # With the pins, as in the Docker image.
-    assert_plays(tmp_path, install(tmp_path, "--constraint", ROOT / "constraints.txt", wheel))
+    fccu = install(tmp_path, "--constraint", ROOT / "constraints.txt", wheel)
+    assert_plays(tmp_path, fccu)
+    assert_works_among_a_users_own_modules(tmp_path / "work", fccu.with_name("python"))
 
 
 def test_an_install_from_a_git_url_runs(source, tmp_path):

@@ -23,7 +23,8 @@ def test_every_direct_dependency_is_pinned_within_its_range():
 
 
 def test_the_image_is_given_all_that_the_wheel_is_built_from_and_no_more():
-    packages = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
+    wheel = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]
+    packages = {path.partition("/")[0] for path in (*wheel["packages"], *wheel["force-include"])}
     everything, *rules = lines(".dockerignore")
     assert everything == "*"
     admitted = {rule[1:] for rule in rules if rule.startswith("!")}

@@ -5,9 +5,9 @@ import pytest
 from support import PASSWORD, connected, until, users_file
 
 from fccu.station.seat import may_see, may_write
-from simulator.files import bundled
-from simulator.plant import load_plant
-from simulator.tags import Role
+from fccu_simulator.config.plant import load_plant
+from fccu_simulator.files.loading import bundled
+from fccu_simulator.tags.table import Role
 
 HIDDEN = ("Malfunctions.", "Disturbances.", "TrueValues.", "afterburn", "lesson")
 
@@ -89,14 +89,16 @@ async def test_with_users_the_pages_need_a_login_that_decides_the_role(start, st
     assert "must log in" in fccu("station", "--host", "0.0.0.0")[1]
     plant = start("serve", "--port", 0, "--paused")
     station = start("station", "--url", plant.url, "--port", 0, "--users", users_file(tmp_path))
-    door = station.expect(r"Log in at (\S+)")[1]
+    endpoint = station.expect(r"Log in at (\S+)")[1]
     web = await stack.enter_async_context(aiohttp.ClientSession())
 
     async def log_in(user, password=PASSWORD):
-        async with web.post(door, data={"user": user, "password": password}, allow_redirects=False) as answer:
-            return door + answer.headers["Location"][1:]
+        async with web.post(
+            endpoint, data={"user": user, "password": password}, allow_redirects=False
+        ) as answer:
+            return endpoint + answer.headers["Location"][1:]
 
-    assert await log_in("instructor", "wrong horse") == await log_in("") == door + "#refused"
+    assert await log_in("instructor", "wrong horse") == await log_in("") == endpoint + "#refused"
     for user, role, status in (
         ("viewer", "viewer", 403),
         ("operator", "trainee", 200),

@@ -2,7 +2,7 @@ import pytest
 from playwright.async_api import expect
 from support import free_port
 
-from simulator.files import bundled
+from fccu_simulator.files.loading import bundled
 
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
 

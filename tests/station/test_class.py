@@ -5,8 +5,8 @@ import pytest
 from playwright.async_api import expect
 from support import PASSWORD
 
-from opcua_server.accounts import make_account, save_accounts
-from simulator.tags import Role
+from fccu_opcua_server.security.accounts import make_account, save_accounts
+from fccu_simulator.tags.table import Role
 
 DRILL = """format = 1
 plant = "unit"
@@ -63,17 +63,17 @@ async def test_a_login_keeps_its_seat_and_a_full_class_turns_the_next_away(start
         tmp_path / "users.toml", {name: make_account(role, PASSWORD, 10) for name, role in roles.items()}
     )
     session = start("train", "afterburn", "--seats", 2, "--port", 0, "--users", "users.toml")
-    door = session.expect(r"Log in at (\S+)/")[1]
+    endpoint = session.expect(r"Log in at (\S+)/")[1]
     web = await stack.enter_async_context(aiohttp.ClientSession())
 
     async def log_in(user):
-        answer = await web.post(door, data={"user": user, "password": PASSWORD}, allow_redirects=False)
+        answer = await web.post(endpoint, data={"user": user, "password": PASSWORD}, allow_redirects=False)
         return answer.headers["Location"]
 
     b, a, b_again, c, teacher = [await log_in(user) for user in ("b", "a", "b", "c", "teacher")]
     assert b == b_again != a
     assert c == "/#full"
-    answer = await (await web.post(door + teacher.removesuffix("class") + "seats")).json()
+    answer = await (await web.post(endpoint + teacher.removesuffix("class") + "seats")).json()
     assert [(seat["trainee"], seat["traineeLink"]) for seat in answer["result"]["seats"]] == [
         ("b", None),
         ("a", None),

@@ -7,10 +7,10 @@ import pytest
 from support import toml
 
 from fccu.training.debrief import debrief_page, remarks
-from fccu.training.runs import Witness, play
+from fccu.training.reference_run import RunRecorder, play
 from fccu.training.timeline import timeline
-from simulator.scenario import load_scenario
-from simulator.simulation import Simulation
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
 
 MARKUP = "<script>alert(1)</script>"
 EXERCISE = f"""
@@ -42,7 +42,7 @@ def scenario(tmp_path_factory):
 @pytest.fixture(scope="module")
 def upset(scenario):
     simulation = Simulation(scenario)
-    witness = Witness(simulation)
+    witness = RunRecorder(simulation)
     for feed in (40.0, 39.0, 38.0, 39.5):
         simulation.write("Inputs.FeedFlow", feed, MARKUP)
         simulation.advance(10)
@@ -72,7 +72,7 @@ def test_the_timeline_is_in_plain_words_and_merges_nudges_until_they_turn(upset)
 
 def test_every_tag_that_can_be_written_has_words(scenario):
     simulation = Simulation(scenario)
-    witness = Witness(simulation)
+    witness = RunRecorder(simulation)
     tags = [tag for tag in simulation.tags.values() if tag.writers and not tag.name.endswith("Acknowledged")]
     for tag in tags:
         simulation.log("write", tag.name, "ada", f"set to {tag.show(1)}")
@@ -102,7 +102,7 @@ def test_the_page_sets_a_run_beside_the_reference_and_keeps_text_as_text(scenari
 
 def test_a_run_of_no_length_from_another_condition_is_debriefed_with_remarks(scenario):
     elsewhere = replace(scenario, plant=scenario.plant.starting_from("turndown"))
-    page = debrief_page(Witness(Simulation(elsewhere)).run(exact=False), None)
+    page = debrief_page(RunRecorder(Simulation(elsewhere)).run(exact=False), None)
     for remark in (
         "ended early, after 0 s of 6.0 min",
         "“turndown”",

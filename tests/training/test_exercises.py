@@ -4,10 +4,10 @@ from functools import cache
 
 import pytest
 
-from fccu.training.runs import exercise_of, play
+from fccu.training.reference_run import exercise_of, play
 from fccu.training.scoring import score, total
-from simulator.files import bundled
-from simulator.scenario import load_scenario
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.files.loading import bundled
 
 every_exercise = pytest.mark.parametrize("name", sorted(bundled("exercise")))
 loaded = cache(load_scenario)

@@ -8,11 +8,11 @@ import pytest
 from asyncua import ua
 from support import read_csv, read_trend, toml
 
-from simulator import recording, snapshot
-from simulator.errors import Refusal
-from simulator.recording import Replay, record
-from simulator.scenario import load_scenario
-from simulator.simulation import Simulation
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.errors import Refusal
+from fccu_simulator.persistence import recording, snapshot
+from fccu_simulator.persistence.recording import Replay, record
 
 EXERCISE = """
     plant = "unit"
@@ -70,7 +70,9 @@ def as_json(content):
 
 
 def whole_state(simulation):
-    return as_json(simulation.save() | {"tape": None, "controllers": None, "texts": simulation.board.texts})
+    return as_json(
+        simulation.save() | {"tape": None, "controllers": None, "texts": simulation.tag_values.texts}
+    )
 
 
 def meddle(simulation, conditions, rng, rounds):
@@ -174,7 +176,7 @@ async def test_a_run_over_opc_ua_replays_exactly(path, serve, join):
     await tags.call("Simulation.Step", 90.0)
     player = Replay(json.loads(await tags.call("Simulation.GetRecording")))
     assert player.play()
-    assert [entry.action for entry in server.simulation.tape.entries].count("moves") == 1
+    assert [entry.action for entry in server.simulation.action_log.entries].count("moves") == 1
     assert player.simulation.read("Safety.Tripped")
     assert whole_state(player.simulation) == whole_state(server.simulation)
 

@@ -3,14 +3,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from fccu.training.runs import Run
+from fccu.training.reference_run import Run
 from fccu.training.scoring import score, total
-from simulator.errors import FccuError
-from simulator.events import Event
-from simulator.exercise import Exercise
-from simulator.plant import load_plant
-from simulator.scenario import Scenario, ScenarioFile
-from simulator.schema import parse
+from fccu_simulator.config.exercise import Exercise
+from fccu_simulator.config.plant import load_plant
+from fccu_simulator.config.scenario import Scenario, ScenarioFile
+from fccu_simulator.errors import FccuError
+from fccu_simulator.event_log import LogEntry
+from fccu_simulator.files.schema import parse
 
 TAG = "TrueValues.RiserTemperature"
 BAND = {"tag": TAG, "within": [0, 10]}
@@ -77,7 +77,7 @@ def test_a_run_that_ends_early_earns_only_for_the_part_that_was_played(marks):
 
 def alarm(time, state=None, name="A"):
     kind, message = ("alarm state", f"Hot: very: {state}") if state else ("alarm", "Hot: very")
-    return Event(time, kind, f"Alarms.{name}.State", "plant", message)
+    return LogEntry(time, kind, f"Alarms.{name}.State", "plant", message)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_alarms_are_scored_by_their_mean_wait_for_an_answer(marks, events, keys,
 
 
 def test_trips_count_within_their_window_and_points_are_shares_of_100(marks):
-    trips = [Event(time, "trip", "Safety.Tripped", "", "tripped; first out: LowAir") for time in (10, 60)]
+    trips = [LogEntry(time, "trip", "Safety.Tripped", "", "tripped; first out: LowAir") for time in (10, 60)]
     criteria = [criterion("trips", zero=4, points=3), criterion("trips", zero=1, to=5)]
     both, early = marks(criteria, events=trips)
     assert (both.earned, both.possible, early.earned, early.possible) == (37.5, 75, 25, 25)

@@ -1,0 +1,80 @@
+"""A controller file: which law, how often, on which inputs, and the law's own settings."""
+
+import difflib
+import json
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field
+
+from fccu_simulator.engine.input_ownership import MAX_NAME
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files import formats
+from fccu_simulator.files.loading import Source, locate, read_toml
+from fccu_simulator.files.schema import Duration, Positive, PositiveDuration, Section, Span, parse, within
+from fccu_simulator.protocol import DEFAULT_LEASE, MAX_LEASE, MIN_LEASE
+
+
+class InputLimits(Section):
+    limits: Span | None = None
+    max_move: Positive | None = None
+
+
+class Header(Section):
+    """The keys that every controller file has."""
+
+    model_config = ConfigDict(extra="allow")
+
+    description: str = ""
+    law: str
+    period: PositiveDuration
+    lease: Annotated[Duration, Field(ge=MIN_LEASE, le=MAX_LEASE)] = DEFAULT_LEASE
+    inputs: dict[str, InputLimits] = Field(min_length=1)
+
+
+@dataclass(frozen=True)
+class ControllerFile:
+    path: Path
+    header: Header
+
+    @property
+    def name(self) -> str:
+        return self.path.stem[:MAX_NAME]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self.header.model_extra or {}
+
+    @property
+    def fingerprint(self) -> int:
+        """Differs between files whose laws could not take up each other's state."""
+        content = self.header.model_dump(exclude={"description", "lease"})
+        return zlib.crc32(json.dumps(content, default=str).encode())
+
+
+def _refuse_misspelt_keys(data: dict[str, Any]) -> None:
+    """Keys that the header does not know go to the law, so a slip in one of its own would pass unseen."""
+    others = {key.lower(): key for key in data if key not in Header.model_fields}
+    for name, field in Header.model_fields.items():
+        if name in data:
+            continue
+        # Where the key may be left out, only a very near miss is a slip: a law may have a `release`.
+        suspects = [key for key in others if field.is_required() or abs(len(key) - len(name)) <= 1]
+        if near := difflib.get_close_matches(
+            name, suspects, n=1, cutoff=0.65 if field.is_required() else 0.8
+        ):
+            raise FccuError(f"unknown key {others[near[0]]!r}; did you mean {name!r}?")
+
+
+def load_controller(source: Source) -> ControllerFile:
+    path = locate("controller", source)
+    if path.suffix.lower() == ".py":
+        raise FccuError(
+            f'{path}: give a controller file that names the class, as in law = "{path.name}:MyLaw"'
+        )
+    data = read_toml(path, formats.CONTROLLER)
+    with within(path):
+        _refuse_misspelt_keys(data)
+        return ControllerFile(path, parse(Header, data))

@@ -1,0 +1,1 @@
+"""Stability, margins and robustness of linear loops."""

@@ -1,0 +1,1 @@
+"""Making step tests, and fitting models to them."""

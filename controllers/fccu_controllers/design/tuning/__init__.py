@@ -1,0 +1,1 @@
+"""Rules and searches that give controller settings."""

@@ -1,0 +1,104 @@
+"""The augmented Lagrangian genetic algorithm of Araromi, Salam and Sulayman (their sections 6 and 7).
+
+Each round minimises, over the box of bounds,
+
+    f(x) + Σ (max(0, λ + g(x) / σ)² - λ²) σ / 2
+
+with a genetic algorithm. If the constraints g ≤ 0 came near enough to holding, the multipliers λ then move;
+if not, the penalty parameter σ shrinks.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fccu_simulator.array_types import Array
+
+Problem = Callable[[Array], tuple[Array, Array]]
+"""From a population, a row for each individual, to their costs and a row of constraints for each."""
+
+POPULATION = 20
+TOURNAMENT = 4
+CROSSOVER = 0.8
+"""The paper's settings. It gives none of those below."""
+ELITE = 2
+GENERATIONS = 100
+ROUNDS = 30
+PATIENCE = 9
+"""Rounds without a gain of `GAIN`, as a share of the cost, after which the search ends."""
+GAIN = 1e-4
+SCALES = (1.0, 0.1, 0.01)
+"""A round's first mutations, as a share of the bounds. The paper has only 1, which is too coarse to follow
+an active constraint, so the rounds take these in turn."""
+
+
+class Best(NamedTuple):
+    """The feasible individual of least cost so far; while there is none, the one that is nearest to it."""
+
+    x: Array
+    cost: float
+    violation: float
+    generations: int
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation <= 0
+
+
+Progress = Callable[[Best], None]
+
+
+def minimise(
+    problem: Problem, low: Array, high: Array, seed: int = 0, progress: Progress | None = None
+) -> Best:
+    """The same seed gives the same answer. `progress` is called after each round."""
+    random = np.random.default_rng(seed)
+    genes = _dispersed(random, len(low))
+    best = Best(low, np.inf, np.inf, 0)
+    multipliers, penalty, tolerance, idle = np.zeros(1), 0.1, 0.1, 0
+    for round_ in range(ROUNDS):
+        before = best
+        for generation in range(GENERATIONS):
+            population = low + genes * (high - low)
+            costs, constraints = (np.where(np.isfinite(v), v, 1e30) for v in problem(population))
+            best = _better(best, population, costs, constraints)
+            pull = np.maximum(multipliers + constraints / penalty, 0)
+            order = np.argsort(costs + (pull**2 - multipliers**2).sum(axis=1) * penalty / 2, kind="stable")
+            spread = SCALES[round_ % len(SCALES)] * (1 - generation / GENERATIONS)
+            genes = _children(random, genes[order], spread)
+        if constraints[order[0]].max() <= tolerance:
+            multipliers, tolerance = pull[order[0]], tolerance / 2
+        else:
+            penalty /= 2
+        if progress:
+            progress(best)
+        gained = best.violation < before.violation or best.cost < before.cost - GAIN * abs(best.cost)
+        idle = 0 if gained else idle + 1
+        if idle >= PATIENCE:
+            break
+    return best
+
+
+def _dispersed(random: np.random.Generator, size: int) -> Array:
+    """A Latin hypercube that reaches both bounds of every gene."""
+    return random.permuted(np.tile(np.linspace(0, 1, POPULATION)[:, None], size), axis=0)
+
+
+def _better(best: Best, population: Array, costs: Array, constraints: Array) -> Best:
+    violations = constraints.max(axis=1, initial=0)
+    i = np.lexsort((costs, violations))[0]
+    if (violations[i], costs[i]) < (best.violation, best.cost):
+        return Best(population[i], float(costs[i]), float(violations[i]), best.generations + 1)
+    return best._replace(generations=best.generations + 1)
+
+
+def _children(random: np.random.Generator, ranked: Array, spread: float) -> Array:
+    """The elite, then single-point crossovers, then Gaussian mutants held to the bounds."""
+    size = ranked.shape[1]
+    crossed = round(CROSSOVER * (POPULATION - ELITE))
+    winners = random.integers(POPULATION, size=(POPULATION - ELITE + crossed, TOURNAMENT)).min(axis=1)
+    first, second, mutants = np.split(ranked[winners], [crossed, 2 * crossed])
+    cuts = random.integers(1, max(size, 2), size=(crossed, 1))
+    mutants = np.clip(mutants + spread * random.standard_normal(mutants.shape), 0, 1)
+    return np.vstack([ranked[:ELITE], np.where(np.arange(size) < cuts, first, second), mutants])

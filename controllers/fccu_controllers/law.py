@@ -1,0 +1,77 @@
+"""What a control law is given, and what it must do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from fccu_simulator.array_types import Array, Mask
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a law knows before its first sample. Names are short ones, such as "AirFlow"."""
+
+    outputs: tuple[str, ...]
+    """The controlled measurements, in the scenario's order."""
+    inputs: tuple[str, ...]
+    """The inputs that the law moves, in the controller file's order."""
+    period: float
+    """Seconds between samples."""
+    low: Array
+    high: Array
+    max_move: Array
+    """Each input's limits, and its largest change in one sample (infinite if none is set)."""
+    settings: Mapping[str, Any]
+    """The controller file's other keys."""
+    file: Path
+    report: Callable[[str], None]
+    """Puts a message in the plant's event log."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What the control room sees at one instant. A measurement of bad quality is NaN."""
+
+    time: float
+    measured: Array
+    setpoints: Array
+    """Both in the order of `Setup.outputs`."""
+    inputs: Array
+    manual: Mask
+    """Each input's present demand, whoever set it, and whether an operator holds it."""
+    extra: Mapping[str, float]
+    """The measurements named in `Law.extra_measurements`."""
+
+
+class Law(ABC):
+    """A control law: samples in, demands out, with no socket or clock of its own.
+
+    Whatever `step` returns is held to the limits, and ignored for an input in manual.
+    """
+
+    extra_measurements: Sequence[str] = ()
+    """Measurements that the law needs besides the controlled ones."""
+
+    handles_bad_quality = False
+    """If false, the law is not called while a measurement is bad: the inputs hold, and it then starts anew."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    def start(self, sample: Sample) -> None:  # noqa: B027 (optional)
+        """Take over from the present inputs. `step` follows at once, with the same sample."""
+
+    @abstractmethod
+    def step(self, sample: Sample) -> ArrayLike:
+        """The new demand for each input."""
+
+    def save(self) -> Any:
+        """The law's state, as data that JSON can hold. With None, it starts anew after a snapshot is restored."""
+        return None
+
+    def restore(self, saved: Any) -> None:  # noqa: B027 (optional)
+        """Take up what `save` returned, in place of `start`."""

@@ -1,0 +1,103 @@
+"""PI loops behind a decoupler, which moves the other inputs so that each loop upsets only its own output."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from fccu_controllers.law import Law, Sample, Setup
+from fccu_controllers.laws.decoupler.forms import Inverted, Normalised, Static
+from fccu_controllers.laws.internal_model import load_model
+from fccu_controllers.laws.pi import Increments, Loop, active_loops
+from fccu_controllers.multivariable.decouplers import inverted_decoupler
+from fccu_controllers.multivariable.interaction import Channels, inverse
+from fccu_controllers.multivariable.reduction import steady_gain
+from fccu_simulator.array_types import Array
+from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.files.schema import Duration, Number, PositiveDuration, Section, parse
+from fccu_simulator.numerics.steady_state import linearise
+
+
+class Channel(Section):
+    input: str
+    output: str
+    gain: Number  # output units per input unit
+    time_constant: PositiveDuration | None = None
+    dead_time: Duration = 0.0
+
+
+class Settings(Section):
+    form: Literal["static", "normalised", "inverted"]
+    model: str | None = None
+    channel: list[Channel] = Field(default_factory=list)
+    loop: list[Loop]
+
+
+def read_channels(settings: Settings, setup: Setup, inputs: Sequence[str]) -> Channels:
+    """The channel from each loop's input to each controlled measurement. A file may hold spare ones."""
+    for number, channel in enumerate(settings.channel, 1):
+        check_names(f"channel {number}", "input", [channel.input], setup.inputs)
+        if settings.form == "normalised" and channel.time_constant is None:
+            raise FccuError(f"channel {number}.time_constant: the normalised form needs this key")
+    table = np.empty((3, len(inputs), len(inputs)))
+    for i, output in enumerate(setup.outputs):
+        for j, name in enumerate(inputs):
+            found = [each for each in settings.channel if (each.input, each.output) == (name, output)]
+            if len(found) != 1:
+                raise FccuError(f"channel: one is needed from {name} to {output}, not {len(found)}")
+            table[:, i, j] = found[0].gain, found[0].time_constant or np.nan, found[0].dead_time
+    return Channels(*table)
+
+
+def _decoupler(settings: Settings, setup: Setup, inputs: Sequence[str]) -> Static | Normalised | Inverted:
+    form, model = settings.form, settings.model
+    if model is None and settings.channel and form != "inverted":
+        channels = read_channels(settings, setup, inputs)
+        return (
+            Static(setup, inputs, channels.gain) if form == "static" else Normalised(setup, inputs, channels)
+        )
+    if model is not None and not settings.channel and form != "normalised":
+        plant = load_model(model, setup)
+        tags = [f"Inputs.{name}" for name in inputs]
+        linear = linearise(plant.model, plant.state, plant.model_input, tags, setup.outputs)
+        gain = steady_gain(linear)
+        inverse(gain)  # says why, before the inverted form calls a singular plant unstable
+        if form == "static":
+            return Static(setup, inputs, gain)
+        if plant.model.delays:
+            raise FccuError(
+                "model: it has dead times, which the inverted form cannot take; use the normalised one"
+            )
+        return Inverted(setup, inputs, inverted_decoupler(linear, setup.period, setup.outputs))
+    needs = {
+        "static": "either a model or [[channel]] tables",
+        "normalised": "[[channel]] tables, and no model",
+        "inverted": "a model, and no [[channel]] tables",
+    }
+    raise FccuError(f"form: the {form} form takes {needs[form]}")
+
+
+class DecoupledPI(Law):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        settings = parse(Settings, setup.settings)
+        loops = active_loops(settings.loop, setup)
+        gains = np.diag([loop.gain for loop in loops])
+        self._terms = Increments(gains, gains / [loop.integral_time for loop in loops], setup.period)
+        self._decoupler = _decoupler(settings, setup, [loop.input for loop in loops])
+
+    def start(self, sample: Sample) -> None:
+        self._terms.start()
+        self._decoupler.start(sample)
+
+    def step(self, sample: Sample) -> Array:
+        moves = self._decoupler.step(self._terms.step(sample), sample)
+        return self._decoupler.limiter.demands(moves, sample)
+
+    def save(self) -> Any:
+        return [self._terms.save(), self._decoupler.save()]
+
+    def restore(self, saved: Any) -> None:
+        self._terms.restore(saved[0])
+        self._decoupler.restore(saved[1])

@@ -1,0 +1,84 @@
+"""Gálvez and de Souza's multivariable PI: u = P (Kp + Ki / s) e, with three full matrices."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from fccu_controllers.law import Law, Sample, Setup
+from fccu_controllers.laws.anti_windup import Limiter
+from fccu_controllers.laws.pi import Increments
+from fccu_controllers.multivariable.interaction import inverse
+from fccu_simulator.array_types import Array
+from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.files.schema import Number, Section, parse, within
+
+
+class Design(Section):
+    outputs: list[str] = Field(min_length=1)
+    inputs: list[str]  # while one is in manual or at a limit, the output in the same place is given up
+    precompensator: list[list[Number]]  # a row for each input
+    proportional: list[list[Number]]  # a column for each output
+    integral: list[list[Number]]  # the same, per second
+
+    @model_validator(mode="after")
+    def _square(self) -> "Design":
+        size = len(self.outputs)
+        if len(set(self.outputs)) != size:
+            raise ValueError("outputs names a measurement twice")
+        if not len(self.inputs) == len(set(self.inputs)) == size:
+            raise ValueError(f"inputs must name {size} different inputs, one for each output")
+        for key in ("precompensator", "proportional", "integral"):
+            if [len(row) for row in getattr(self, key)] != [size] * size:
+                raise ValueError(
+                    f"{key} must have {size} rows of {size} numbers, as there are {size} outputs"
+                )
+        return self
+
+
+class Settings(Section):
+    design: list[Design]
+
+
+def _active_design(designs: Sequence[Design], setup: Setup) -> int:
+    """Which design is for the controlled measurements, in whatever order it lists them."""
+    for number, design in enumerate(designs, 1):
+        check_names(f"design {number}", "input", design.inputs, setup.inputs)
+    found = [i for i, design in enumerate(designs) if set(design.outputs) == set(setup.outputs)]
+    if len(found) != 1:
+        have = "; ".join(" and ".join(design.outputs) for design in designs) or "nothing"
+        raise FccuError(
+            f"design: the scenario controls {' and '.join(setup.outputs)}, which needs one design; "
+            f"these are for {have}"
+        )
+    return found[0]
+
+
+class MultivariablePI(Law):
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        designs = parse(Settings, setup.settings).design
+        index = _active_design(designs, setup)
+        design = designs[index]
+        front, proportional, integral = map(
+            np.array, (design.precompensator, design.proportional, design.integral)
+        )
+        with within(f"design {index + 1}"):
+            # Moves, as the errors whose integral would make them: keeping a row keeps that output offset-free.
+            effect = inverse(integral, "integral") @ inverse(front, "precompensator")
+            self._limiter = Limiter(setup, design.inputs, effect)
+        order = [design.outputs.index(name) for name in setup.outputs]
+        self._terms = Increments(front @ proportional[:, order], front @ integral[:, order], setup.period)
+
+    def start(self, sample: Sample) -> None:
+        self._terms.start()
+
+    def step(self, sample: Sample) -> Array:
+        return self._limiter.demands(self._limiter.fit(self._terms.step(sample), sample), sample)
+
+    def save(self) -> Any:
+        return self._terms.save()
+
+    def restore(self, saved: Any) -> None:
+        self._terms.restore(saved)

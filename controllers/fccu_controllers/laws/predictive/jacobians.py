@@ -1,0 +1,61 @@
+"""A model's derivatives at many points at once, and the linear models of the intervals between them."""
+
+import casadi as ca
+import numpy as np
+
+from fccu_simulator.array_types import Array, Expr
+from fccu_simulator.models.base import Model
+from fccu_simulator.numerics.casadi_buffers import BufferedFunction
+from fccu_simulator.numerics.integrator import GAMMA
+
+HALVINGS = 2
+
+
+class Jacobians:
+    """After `evaluate`, holds some outputs at each of `count` points, and the derivatives of those and the rates.
+
+    Derivatives are by the states, then by the drives that `directions` picks out, a column for each.
+    """
+
+    def __init__(self, model: Model, directions: Array, outputs: list[str], count: int) -> None:
+        self._n = n = len(model.states)
+        x, u, nudge = (
+            ca.SX.sym("x", n),
+            ca.SX.sym("u", len(model.model_inputs)),
+            ca.SX.sym("v", directions.shape[1]),
+        )
+        rates, measured, _ = model.function(x, u + ca.sparsify(ca.DM(directions)) @ nudge)
+        chosen = measured[[model.output_index(name) for name in outputs]]
+        slopes = ca.densify(ca.jacobian(ca.vertcat(rates, chosen), ca.vertcat(x, nudge))).T
+        results: Expr = ca.substitute([chosen, slopes], [nudge], [ca.SX.zeros(nudge.shape)])
+        function = ca.Function("slopes", [x, u], results, {"cse": True})
+        self.states, self.model_inputs = np.zeros((count, n)), np.zeros((count, len(model.model_inputs)))
+        self.outputs = np.zeros((count, len(outputs)))
+        self._slopes = np.zeros((count, n + len(outputs), n + directions.shape[1]))
+        self._function = BufferedFunction(
+            function.map(count), [self.states, self.model_inputs], [self.outputs, self._slopes]
+        )
+        self.evaluate = self._function.call
+
+    @property
+    def of_outputs(self) -> Array:
+        return self._slopes[:, self._n :]
+
+    def transitions(self, durations: Array) -> Array:
+        """exp(h [[A, B], [0, 0]]) at each point, by the integrator's own L-stable formula over quarter steps."""
+        size = self._slopes.shape[2]
+        z = np.zeros((len(durations), size, size))
+        z[:, : self._n] = self._slopes[:, : self._n] * (durations / 2**HALVINGS)[:, None, None]
+        inverse = np.linalg.inv(np.eye(size) - GAMMA * z)
+        transition: Array = inverse @ inverse @ (np.eye(size) + (1 - 2 * GAMMA) * z)
+        for _ in range(HALVINGS):
+            transition = transition @ transition
+        return transition
+
+
+def directions(model: Model, names: list[str]) -> Array:
+    """How the drive vector changes with each of these tags."""
+    columns = np.zeros((len(model.model_inputs), len(names)))
+    for column, (index, factor) in enumerate(map(model.model_input_index, names)):
+        columns[index, column] = factor
+    return columns

@@ -1,0 +1,1 @@
+"""Interaction measures and decouplers, which both the laws and the design methods use."""

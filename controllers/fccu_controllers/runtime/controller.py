@@ -1,0 +1,142 @@
+"""A law made ready for a plant: what it reads, what it moves, and the guards around it."""
+
+import json
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fccu_controllers.config import ControllerFile
+from fccu_controllers.law import Sample, Setup
+from fccu_controllers.runtime.law_errors import GuardedLaw
+from fccu_controllers.runtime.user_law_loader import LawError
+from fccu_simulator.array_types import Array
+from fccu_simulator.errors import FccuError, check_names
+
+
+class InputFacts(NamedTuple):
+    low: float
+    high: float
+    value: float
+    manual: bool
+
+
+class PlantFacts(NamedTuple):
+    """What a controller can learn from a plant's tags before it attaches. Names are short ones."""
+
+    controlled: tuple[str, ...]
+    measurements: tuple[str, ...]
+    inputs: Mapping[str, InputFacts]
+
+
+class Answer(NamedTuple):
+    moves: list[float]
+    memory: str
+    note: str
+
+
+class Controller:
+    """The same object answers samples in process and across OPC UA."""
+
+    def __init__(self, file: ControllerFile, plant: PlantFacts) -> None:
+        self.file, self.name, self.period = file, file.name, file.header.period
+        self._notes: list[str] = []
+        try:
+            self.setup = setup = self._setup(plant)
+            self._law = GuardedLaw(file.header.law, setup)
+            self._extra = self._law.extra_measurements
+            check_names(
+                "the law needs more than the plant has", "measurement", self._extra, plant.measurements
+            )
+        except FccuError as error:
+            raise FccuError(f"{file.path}: {error}") from error.__cause__
+        self.inputs = [f"Inputs.{name}" for name in setup.inputs]
+        self.reads = [
+            *(f"Measurements.{name}" for name in setup.outputs),
+            *(f"Setpoints.{name}" for name in setup.outputs),
+            *self.inputs,
+            *(f"Control.{name}.Manual" for name in setup.inputs),
+            *(f"Measurements.{name}" for name in self._extra),
+        ]
+        self._identity = [file.fingerprint, *setup.outputs]
+        self._identity_text = json.dumps(self._identity)
+        self._started = False
+
+    def _setup(self, plant: PlantFacts) -> Setup:
+        inputs = self.file.header.inputs
+        check_names("inputs", "input", inputs, list(plant.inputs))
+        spans = []
+        for name, entry in inputs.items():
+            facts = plant.inputs[name]
+            low, high = entry.limits or (facts.low, facts.high)
+            place = f"inputs.{name}.limits: {low:g} to {high:g}"
+            if low < facts.low or high > facts.high:
+                raise FccuError(f"{place} goes beyond the input's range, {facts.low:g} to {facts.high:g}")
+            if not (low <= facts.value <= high or facts.manual):
+                raise FccuError(f"{place} excludes the operating point, {facts.value:g}")
+            spans.append((low, high, entry.max_move or np.inf))
+        lows, highs, max_moves = np.array(spans).T
+        return Setup(
+            outputs=plant.controlled,
+            inputs=tuple(inputs),
+            period=self.period,
+            low=lows,
+            high=highs,
+            max_move=max_moves,
+            settings=self.file.settings,
+            file=self.file.path,
+            report=lambda message: self._notes.append(str(message)),
+        )
+
+    def restart(self, memory: str) -> None:
+        """Take up a memory that a controller like this one left; with any other, start anew."""
+        try:
+            identity, saved = json.loads(memory)
+        except (ValueError, TypeError):
+            identity, saved = None, None
+        self._started = identity == self._identity and saved is not None
+        if self._started:
+            try:
+                self._law.restore(saved)
+            except LawError as error:
+                raise LawError(f"{self.name} failed to restart: {error}") from error.__cause__
+
+    def answer(self, time: float, values: Array) -> Answer:
+        """The moves for a sample whose `values` are those of `reads`."""
+        sample = self._sample(time, values)
+        try:
+            if self._law.handles_bad_quality or not np.isnan(values).any():
+                moves = self._step(sample)
+            else:
+                moves, self._started = sample.inputs, False
+            saved = self._law.save() if self._started else "null"
+        except LawError as error:
+            raise LawError(f"{self.name} failed at {time:.10g} s: {error}") from error.__cause__
+        note = "; ".join(self._notes)
+        self._notes.clear()
+        return Answer(moves.tolist(), f"[{self._identity_text}, {saved}]", note)
+
+    def _sample(self, time: float, values: Array) -> Sample:
+        n, m = len(self.setup.outputs), len(self.inputs)
+        inputs, manual, extra = (
+            values[2 * n : 2 * n + m],
+            values[2 * n + m : 2 * (n + m)],
+            values[2 * (n + m) :],
+        )
+        extras = dict(zip(self._extra, extra.tolist(), strict=True))
+        return Sample(time, values[:n], values[n : 2 * n], inputs, manual > 0, extras)
+
+    def _step(self, sample: Sample) -> Array:
+        setup, present = self.setup, sample.inputs.copy()
+        if not self._started:
+            self._law.start(sample)
+            self._started = True
+        wanted = self._law.step(sample)
+        if not np.isfinite(wanted).all():
+            setup.report(f"the law returned {wanted.tolist()}, so the inputs hold and it starts anew")
+            self._started = False
+            return present
+        # The move limit comes last: an input that an operator left outside the limits walks back in.
+        wanted = np.minimum(np.maximum(wanted, setup.low), setup.high)
+        wanted = np.minimum(np.maximum(wanted, present - setup.max_move), present + setup.max_move)
+        return np.where(sample.manual, present, wanted)

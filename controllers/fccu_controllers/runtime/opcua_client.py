@@ -1,0 +1,112 @@
+"""The controller process: one OPC UA client that runs any law."""
+
+import asyncio
+import logging
+import time
+
+import numpy as np
+from asyncua import Client, ua
+
+from fccu_controllers.config import ControllerFile
+from fccu_controllers.runtime.controller import Answer, Controller, InputFacts, PlantFacts
+from fccu_controllers.runtime.opcua_connection import (
+    CONNECTION_ERRORS,
+    Remote,
+    call,
+    children,
+    connect,
+    explain,
+    read,
+    reason,
+)
+from fccu_simulator.errors import FccuError
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0  # s between tries
+TEXT = ua.VariantType.String
+NO_ANSWER = Answer([], "", "")
+
+log = logging.getLogger(__name__)
+
+
+async def read_facts(client: Client) -> PlantFacts:
+    (controlled,) = await read(client, ["Simulation.Controlled"])
+    inputs = {}
+    for name in await children(client, "Inputs"):
+        tags = [f"Inputs.{name}.EURange", f"Inputs.{name}", f"Control.{name}.Manual"]
+        span, value, manual = await read(client, tags)
+        inputs[name] = InputFacts(span.Low, span.High, value, manual)
+    return PlantFacts(tuple(controlled.split(",")), tuple(await children(client, "Measurements")), inputs)
+
+
+class ControllerClient:
+    def __init__(self, file: ControllerFile, remote: Remote, wait: float, delay: float = 0.0) -> None:
+        """Try for `wait` seconds to reach the server at first. Each answer is held back by `delay` seconds."""
+        self._file, self._remote, self._wait, self._delay = file, remote, wait, delay
+        self._controller: Controller | None = None
+        self._pause = FIRST_PAUSE
+        self._joined = False
+
+    async def run(self) -> None:
+        """Control the plant until the server ends the run. Once it has joined, it always tries to rejoin."""
+        give_up, told = time.monotonic() + self._wait, ""
+        while True:
+            try:
+                async with connect(self._remote, self._file.name) as client:
+                    await self._attach(client)
+                    told = ""
+                    await self._exchange(client)
+            except ua.uaerrors.BadShutdown:
+                log.info("the run has ended")
+                return
+            except CONNECTION_ERRORS as error:
+                cause = reason(error) if isinstance(error, ua.UaStatusCodeError) else explain(error)
+                if not self._joined and time.monotonic() >= give_up:
+                    raise FccuError(f"cannot join the plant at {self._remote.url}: {cause}") from None
+                if cause != told:
+                    log.info("waiting for the plant at %s: %s", self._remote.url, told := cause)
+            await asyncio.sleep(self._pause if self._joined else min(self._pause, give_up - time.monotonic()))
+            self._pause = min(2 * self._pause, LONGEST_PAUSE)
+
+    async def _attach(self, client: Client) -> None:
+        facts = await read_facts(client)
+        if self._controller is None or self._controller.setup.outputs != facts.controlled:
+            self._controller = await asyncio.to_thread(Controller, self._file, facts)
+        controller = self._controller
+        try:
+            await call(
+                client,
+                "Control.Attach",
+                ua.Variant(controller.name),
+                ua.Variant(controller.period),
+                ua.Variant(controller.inputs, ua.VariantType.String),
+                ua.Variant(controller.reads, ua.VariantType.String),
+                ua.Variant(self._file.header.lease),
+            )
+        except (ua.uaerrors.BadInvalidState, ua.uaerrors.BadShutdown):
+            raise  # the inputs may be held by a lease of ours that has yet to lapse
+        except ua.UaStatusCodeError as error:
+            raise FccuError(f"{self._file.path}: the plant refused to attach it: {reason(error)}") from None
+        self._joined, self._pause = True, FIRST_PAUSE
+        log.info("%s controls %s at %s", controller.name, " and ".join(facts.controlled), self._remote.url)
+
+    async def _exchange(self, client: Client) -> None:
+        assert self._controller is not None
+        answer = NO_ANSWER
+        while True:
+            moves = ua.Variant(answer.moves, ua.VariantType.Double)
+            now, values, restart, memory = await call(
+                client,
+                "Control.Exchange",
+                moves,
+                ua.Variant(answer.memory, TEXT),
+                ua.Variant(answer.note, TEXT),
+            )
+            answer = NO_ANSWER
+            if values:
+                if restart:
+                    self._controller.restart(memory or "")
+                answer = self._controller.answer(now, np.array(values))
+                if answer.note:
+                    log.warning("at %g s: %s", now, answer.note)
+                if self._delay:
+                    await asyncio.sleep(self._delay)

@@ -1,0 +1,144 @@
+"""Following a run, and saying of each expectation whether it was met."""
+
+import math
+from typing import Literal, NamedTuple
+
+from fccu.results.summary import RunDescription, Summary
+from fccu.results.trend import TrendKeeper
+from fccu_simulator.config.expectations import INPUT_METRICS, TIME_METRICS, Absence, Band, Ceiling, Window
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.event_log import LogEntry
+
+METRIC_UNITS = {"iae": "{}·min", "ise": "{}²·min", "itae": "{}·min²"} | dict.fromkeys(TIME_METRICS, "s")
+
+
+class Finding(NamedTuple):
+    claim: str
+    result: Literal["passed", "failed", "not reached"]
+    detail: str
+
+    @property
+    def passed(self) -> bool:
+        return self.result == "passed"
+
+
+def minutes(time: float) -> str:
+    return f"{round(time / 60, 2):.10g} min"
+
+
+def _during(window: Window) -> str:
+    start = f" from {minutes(window.start)}" if window.start else ""
+    if window.end is None:
+        return f"{start} on" if start else " throughout"
+    return f"{start or ' up'} to {minutes(window.end)}"
+
+
+class BandWatch:
+    def __init__(self, band: Band, simulation: Simulation) -> None:
+        self._band, self._simulation = band, simulation
+        self._ticks = band.ticks(simulation.step, simulation.end)
+        self._column = simulation.tag_values.index[band.tag]
+        self._excess, self._worst, self._worst_at = -math.inf, math.nan, 0.0
+        self._left_at: float | None = None
+        self._complete = False
+
+    def look(self) -> None:
+        simulation = self._simulation
+        if simulation.tick not in self._ticks:
+            return
+        value, (low, high) = simulation.tag_values.numbers.item(self._column), self._band.within
+        excess = math.inf if math.isnan(value) else max(low - value, value - high)
+        if excess > self._excess:
+            self._excess, self._worst, self._worst_at = excess, value, simulation.time
+            if excess > 0 and self._left_at is None:
+                self._left_at = simulation.time
+        self._complete = simulation.tick == self._ticks[-1]
+
+    def finding(self) -> Finding:
+        tag, (low, high) = self._simulation.tags[self._band.tag], self._band.within
+        claim = f"{tag.name} within {low:g} to {f'{high:g} {tag.unit}'.rstrip()}{_during(self._band)}"
+        shown = "a Bad value" if math.isnan(self._worst) else tag.show(float(f"{self._worst:.7g}"))
+        worst = f"worst: {shown} at {minutes(self._worst_at)}"
+        if self._left_at is not None:
+            return Finding(claim, "failed", f"{worst}; first outside at {minutes(self._left_at)}")
+        return Finding(claim, "passed", worst) if self._complete else _not_reached(claim, self._simulation)
+
+
+class EventWatch:
+    def __init__(self, absence: Absence, simulation: Simulation) -> None:
+        self._absence, self._simulation = absence, simulation
+        self._ticks = absence.ticks(simulation.step, simulation.end)
+        self._first: LogEntry | None = None
+        self._count = 0
+        simulation.listen(self._hear)
+
+    def _hear(self, event: LogEntry) -> None:
+        if event.kind == self._absence.no and round(event.time / self._simulation.step) in self._ticks:
+            self._first, self._count = self._first or event, self._count + 1
+
+    def finding(self) -> Finding:
+        claim = f"no {self._absence.no}{_during(self._absence)}"
+        if first := self._first:
+            detail = (
+                f"{self._count} logged, the first at {minutes(first.time)}: {first.source}: {first.message}"
+            )
+            return Finding(claim, "failed", detail)
+        if self._simulation.tick < self._ticks[-1]:
+            return _not_reached(claim, self._simulation)
+        return Finding(claim, "passed", "none logged")
+
+
+def _not_reached(claim: str, simulation: Simulation) -> Finding:
+    return Finding(claim, "not reached", f"the run got to {minutes(simulation.time)}")
+
+
+def _judge_ceiling(ceiling: Ceiling, simulation: Simulation, summary: Summary | None) -> Finding:
+    part, group = ("inputs", "Inputs") if ceiling.metric in INPUT_METRICS else ("outputs", "Measurements")
+    unit = METRIC_UNITS.get(ceiling.metric, "{}").format(simulation.tags[f"{group}.{ceiling.of}"].unit)
+    claim = f"{ceiling.metric} of {ceiling.of} at most {ceiling.at_most:g} {unit}"
+    if summary is None:
+        return _not_reached(claim, simulation)
+    figures = summary[part][ceiling.of]
+    if (value := figures[ceiling.metric]) is None:
+        why = "a step's response never got that far" if figures["steps"] else "its setpoint never steps"
+        return Finding(claim, "failed", f"there is no such figure: {why}")
+    return Finding(claim, "passed" if value <= ceiling.at_most else "failed", f"it was {value:.6g} {unit}")
+
+
+class JudgedSimulation(Simulation):
+    """A simulation that holds every one of its steps to the scenario's expectations."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self._checks: list[BandWatch | EventWatch | Ceiling] = [
+            BandWatch(each, self)
+            if isinstance(each, Band)
+            else EventWatch(each, self)
+            if isinstance(each, Absence)
+            else each
+            for each in scenario.file.expect
+        ]
+        self._bands = [check for check in self._checks if isinstance(check, BandWatch)]
+        self._rows = TrendKeeper(self)
+
+    def advance(self, steps: int = 1) -> None:
+        for _ in range(min(steps, self.end - self.tick)):
+            self._look()  # before the step, as a row is taken: with the controller's answer in place
+            super().advance()
+        if self.finished:
+            self._look()
+
+    def _look(self) -> None:
+        for band in self._bands:
+            band.look()
+
+    def findings(self) -> list[Finding]:
+        """One for each expectation, in the file's order."""
+        summary = None
+        if self.finished:
+            summary = RunDescription(self.scenario, self.tags, None).summarise(self._rows.trend(), "finished")
+        return [
+            _judge_ceiling(check, self, summary) if isinstance(check, Ceiling) else check.finding()
+            for check in self._checks
+        ]

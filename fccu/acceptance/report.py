@@ -1,0 +1,63 @@
+"""The findings of a test, for a person and for a CI system."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from xml.etree import ElementTree
+
+from fccu.acceptance.expectations import Finding, JudgedSimulation, minutes
+from fccu.run.outcome import RunOutcome
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files import formats
+from fccu_simulator.text import printable
+
+RUN = "the run reaches its end"
+MARKS = {"passed": "PASS", "failed": "FAIL", "not reached": "NOT REACHED"}
+
+
+def all_findings(simulation: JudgedSimulation, ending: RunOutcome, late_answers: int = 0) -> list[Finding]:
+    """That of the run itself, then those of the expectations."""
+    time = minutes(simulation.time)
+    if ending.outcome == "finished":
+        late = f", with {late_answers} late answers" if late_answers else ""
+        run = Finding(RUN, "passed", f"{time} simulated{late}")
+    else:
+        run = Finding(RUN, "failed", f"at {time}: {ending.cause}")
+    return [run, *simulation.findings()]
+
+
+def print_verdict(title: str, findings: Sequence[Finding]) -> None:
+    width = max(len(MARKS[finding.result]) for finding in findings) + 2
+    print()
+    for claim, result, detail in findings:
+        print(f"{MARKS[result]:<{width}}{claim}\n{'':<{width}}  {printable(detail)}")
+    passed = sum(finding.passed for finding in findings)
+    word = "PASSED" if passed == len(findings) else "FAILED"
+    print(f"\n{word}: {printable(title)}, {passed} of {len(findings)} checks passed", flush=True)
+
+
+def write_junit(path: Path, scenario: str, findings: Sequence[Finding], seconds: float) -> None:
+    """XML cannot hold control characters even when escaped, so all text goes through `printable`."""
+    failures = sum(not finding.passed for finding in findings)
+    totals = {"tests": str(len(findings)), "failures": str(failures), "errors": "0", "time": f"{seconds:.3f}"}
+    root, name = ElementTree.Element("testsuites", totals), printable(scenario)
+    suite = ElementTree.SubElement(root, "testsuite", totals, name=name, skipped="0")
+    ElementTree.SubElement(
+        ElementTree.SubElement(suite, "properties"),
+        "property",
+        name="format",
+        value=str(formats.JUNIT_REPORT.version),
+    )
+    for number, finding in enumerate(findings):
+        claim = printable(f"expect {number}: {finding.claim}" if number else finding.claim)
+        case = ElementTree.SubElement(suite, "testcase", classname=name, name=claim, time="0")
+        detail = printable(finding.detail)
+        if finding.passed:
+            ElementTree.SubElement(case, "system-out").text = detail
+        else:
+            ElementTree.SubElement(case, "failure", type=finding.result, message=detail).text = detail
+    ElementTree.indent(root)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(ElementTree.tostring(root, "utf-8", xml_declaration=True) + b"\n")
+    except OSError as error:
+        raise FccuError(f"--junit {path}: {error.strerror}") from None

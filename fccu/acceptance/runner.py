@@ -1,0 +1,121 @@
+"""Serving the plant to the controller under test, until the run ends."""
+
+import asyncio
+import secrets
+import sys
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from time import monotonic
+
+from fccu.acceptance.stop_conditions import StopConditions
+from fccu.results.summary import RunDescription
+from fccu.run.child_process import Child, arguments
+from fccu.run.outcome import RunOutcome
+from fccu.run.progress import Progress, position
+from fccu.run.server_process import dismiss_controllers
+from fccu.run.shutdown import Stop
+from fccu_opcua_server.security.accounts import make_account
+from fccu_opcua_server.server import Endpoint, Options, PlantServer
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.event_log import LogEntry
+from fccu_simulator.tags.table import Role
+from fccu_simulator.text import printable
+
+WATCH_PERIOD = 0.05  # s
+MOST_REFUSALS_SHOWN = 10
+
+
+class ExternalRunDescription(RunDescription):
+    """A run whose controller has no file here."""
+
+    @property
+    def controller(self) -> str:
+        return "outside"
+
+
+@dataclass(frozen=True)
+class AcceptanceOptions:
+    controller: str | None
+    """The controller to start; None waits for an outside one."""
+    certificates: Path | None
+    speed: float
+    free_run: bool
+    wait: float  # wall s
+
+
+class AcceptanceRunner:
+    """The server runs in this process, so that the judge sees every step."""
+
+    def __init__(
+        self, simulation: Simulation, endpoint: Endpoint, terms: AcceptanceOptions, stop: Stop
+    ) -> None:
+        self._terms, self._stop, access_policy = terms, stop, endpoint.access_policy
+        self._login = {"FCCU_USER": ""}
+        if access_policy.anonymous is Role.INSTRUCTOR:
+            access_policy = replace(access_policy, anonymous=Role.CONTROLLER)
+        elif terms.controller:  # it gets a login that lasts for this run
+            user, password = f"test-{secrets.token_hex(4)}", secrets.token_urlsafe()
+            access_policy = replace(
+                access_policy,
+                accounts={**access_policy.accounts, user: make_account(Role.CONTROLLER, password)},
+            )
+            self._login = {"FCCU_USER": user, "FCCU_PASSWORD": password}
+        self._encrypt = access_policy.encrypted_only
+        options = Options(speed=terms.speed, free_run=terms.free_run, needs_controller="to start")
+        self.server = PlantServer(simulation, replace(endpoint, access_policy=access_policy), options)
+        self._referee = StopConditions(self.server, terms.free_run)
+        self._refusals = 0
+        simulation.listen(self._show_refusal)
+
+    async def play(self) -> RunOutcome:
+        server, child = self.server, None
+        with ExitStack() as children:
+            if self._terms.controller:  # the port already listens, so the two can start up side by side
+                child = self._start(self._terms.controller)
+                children.callback(child.stop, grace=1.0)
+            async with server:
+                server.clock.held = self._referee.holds
+                waiting = "" if child else "; waiting for a controller"
+                print(f"The plant is at {server.url}{waiting}.", file=sys.stderr, flush=True)
+                ending = await self._watch(child)
+                await dismiss_controllers(server)
+        if child and ending.outcome == "controller lost" and (cause := child.report().get("cause")):
+            return RunOutcome("controller failed", cause)
+        return ending
+
+    def _start(self, controller: str) -> Child:
+        remote = arguments(
+            url=self.server.url, wait="forever", encrypt=self._encrypt, certificates=self._terms.certificates
+        )
+        return Child("control", *remote, "--", controller, env=self._login)
+
+    async def _watch(self, child: Child | None) -> RunOutcome:
+        simulation, terms = self.server.simulation, self._terms
+        give_up = monotonic() + terms.wait
+        with Progress(simulation.scenario) as progress:
+            while not (ending := self._referee.ending()):
+                if self._stop.requested:
+                    return RunOutcome("stopped", "the test was interrupted")
+                if child and (status := child.process.poll()) is not None:
+                    return RunOutcome(
+                        "controller lost", f"the controller process died, with exit status {status}"
+                    )
+                if self._referee.started:
+                    progress.show(position(simulation))
+                elif monotonic() > give_up:
+                    return RunOutcome("controller lost", self._nobody_came())
+                await asyncio.sleep(WATCH_PERIOD)
+        return ending
+
+    def _nobody_came(self) -> str:
+        if self._terms.free_run:
+            return f"no controller attached or wrote an input within {self._terms.wait:g} s"
+        hint = "" if self._terms.controller else "; one that calls no methods needs --free-run"
+        return f"no controller attached within {self._terms.wait:g} s{hint}"
+
+    def _show_refusal(self, event: LogEntry) -> None:
+        """The likeliest reason why someone's controller does not work."""
+        if event.kind == "refused" and self._refusals < MOST_REFUSALS_SHOWN:
+            self._refusals += 1
+            print(printable(f"Refused {event.source}, by {event.who}: {event.message}"), file=sys.stderr)

@@ -1,0 +1,144 @@
+"""`fccu run` and `fccu simulate`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+import click
+from click.core import ParameterSource
+
+from fccu.cli import options
+from fccu.run.shutdown import Stop
+from fccu_simulator.errors import FccuError
+from fccu_simulator.protocol import DEFAULT_PORT
+
+if TYPE_CHECKING:
+    from fccu.run.in_process import InProcessRun
+    from fccu.run.outcome import RunOutcome
+
+WATCHING_SPEED = 200
+
+shared = options.stack(
+    options.scenario,
+    click.option(
+        "--controller", metavar="C", help="The controller, or none.  [default: the scenario's, or pi]"
+    ),
+    options.plant,
+    options.duration,
+    options.speed("max"),
+    options.out("Where the results go.  [default: a new folder under results]"),
+)
+
+
+def prepare(
+    scenario: str, controller: str | None, plant: str | None, duration: float | None
+) -> "InProcessRun":
+    from fccu.run.in_process import InProcessRun
+    from fccu_controllers.config import load_controller
+    from fccu_simulator.config.scenario import load_scenario
+
+    loaded = load_scenario(scenario, plant, duration)
+    controller = controller or loaded.controller
+    return InProcessRun(loaded, None if controller == "none" else load_controller(controller))
+
+
+def claim_folder(play: "InProcessRun", out: Path | None, overwrite: bool, speed: float) -> Path:
+    from fccu.results.folder import claim
+    from fccu_simulator.protocol import MAX_SPEED
+
+    name = play.subject.scenario.name
+    if play.subject.scenario.duration is None and speed >= MAX_SPEED:
+        raise FccuError(
+            f"{name} never ends, and at full speed it would fill the disk; give --duration or --speed"
+        )
+    return claim(out, f"{name}-{play.subject.controller or 'open'}", overwrite)
+
+
+def finish(play: "InProcessRun", folder: Path, ending: "RunOutcome", stop: Stop) -> NoReturn:
+    from fccu.results.folder import REPORT_FILE, conclude
+    from fccu.results.terminal import print_summary
+    from fccu.results.trend import TREND_FILE
+
+    if (folder / TREND_FILE).exists():
+        print_summary(conclude(folder, play.subject, *ending), folder / REPORT_FILE)
+    if ending.cause:
+        click.echo(f"Error: {ending.cause}", err=True)
+    sys.exit(0 if ending.outcome == "finished" else stop.exit_status or 1)
+
+
+def choose_port(port: int | None) -> int:
+    from fccu_opcua_server.sockets import bind_preferring
+
+    with bind_preferring("127.0.0.1", port, DEFAULT_PORT) as trial:
+        return DEFAULT_PORT if trial.getsockname()[1] == DEFAULT_PORT else port or 0
+
+
+@click.command()
+@shared
+@click.option(
+    "--port", type=options.PORT, metavar="P", help="The server's port.  [default: 4840, or any free one]"
+)
+@options.free_run
+@click.option(
+    "--station", is_flag=True, help=f"Show the run in the web station, by default at speed {WATCHING_SPEED}."
+)
+def run(
+    scenario: str,
+    controller: str | None,
+    plant: str | None,
+    duration: float | None,
+    speed: float,
+    out: Path | None,
+    overwrite: bool,
+    port: int | None,
+    free_run: bool,
+    station: bool,
+) -> None:
+    """Play a scenario over OPC UA, and report.
+
+    The plant's server and the controller run as separate processes. Ctrl-C stops both, and keeps the results so far.
+    """
+    from fccu.run.child_process import arguments
+    from fccu.run.multi_process import run_processes
+
+    play, port = prepare(scenario, controller, plant, duration), choose_port(port)
+    if station and click.get_current_context().get_parameter_source("speed") is ParameterSource.DEFAULT:
+        speed = WATCHING_SPEED
+    folder, stop = claim_folder(play, out, overwrite, speed), Stop()
+    serve = arguments(
+        scenario=scenario,
+        plant=plant,
+        duration=duration and f"{duration:f}",
+        speed=speed,
+        port=port,
+        out=folder,
+        free_run=free_run,
+        wait_for_controller=play.loop is not None,
+    )
+    control = None if play.loop is None else ["--", controller or play.subject.scenario.controller]
+    finish(play, folder, run_processes(play.subject.scenario, serve, control, stop, station), stop)
+
+
+@click.command()
+@shared
+def simulate(
+    scenario: str,
+    controller: str | None,
+    plant: str | None,
+    duration: float | None,
+    speed: float,
+    out: Path | None,
+    overwrite: bool,
+) -> None:
+    """Play a scenario in one process, with no network.
+
+    It gives the same numbers as `fccu run`, sooner.
+    """
+    from fccu.run.in_process import run_in_process
+
+    play = prepare(scenario, controller, plant, duration)
+    folder, stop = claim_folder(play, out, overwrite, speed), Stop()
+    finish(play, folder, run_in_process(play, folder, speed, stop), stop)
+
+
+COMMANDS = (run, simulate)

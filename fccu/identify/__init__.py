@@ -1,0 +1,1 @@
+"""`fccu identify`: reading or making a step test, and fitting a model to it."""

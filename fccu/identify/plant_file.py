@@ -1,0 +1,71 @@
+"""An identified model as the tables of a plant file."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fccu.identify.fit import Identified
+from fccu_simulator.tags.table import Tag
+
+REACH = 10.0
+"""Where a range is not known, it reaches this many times as far as the record went."""
+
+
+def tag_names(columns: Sequence[str], kind: str) -> list[str]:
+    """Inputs.AirFlow gives AirFlow, "Heater 1 (%)" gives Heater1, and "2" gives `kind` and 2."""
+    names: list[str] = []
+    for column in columns:
+        text = re.sub(
+            r"^(Inputs|Measurements|TrueValues|Setpoints)\.|\s*[(\[][^()\[\]]*[)\]]\s*$", "", column
+        )
+        plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+        stem = "".join(word[0].upper() + word[1:] for word in re.findall(r"[A-Za-z0-9_]+", plain))
+        name = stem = (stem if stem[:1].isalpha() else kind + stem)[:60]
+        while name in names:
+            name = f"{stem}_{len(names) + 1}" if name == stem else f"{name}_"
+        names.append(name)
+    return names
+
+
+def _signal(column: str, unit: str, start: float, reach: float, tag: Tag | None) -> dict[str, Any]:
+    low, high = (tag.low, tag.high) if tag else (start - reach, start + reach)
+    span = [min(low, start), max(high, start)]
+    return {"description": column, "unit": unit or "", "start": start, "range": span}
+
+
+def plant_tables(found: Identified, source: str, tags: Sequence[Tag] = ()) -> dict[str, Any]:
+    """`tags` are the inputs and then the outputs that were stepped, whose ranges are known."""
+    record, (gain, lag, delay) = found.record, found.channels
+    inputs, outputs = tag_names(record.input_names, "Input"), tag_names(record.output_names, "Output")
+    known: list[Tag | None] = [*tags] or [None] * (len(inputs) + len(outputs))
+    parameters: dict[str, Any] = {"inputs": {}, "outputs": {}}
+    reaches = REACH * (np.nanmax(record.inputs, axis=0) - np.nanmin(record.inputs, axis=0))
+    for j, name in enumerate(inputs):
+        values = record.inputs[np.isfinite(record.inputs[:, j]), j]
+        signal = _signal(record.input_names[j], record.input_units[j], values[0], reaches[j], known[j])
+        if not tags and signal["unit"] == "%" and values.min() >= 0 and values.max() <= 100:
+            signal["range"] = [0.0, 100.0]
+        parameters["inputs"][name] = signal
+    for i, name in enumerate(outputs):
+        reach = max(np.abs(gain[i]) @ reaches, REACH * np.ptp(found.series[i][1]))
+        parameters["outputs"][name] = _signal(
+            record.output_names[i], record.output_units[i], found.offsets[i], reach, known[len(inputs) + i]
+        )
+    if found.states:
+        parameters |= found.states.realisation.model._asdict()
+    else:
+        parameters["channel"] = [
+            {"input": inputs[j], "output": outputs[i]}
+            | {"gain": gain[i, j], "time_constant": lag[i, j], "dead_time": delay[i, j]}
+            for i, j in np.argwhere(gain)
+        ]
+    quickest = (lag + delay)[gain != 0].min()
+    return {
+        "description": f"Identified from {source} by {found.method}",
+        "model": "state-space" if found.states else "transfer-matrix",
+        "step": 1.0 if quickest >= 5 or tags else 0.1 if quickest >= 0.5 else 0.01,
+        "parameters": parameters,
+    }

@@ -1,0 +1,125 @@
+"""What `fccu identify` shows: the channels, and the record against the model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fccu.identify.fit import Identified
+from fccu.identify.plant_file import plant_tables
+from fccu.results.design_output import DesignReport, plain
+from fccu.results.design_tables import number
+from fccu.results.html_page import Part
+from fccu.results.tables import Table
+from fccu_controllers.design.identification.era import Realisation
+from fccu_simulator.config.plant import make_plant
+from fccu_simulator.errors import FccuError
+from fccu_simulator.tags.table import Tag
+from fccu_simulator.text import printable
+
+PLANT_FILE = "plant.toml"
+MOST_VALUES_SHOWN = 20
+
+
+def findings(found: Identified, source: str, tags: Sequence[Tag] = ()) -> DesignReport:
+    record, rows = found.record, found.rows()
+    data: dict[str, Any] = {"method": found.method, "channels": rows}
+    channels = Table(
+        ["Input to output", "Gain", "Time constant, s", "Dead time, s"],
+        [
+            [printable(f"{row['input']} to {row['output']}"), number(row["gain"])]
+            + [number(row[key]) if row["gain"] else "-" for key in ("time_constant", "dead_time")]
+            for row in rows
+        ],
+    )
+    fits = Table(
+        ["Output", "At rest", "RMS error", "Fit, %"],
+        [
+            [printable(name), _at_rest(found, i), number(found.rms(i)), f"{found.fit(i):.1f}"]
+            for i, name in enumerate(record.output_names)
+        ],
+    )
+    heading, text = f"First order plus dead time, by {found.method}", ""
+    if found.states:
+        realisation = found.states.realisation
+        values = realisation.singular_values[: max(MOST_VALUES_SHOWN, realisation.order + 1)]
+        data |= {"order": realisation.order, "hankel_singular_values": values, **realisation.model._asdict()}
+        heading = f"State space of order {realisation.order}, by ERA"
+        text = "The channels are the first-order ones nearest to this model. The errors are the model's own."
+    tables, warnings = plant_tables(found, source, tags), list(found.warnings)
+    try:
+        make_plant("identified", plain(tables))
+    except FccuError as error:
+        warnings.append(f"{PLANT_FILE} needs mending before it can be used: {error}")
+    return DesignReport(
+        title=f"Model of {source}",
+        data=data,
+        parts=[Part(heading, text, [channels, fits])],
+        plots=lambda: _plots(found),
+        warnings=warnings,
+        files={PLANT_FILE: tables},
+        next_step=f"fccu analyze {{folder}}/{PLANT_FILE}",
+    )
+
+
+def _at_rest(found: Identified, output: int) -> str:
+    """Rounding errors about zero are not shown."""
+    value = found.offsets[output]
+    return f"{value:.6g}" if abs(value) > 1e-4 * np.ptp(found.series[output][1]) else "0"
+
+
+def _plots(found: Identified) -> list[Part]:
+    from matplotlib import rc_context
+
+    from fccu.results.plots import STYLE
+
+    with rc_context(STYLE):
+        parts = [Part("The record against the model", figures=[_plot_record(found)])]
+        if found.states:
+            text = "A state is kept if its value is above the line and it improves the fit."
+            parts.append(
+                Part("Hankel singular values", text, figures=[_plot_values(found.states.realisation)])
+            )
+    return parts
+
+
+def _plot_record(found: Identified) -> str:
+    from matplotlib.figure import Figure
+
+    from fccu.results.plots import COLOURS, data_url, thinned
+
+    record = found.record
+    p, m = len(record.output_names), len(record.input_names)
+    unit, seconds = ("min", 60.0) if record.time[-1] > 3000 else ("s", 1.0)
+    figure = Figure(figsize=(10, 2.4 * p + 1.3 * m + 0.5), layout="constrained")
+    axes = figure.subplots(p + m, sharex=True, height_ratios=[2.2] * p + [1] * m)
+    for plot, (time, values), predicted in zip(axes, found.series, found.predictions, strict=False):
+        plot.plot(*thinned(time / seconds, values), color="#999999", label="record")
+        plot.plot(*thinned(time / seconds, predicted), color=COLOURS[1], label="model")
+    for plot, values in zip(axes[p:], record.inputs.T, strict=True):
+        plot.plot(*thinned(record.time / seconds, values), color=COLOURS[0], drawstyle="steps-post")
+    names, units = [*record.output_names, *record.input_names], [*record.output_units, *record.input_units]
+    for plot, name, own in zip(axes, names, units, strict=True):
+        plot.set_title(printable(f"{name}, {own}" if own and f"({own})" not in name else name))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    axes[-1].set_xlabel(f"Time, {unit}")
+    return data_url(figure)
+
+
+def _plot_values(realisation: Realisation) -> str:
+    from matplotlib.figure import Figure
+
+    from fccu.results.plots import COLOURS, data_url
+
+    order = realisation.order
+    values = np.maximum(realisation.singular_values[: max(MOST_VALUES_SHOWN, order + 1)], 1e-12)
+    figure = Figure(figsize=(10, 3), layout="constrained")
+    plot, states = figure.subplots(), np.arange(1, len(values) + 1)
+    plot.semilogy(states[:order], values[:order], "o", color=COLOURS[1], label="kept")
+    plot.semilogy(states[order:], values[order:], "o", color="#999999", label="left out")
+    plot.axhline(realisation.threshold, color="#777777", linewidth=0.8)
+    plot.set(xlabel="State", ylabel="Share of the largest", xticks=states, xlim=(0.5, len(values) + 0.5))
+    plot.yaxis.set_major_formatter("{x:g}")  # the default needs mathematical text, which is switched off
+    plot.yaxis.set_minor_formatter("")
+    plot.legend()
+    return data_url(figure)

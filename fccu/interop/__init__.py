@@ -1,0 +1,1 @@
+"""The plant inside other tools, such as python-control."""

@@ -1,0 +1,77 @@
+"""Several controllers, one after another, on the same scenario."""
+
+import contextlib
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from fccu.results.comparison import ComparedRun
+from fccu.results.folder import RESULT_FILES, claim, conclude
+from fccu.results.trend import read_trend
+from fccu.run.in_process import InProcessRun, run_in_process
+from fccu.run.shutdown import Stop
+from fccu_controllers.config import load_controller
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files.loading import bundled
+from fccu_simulator.protocol import MAX_SPEED
+
+
+def distinct_names(paths: Sequence[Path]) -> list[str]:
+    """A name for each file's row and folder: its stem, after its folder's name where another file shares it."""
+    ours = set(bundled("controller").values())
+    taken, names = set(RESULT_FILES), []
+    for path in paths:
+        shared = any(p.stem.casefold() == path.stem.casefold() and p.parent != path.parent for p in paths)
+        base = f"{path.resolve().parent.name}-{path.stem}" if shared and path not in ours else path.stem
+        name = base = base.strip(". ") or "controller"
+        count = 1
+        while name.casefold() in taken:  # some file systems ignore case
+            count += 1
+            name = f"{base}-{count}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names
+
+
+def prepare_all(scenario: Scenario, controllers: Sequence[str]) -> dict[str, InProcessRun]:
+    """Check every controller on this plant. One error names all that cannot work."""
+    if scenario.duration is None:
+        raise FccuError(f"{scenario.name} never ends; give --duration")
+    paths, plays, faults = [], [], []
+    for controller in controllers:
+        try:
+            file = load_controller(controller)
+            plays.append(InProcessRun(scenario, file))
+            paths.append(file.path)
+        except FccuError as error:
+            faults.append(str(error))
+    if faults:
+        raise FccuError("\n".join(dict.fromkeys(faults)))
+    return dict(zip(distinct_names(paths), plays, strict=True))
+
+
+def claim_folders(out: Path | None, label: str, names: Sequence[str], overwrite: bool) -> Path:
+    if out and (blocked := next((out / name for name in names if (out / name).is_file()), None)):
+        raise FccuError(f"--out {out}: the file {blocked} stands where a controller's folder must go")
+    folder = claim(out, label, overwrite)
+    for name in names:
+        claim(folder / name, name, overwrite)
+    return folder
+
+
+def play_all(plays: Mapping[str, InProcessRun], folder: Path, stop: Stop) -> dict[str, ComparedRun | None]:
+    """Each run's results are complete before the next starts. One that never started is None."""
+    entries: dict[str, ComparedRun | None] = dict.fromkeys(plays)
+    for number, (name, play) in enumerate(plays.items(), 1):
+        if stop.requested:
+            with contextlib.suppress(OSError):  # it holds other files of the user's
+                (folder / name).rmdir()
+            continue
+        print(f"{name} ({number} of {len(plays)})", file=sys.stderr, flush=True)
+        ending = run_in_process(play, folder / name, MAX_SPEED, stop)
+        summary = conclude(folder / name, play.subject, *ending)
+        assert play.loop is not None
+        trend = read_trend(folder / name, play.subject.columns)
+        entries[name] = ComparedRun(play.subject, trend, summary, play.loop.samples, play.loop.compute_time)
+    return entries

@@ -1,0 +1,63 @@
+"""A scenario played in this process, with or without a controller."""
+
+from pathlib import Path
+from time import monotonic, sleep
+
+from fccu.results.summary import RunDescription
+from fccu.results.trend import Trend, TrendKeeper, TrendWriter
+from fccu.run.outcome import RunOutcome
+from fccu.run.progress import Progress, position
+from fccu.run.shutdown import Stop
+from fccu_controllers.config import ControllerFile
+from fccu_controllers.runtime.in_process import ClosedLoop
+from fccu_controllers.runtime.user_law_loader import LawError
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.errors import SolverError
+from fccu_simulator.protocol import MAX_SPEED
+
+
+class InProcessRun:
+    """Making one checks that the controller can work on this plant."""
+
+    def __init__(self, scenario: Scenario, controller: ControllerFile | None) -> None:
+        self.simulation = Simulation(scenario)
+        self.loop = None if controller is None else ClosedLoop(self.simulation, controller)
+        self.advance = (self.loop or self.simulation).advance
+        self.subject = RunDescription(
+            scenario, self.simulation.tags, self.loop.controller.setup if self.loop else None
+        )
+
+    def to_the_end(self) -> Trend:
+        keeper = TrendKeeper(self.simulation)
+        self.advance(self.simulation.end)
+        return keeper.trend()
+
+
+STRIDE = 200  # steps between looks at the stop flag
+
+
+def run_in_process(play: InProcessRun, folder: Path, speed: float, stop: Stop) -> RunOutcome:
+    simulation, began = play.simulation, monotonic()
+    with TrendWriter(simulation, folder), Progress(simulation.scenario) as progress:
+        while not simulation.finished:
+            if stop.requested:
+                return RunOutcome("stopped")
+            due = (
+                STRIDE
+                if speed >= MAX_SPEED
+                else (monotonic() - began) * speed / simulation.step - simulation.tick
+            )
+            if due < 1:
+                sleep(0.01)
+            try:
+                with stop.interruptible():
+                    play.advance(min(int(due), STRIDE))
+            except KeyboardInterrupt:
+                return RunOutcome("stopped")
+            except SolverError as error:
+                return RunOutcome("solver failed", str(error))
+            except LawError as error:
+                return RunOutcome("controller failed", str(error))
+            progress.show(position(simulation))
+    return RunOutcome("finished")

@@ -1,0 +1,57 @@
+"""Playing a scenario to its end: over OPC UA with two processes, or inside this one."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from fccu.run.child_process import Child
+from fccu.run.outcome import RunOutcome
+from fccu.run.progress import Progress
+from fccu.run.shutdown import Stop
+from fccu_simulator.config.scenario import Scenario
+
+
+def run_processes(
+    scenario: Scenario, serve: Sequence[str], control: Sequence[str] | None, stop: Stop, station: bool = False
+) -> RunOutcome:
+    """Start the server and then the controller, with these arguments, and watch them."""
+    with Child("serve", *serve) as server, ExitStack() as others:
+        while not (url := server.report().get("url")):
+            if server.gone or stop.requested:
+                return _server_ending(server, stop)
+        print(f"The plant is at {url}; any OPC UA client can watch and write.", file=sys.stderr, flush=True)
+        if station:
+            others.enter_context(Child("station", f"--url={url}"))
+        controller = None
+        if control is not None:
+            controller = others.enter_context(Child("control", f"--url={url}", *control))
+        with Progress(scenario) as progress:
+            ending = _watch(server, controller, progress, stop)
+        server.stop()
+        if controller:
+            controller.stop(grace=1.0)
+            if ending.outcome == "controller lost" and (cause := controller.report().get("cause")):
+                return RunOutcome("controller failed", cause)
+        return ending
+
+
+def _watch(server: Child, controller: Child | None, progress: Progress, stop: Stop) -> RunOutcome:
+    while not (server.gone or stop.requested):
+        report = server.report()
+        if "time" in report:
+            progress.show(report)
+        if report.get("outcome") == "solver failed":
+            return RunOutcome("solver failed", report["cause"])
+        if report.get("outcome") == "controller lost":
+            return RunOutcome("controller lost", f"the controller process died or hung: {report['cause']}")
+        if "outcome" in report:
+            return RunOutcome(report["outcome"])
+        if controller and (status := controller.process.poll()):
+            return RunOutcome("controller lost", f"the controller process died, with exit status {status}")
+    return _server_ending(server, stop)
+
+
+def _server_ending(server: Child, stop: Stop) -> RunOutcome:
+    if stop.requested:
+        return RunOutcome("stopped")
+    return RunOutcome("server lost", f"the server process died, with exit status {server.process.wait()}")

@@ -1,0 +1,72 @@
+"""The server process, from its start to its stop."""
+
+import asyncio
+import contextlib
+import logging
+from pathlib import Path
+
+from fccu.results.summary import Outcome
+from fccu.results.trend import TrendWriter
+from fccu.run.child_process import tell_parent
+from fccu.run.progress import position
+from fccu.run.shutdown import Stop
+from fccu_opcua_server.server import PlantServer
+from fccu_simulator.event_log import LogEntry
+from fccu_simulator.text import printable
+
+REPORT_PERIOD = 0.1  # s
+FAREWELL = 1.0  # s for controllers to learn that the run is over
+
+log = logging.getLogger(__name__)
+
+
+def log_event(event: LogEntry) -> None:
+    level = logging.WARNING if event.kind in ("warning", "refused") else logging.INFO
+    # The event may quote a client's text, which must not pass for a line of its own or steer the terminal.
+    text = printable(f"{event.source}, by {event.who}: {event.message}")
+    log.log(level, "at %.10g s: %s %s", event.time, event.kind, text)
+
+
+async def serve(server: PlantServer, out: Path | None, stop: Stop, supervised: bool, stay: bool) -> None:
+    """Serve until stopped. Under a parent, report to it, and stop when the run is over unless told to stay."""
+    simulation = server.simulation
+    with TrendWriter(simulation, out) if out else contextlib.nullcontext() as writer:
+        if not supervised:
+            simulation.listen(log_event)
+        async with server:
+            if supervised:
+                tell_parent(url=server.url)
+            else:
+                log.info("serving %s at %s", simulation.scenario.plant.name, server.url)
+            outcome = None
+            while outcome is None:
+                await asyncio.sleep(REPORT_PERIOD)
+                if writer:
+                    writer.flush()
+                if supervised and not stay:
+                    tell_parent(**position(simulation), paused=server.clock.paused)
+                outcome = (
+                    "stopped" if stop.requested else _outcome(server) if supervised and not stay else None
+                )
+            if supervised:
+                tell_parent(
+                    outcome=outcome, cause=str(server.clock.failure or server.lockstep.last_departure)
+                )
+                await dismiss_controllers(server)
+
+
+def _outcome(server: PlantServer) -> Outcome | None:
+    if server.simulation.finished:
+        return "finished"
+    if server.clock.failure:
+        return "solver failed"
+    return "controller lost" if server.lockstep.ever_attached and not server.lockstep.links else None
+
+
+async def dismiss_controllers(server: PlantServer) -> None:
+    """Stop the plant, and answer its controllers with BadShutdown."""
+    server.clock.held = lambda: True
+    server.lockstep.end()
+    for _ in range(int(FAREWELL / 0.01)):
+        if server.lockstep.links:
+            await asyncio.sleep(0.01)

@@ -1,0 +1,184 @@
+"""The station's connection to a plant: live values and events in, writes and calls out. It mends itself."""
+
+import asyncio
+import contextlib
+import logging
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from asyncua import Client, ua
+from asyncua.ua.ua_binary import struct_from_binary
+
+from fccu.station.tag_metadata import TagMetadata, read_catalogue
+from fccu_controllers.runtime.opcua_connection import (
+    CONNECTION_ERRORS,
+    Remote,
+    call,
+    connect,
+    explain,
+    node_id,
+    read,
+    reason,
+)
+from fccu_simulator.errors import FccuError
+from fccu_simulator.protocol import WANT_REASONS
+
+INTERVAL = 100.0  # ms between the server's messages
+PATIENCE = 2.0  # s without an answer before the plant counts as lost
+RETRY = 0.5  # s
+MOST_EVENTS = 2000
+EVENT_FIELDS = {
+    "time": "SimulationTime",
+    "kind": "Kind",
+    "source": "SourceName",
+    "who": "Who",
+    "message": "Message",
+}
+
+log = logging.getLogger(__name__)
+
+
+class PlantClient:
+    def __init__(self, remote: Remote, trainee: Remote | None = None) -> None:
+        """With a login of their own, the server itself holds the trainee to their role, and logs them by name."""
+        self.remote, self._trainee = remote, trainee
+        self.catalogue: TagMetadata | None = None
+        self.values: dict[str, Any] = {}
+        """None stands for a value of bad quality."""
+        self.events: deque[dict[str, Any]] = deque(maxlen=MOST_EVENTS)
+        self.event_count = 0
+        self.epoch = 0
+        """Goes up whenever the past that a page has drawn no longer holds: time went back, or the link was made."""
+        self.problem = "connecting"
+        """Why there is no link; empty while there is."""
+        self.on_change: set[Callable[[], object]] = set()
+        self._clients: tuple[Client, Client] | None = None
+
+    async def run(self) -> None:
+        while True:
+            try:
+                async with contextlib.AsyncExitStack() as stack:
+                    try:
+                        await self._watch(stack)
+                    except CONNECTION_ERRORS as error:
+                        self._lose(explain(error))  # at once: closing a dead connection takes a while
+            except FccuError as error:
+                if self.catalogue is None:
+                    raise
+                self._lose(str(error))
+            await asyncio.sleep(RETRY)
+
+    def _lose(self, why: str) -> None:
+        if why != self.problem:
+            log.info("no link to the plant at %s: %s", self.remote.url, why)
+        self._clients, self.problem = None, why
+        self._changed()
+
+    def _changed(self) -> None:
+        for listener in list(self.on_change):
+            listener()
+
+    async def _watch(self, stack: contextlib.AsyncExitStack) -> None:
+        client = await stack.enter_async_context(connect(self.remote, "station"))
+        trainee = (
+            await stack.enter_async_context(connect(self._trainee, "station")) if self._trainee else client
+        )
+        catalogue = await read_catalogue(client)
+        self._names = list(catalogue.tags)
+        self.values = dict(zip(self._names, await read(client, self._names), strict=True))
+        self._forget_after(self.values["Simulation.Time"])
+        await self._subscribe(client)
+        self.catalogue, self._clients, self.problem = catalogue, (client, trainee), ""
+        self._changed()
+        while True:
+            await asyncio.sleep(PATIENCE / 4)
+            for each in {client, trainee}:
+                await asyncio.wait_for(read(each, ["Simulation.Time"]), PATIENCE)
+
+    async def _subscribe(self, client: Client) -> None:
+        asked: Any = ua.CreateSubscriptionParameters(ua.Double(INTERVAL), ua.UInt32(600), ua.UInt32(10))
+        made = await client.uaclient.create_subscription(asked, self._receive)
+        fields = [
+            ua.SimpleAttributeOperand(BrowsePath=[ua.QualifiedName(name)], AttributeId=ua.UInt32(13))
+            for name in EVENT_FIELDS.values()
+        ]
+        server = ua.ReadValueId(client.nodes.server.nodeid, ua.UInt32(ua.AttributeIds.EventNotifier))
+        watched: list[tuple[Any, Any]] = [
+            (ua.ReadValueId(node_id(name), ua.UInt32(ua.AttributeIds.Value)), None) for name in self._names
+        ]
+        items = [
+            ua.MonitoredItemCreateRequest(
+                what,
+                ua.MonitoringMode.Reporting,
+                ua.MonitoringParameters(ua.UInt32(handle), ua.Double(INTERVAL), chosen),
+            )
+            for handle, (what, chosen) in enumerate([*watched, (server, ua.EventFilter(fields))])
+        ]
+        await client.uaclient.create_monitored_items(
+            ua.CreateMonitoredItemsParameters(made.SubscriptionId, ua.TimestampsToReturn.Neither, items)
+        )
+
+    async def _receive(self, result: ua.PublishResult) -> None:
+        before = self.values["Simulation.Time"]
+        notifications: list[Any] = result.NotificationMessage.NotificationData or []
+        for notification in notifications:
+            for item in getattr(notification, "MonitoredItems", ()):
+                self.values[self._names[item.ClientHandle]] = (
+                    item.Value.Value.Value if item.Value.Value else None
+                )
+        if self.values["Simulation.Time"] < before:
+            self._forget_after(self.values["Simulation.Time"])
+        for notification in notifications:
+            for item in getattr(notification, "Events", ()):
+                self._note(dict(zip(EVENT_FIELDS, (field.Value for field in item.EventFields), strict=True)))
+        self._changed()
+
+    def _note(self, event: dict[str, Any]) -> None:
+        if event["kind"] is None:  # an alarm's own event; the plant's log has the same
+            return
+        if event["kind"] == "run":  # the plant's time was set, perhaps forwards
+            self._forget_after(event["time"])
+        event["message"] = event["message"].Text.removeprefix(f"{event['who']}: ")
+        self.events.append(event | {"who": event["who"].partition(" at ")[0]})
+        self.event_count += 1
+
+    def _forget_after(self, time: float) -> None:
+        self.events = deque((event for event in self.events if event["time"] <= time), maxlen=MOST_EVENTS)
+        self.epoch += 1
+
+    @contextlib.contextmanager
+    def using(self, as_trainee: bool = False) -> Any:
+        """The client to ask with. Any failure inside becomes an `FccuError` that says why."""
+        if self._clients is None:
+            raise FccuError(f"there is no link to the plant: {self.problem}")
+        try:
+            yield self._clients[as_trainee]
+        except ua.UaStatusCodeError as error:
+            raise FccuError(reason(error)) from None
+        except CONNECTION_ERRORS as error:
+            raise FccuError(f"the link to the plant failed: {explain(error)}") from None
+
+    async def write(self, name: str, value: float | bool, as_trainee: bool = False) -> None:
+        request = ua.WriteRequest()
+        request.RequestHeader.ReturnDiagnostics = ua.UInt32(WANT_REASONS)
+        request.Parameters.NodesToWrite = [
+            ua.WriteValue(
+                node_id(name), ua.UInt32(ua.AttributeIds.Value), Value=ua.DataValue(ua.Variant(value))
+            )
+        ]
+        with self.using(as_trainee) as client:
+            # asyncua's own `write` drops the diagnostics, which hold the reason for a refusal.
+            response = struct_from_binary(
+                ua.WriteResponse, await client.uaclient.protocol.send_request(request, PATIENCE)
+            )
+        if not response.Results[0].is_good():
+            raise FccuError(
+                response.DiagnosticInfos[0].AdditionalInfo
+                if response.DiagnosticInfos
+                else response.Results[0].doc
+            )
+
+    async def call(self, method: str, *arguments: float | str) -> list[Any]:
+        with self.using() as client:
+            return await call(client, method, *map(ua.Variant, arguments))

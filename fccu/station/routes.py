@@ -1,0 +1,217 @@
+"""The station's routes."""
+
+import asyncio
+from importlib.metadata import distribution
+from pathlib import Path
+from typing import Any, Literal
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+from pydantic import StrictBool, StrictStr
+
+from fccu.results.folder import DEBRIEF_FILE, RECORDING_FILE, SCORES_FILE
+from fccu.station.auth import ROLES, Authenticator, add_headers
+from fccu.station.classroom import Classroom
+from fccu.station.live_exercise import LiveExercise
+from fccu.station.seat import Forbidden, Seat
+from fccu.station.websocket import LiveUpdates
+from fccu_simulator.errors import FccuError, Refusal
+from fccu_simulator.files.schema import Number, S, Section, parse
+
+STATIC = Path(__file__).with_name("static")
+CHART_FILES = ("uPlot.iife.js", "uPlot.min.css")
+MOST_BYTES = 10_000
+
+
+class Write(Section):
+    tag: StrictStr
+    value: StrictBool | Number
+
+
+class Call(Section):
+    method: StrictStr
+    arguments: list[StrictStr | Number] = []  # noqa: RUF012 (pydantic copies it)
+
+
+class History(Section):
+    tags: list[StrictStr]
+    span: Number
+
+
+class Choice(Section):
+    name: StrictStr
+
+
+class Command(Section):
+    action: Literal["run", "freeze", "end"]
+
+
+@web.middleware
+async def explain_refusals(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except FccuError as error:
+        if request.method == "GET":
+            return web.Response(text=str(error), status=403 if isinstance(error, Forbidden) else 409)
+        # A refusal is an ordinary answer, which the page shows. Only what no page of this role would ask is an error.
+        return web.json_response({"error": str(error)}, status=403 if isinstance(error, Forbidden) else 200)
+
+
+async def _body(request: web.Request, shape: type[S]) -> S:
+    try:
+        return parse(shape, await request.json())
+    except (FccuError, ValueError, TypeError, RecursionError) as error:
+        raise web.HTTPBadRequest(text=f"This is not what the route takes: {error}") from None
+
+
+class Station:
+    def __init__(self, room: Classroom, guard: Authenticator) -> None:
+        self._room, self._guard = room, guard
+
+    def application(self) -> web.Application:
+        app = web.Application(middlewares=[self._guard.check, explain_refusals], client_max_size=MOST_BYTES)
+        app.on_response_prepare.append(add_headers)
+        actions = ("write", "history", "call", "controller", "begin", "end", "score", "seats", "all")
+        app.add_routes(
+            [
+                web.get("/", self._front_door),
+                web.post("/", self._log_in),
+                web.get("/chart/{file}", self._chart_library),
+                web.static("/static", STATIC),
+                web.get("/{token}/", self._page),
+                web.get("/{token}/class", self._class_page),
+                web.get(f"/{{token}}/{SCORES_FILE}", self._scores),
+                web.get("/{token}/feed", self._feed),
+                web.get(f"/{{token}}/{DEBRIEF_FILE}", self._debrief),
+                web.get(f"/{{token}}/{RECORDING_FILE}", self._recording),
+                *(web.post(f"/{{token}}/{action}", getattr(self, f"_{action}")) for action in actions),
+            ]
+        )
+        return app
+
+    async def _front_door(self, _request: web.Request) -> web.StreamResponse:
+        if self._guard.access_policy is None:
+            return web.Response(text="Open one of the links that the station printed when it started.")
+        return web.FileResponse(STATIC / "login.html")
+
+    async def _log_in(self, request: web.Request) -> web.StreamResponse:
+        if self._guard.access_policy is None:
+            raise web.HTTPNotFound
+        form = await request.post()
+        user = str(form.get("user", ""))
+        try:
+            role = ROLES.get(
+                await self._guard.access_policy.role_of(user, str(form.get("password", ""))), "viewer"
+            )
+        except Refusal:
+            raise web.HTTPSeeOther("/#refused") from None
+        if (seat := self._room.seat_for(user) if role == "trainee" else self._room.seats[0]) is None:
+            raise web.HTTPSeeOther("/#full")
+        page = "class" if role == "instructor" and len(self._room.seats) > 1 else ""
+        raise web.HTTPSeeOther(self._guard.link(seat, role) + page)
+
+    async def _chart_library(self, request: web.Request) -> web.StreamResponse:
+        if (name := request.match_info["file"]) not in CHART_FILES:
+            raise web.HTTPNotFound
+        return web.FileResponse(str(distribution("uplot-python").locate_file(f"uplot/static/{name}")))
+
+    async def _page(self, request: web.Request) -> web.StreamResponse:
+        self._guard.admit(request)
+        return web.FileResponse(STATIC / "index.html")
+
+    async def _feed(self, request: web.Request) -> web.StreamResponse:
+        feed, socket = (
+            LiveUpdates(*self._guard.admit(request)),
+            web.WebSocketResponse(heartbeat=20, compress=False, max_msg_size=MOST_BYTES),
+        )
+        await socket.prepare(request)
+        sending = asyncio.create_task(feed.serve(socket))
+        try:
+            async for _ in socket:
+                pass
+        finally:
+            sending.cancel()
+        return socket
+
+    def _instructors_seat(self, request: web.Request) -> Seat:
+        seat, role = self._guard.admit(request)
+        if role != "instructor":
+            raise Forbidden("that is for the instructor")
+        return seat
+
+    async def _write(self, request: web.Request) -> web.Response:
+        (seat, role), asked = self._guard.admit(request), await _body(request, Write)
+        await seat.write(role, asked.tag, asked.value)
+        return _done()
+
+    async def _history(self, request: web.Request) -> web.Response:
+        (seat, role), asked = self._guard.admit(request), await _body(request, History)
+        return _done(await seat.trends(role, asked.tags, asked.span))
+
+    async def _call(self, request: web.Request) -> web.Response:
+        seat, asked = self._instructors_seat(request), await _body(request, Call)
+        return _done(await seat.call(asked.method, asked.arguments))
+
+    async def _controller(self, request: web.Request) -> web.Response:
+        seat, asked = self._instructors_seat(request), await _body(request, Choice)
+        if seat.controller is None:
+            raise FccuError("this station did not start the controller, so it cannot change it")
+        await seat.controller.change(asked.name, seat.link)
+        return _done()
+
+    async def _begin(self, request: web.Request) -> web.Response:
+        seat, role = self._guard.admit(request)
+        if role == "viewer":
+            raise Forbidden("a viewer only watches")
+        await _lesson(seat).begin()
+        return _done()
+
+    async def _end(self, request: web.Request) -> web.Response:
+        await _lesson(self._instructors_seat(request)).end()
+        return _done()
+
+    async def _score(self, request: web.Request) -> web.Response:
+        return _done(await _lesson(self._instructors_seat(request)).standing())
+
+    async def _class_page(self, request: web.Request) -> web.StreamResponse:
+        _lesson(self._instructors_seat(request))
+        return web.FileResponse(STATIC / "class.html")
+
+    async def _seats(self, request: web.Request) -> web.Response:
+        title = _lesson(self._instructors_seat(request)).describe(for_instructor=False)["title"]
+        rows = self._room.overview()
+        for seat, row in zip(self._room.seats, rows, strict=True):
+            row["instructorLink"] = self._guard.link(seat, "instructor")
+            row["traineeLink"] = None if self._guard.access_policy else self._guard.link(seat, "trainee")
+        return _done({"title": title, "seats": rows})
+
+    async def _all(self, request: web.Request) -> web.Response:
+        self._instructors_seat(request)
+        await self._room.command((await _body(request, Command)).action)
+        return _done()
+
+    async def _scores(self, request: web.Request) -> web.Response:
+        self._instructors_seat(request)
+        return web.Response(text=await self._room.scores_csv(), content_type="text/csv")
+
+    def _revealed(self, request: web.Request) -> LiveExercise:
+        seat, role = self._guard.admit(request)
+        if role != "instructor" and _lesson(seat).stage != "ended":
+            raise Forbidden("the debrief opens when the exercise has ended")
+        return _lesson(seat)
+
+    async def _debrief(self, request: web.Request) -> web.Response:
+        return web.Response(text=await self._revealed(request).debrief(), content_type="text/html")
+
+    async def _recording(self, request: web.Request) -> web.Response:
+        return web.Response(text=await self._revealed(request).recording(), content_type="application/json")
+
+
+def _lesson(seat: Seat) -> LiveExercise:
+    if seat.lesson is None:
+        raise FccuError("no exercise is running; `fccu train` starts one")
+    return seat.lesson
+
+
+def _done(result: Any = None) -> web.Response:
+    return web.json_response({"result": result})

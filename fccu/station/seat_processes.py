@@ -1,0 +1,68 @@
+"""The processes of a training session: for each seat, a plant that only the instructor commands, and a controller."""
+
+import contextlib
+import secrets
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from fccu.certificates import own_identity
+from fccu.run.child_process import Child, arguments
+from fccu.station.controller_process import ControllerProcess
+from fccu.station.live_exercise import LiveExercise
+from fccu.station.opcua_client import PlantClient
+from fccu.station.seat import Seat
+from fccu_controllers.runtime.opcua_connection import Remote
+from fccu_opcua_server.security.accounts import make_account, save_accounts
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.errors import FccuError
+from fccu_simulator.tags.table import Role
+
+USERS = {"trainee": Role.OPERATOR, "instructor": Role.INSTRUCTOR, "controller": Role.CONTROLLER}
+QUICK_HASH = 10  # the passwords are long and random, so a slow hash would add nothing
+
+
+@contextlib.contextmanager
+def training_seats(
+    source: str, scenario: Scenario, controller: str, speed: float, folders: Mapping[str, Path]
+) -> Iterator[list[Seat]]:
+    """A seat for each name in `folders`. Others on this machine can connect to its plant, as viewers."""
+    passwords = {name: secrets.token_urlsafe(24) for name in USERS}
+    identity = own_identity("client", None)
+    own_identity("server", None)  # made here if it is new, or the servers would race to make it
+    with contextlib.ExitStack() as stack:
+        users = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "users.toml"
+        save_accounts(
+            users, {name: make_account(role, passwords[name], QUICK_HASH) for name, role in USERS.items()}
+        )
+        options = arguments(
+            scenario=source,
+            speed=speed,
+            paused=True,
+            port=0,
+            users=users,
+            allow_anonymous=True,
+            stay=True,
+            wait_for_controller=controller != "none",
+        )
+        servers = [stack.enter_context(Child("serve", *options)) for _ in folders]
+        seats = []
+        for server, (name, folder) in zip(servers, folders.items(), strict=True):
+            url = _address(server)
+            process = ControllerProcess(
+                url, {"FCCU_USER": "controller", "FCCU_PASSWORD": passwords["controller"]}
+            )
+            process.start(controller)
+            stack.callback(process.stop)
+            link = PlantClient(
+                *(Remote(url, user, passwords[user], identity) for user in ("instructor", "trainee"))
+            )
+            seats.append(Seat(name, link, LiveExercise(scenario, controller, link, folder), process))
+        yield seats
+
+
+def _address(server: Child) -> str:
+    while not (url := server.report().get("url")):
+        if server.gone:
+            raise FccuError("the plant's server did not start")
+    return str(url)

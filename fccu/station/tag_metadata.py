@@ -1,0 +1,104 @@
+"""What a server says of its tags and alarms."""
+
+from typing import Any, NamedTuple
+
+from asyncua import Client, ua
+
+from fccu_controllers.runtime.opcua_connection import node_id
+
+Attribute = ua.AttributeIds
+GROUPS = ("Measurements", "Inputs", "Setpoints", "Control", "Loops", "Safety", "Simulation")
+GROUPS_OF_INSTRUCTOR = ("Disturbances", "Malfunctions", "TrueValues")
+ALARM_TAGS = ("State", "Active", "Acknowledged", "ShelvedFor")
+KINDS = {ua.ObjectIds.Double: "number", ua.ObjectIds.Boolean: "switch", ua.ObjectIds.String: "text"}
+BATCH = 1000
+
+
+class TagMetadata(NamedTuple):
+    tags: dict[str, dict[str, Any]]
+    """Those that this login may read."""
+    alarms: dict[str, dict[str, Any]]
+
+
+async def read_many(client: Client, wanted: list[tuple[str, int]]) -> list[Any]:
+    """Attributes of our nodes; None for one that cannot be read."""
+    values = []
+    for at in range(0, len(wanted), BATCH):
+        items = [
+            ua.ReadValueId(node_id(name), ua.UInt32(attribute)) for name, attribute in wanted[at : at + BATCH]
+        ]
+        answers = await client.uaclient.read(ua.ReadParameters(NodesToRead=items))
+        values += [each.Value.Value if each.Value else None for each in answers]
+    return values
+
+
+async def _children(client: Client, parents: list[str]) -> list[ua.ReferenceDescription]:
+    component = ua.NodeId(ua.Int32(ua.ObjectIds.HasComponent))
+    wanted = [
+        ua.BrowseDescription(node_id(name), ReferenceTypeId=component, ResultMask=ua.UInt32(63))
+        for name in parents
+    ]
+    results = await client.uaclient.browse(ua.BrowseParameters(NodesToBrowse=wanted))
+    return [child for result in results for child in result.References or ()]
+
+
+def _named(children: list[ua.ReferenceDescription], node_class: ua.NodeClass) -> list[str]:
+    return [str(child.NodeId.Identifier) for child in children if child.NodeClass == node_class]
+
+
+async def read_catalogue(client: Client) -> TagMetadata:
+    names, parents = [], [*GROUPS, *GROUPS_OF_INSTRUCTOR]
+    while parents:
+        children = await _children(client, parents)
+        names += _named(children, ua.NodeClass.Variable)
+        parents = _named(children, ua.NodeClass.Object)
+    alarms = _named(await _children(client, ["Alarms"]), ua.NodeClass.Object)
+    names += [f"{alarm}.{leaf}" for alarm in alarms for leaf in ALARM_TAGS]
+    return TagMetadata(await _tags(client, names), await _alarms(client, alarms))
+
+
+async def _table(client: Client, names: list[str], parts: list[tuple[str, int]]) -> list[tuple[Any, ...]]:
+    """For each name, a row of that name and its parts: a suffix of the name, and an attribute."""
+    values = await read_many(
+        client, [(name + suffix, attribute) for name in names for suffix, attribute in parts]
+    )
+    return [(name, *values[i * len(parts) : (i + 1) * len(parts)]) for i, name in enumerate(names)]
+
+
+async def _tags(client: Client, names: list[str]) -> dict[str, dict[str, Any]]:
+    own = [("", each) for each in (Attribute.Description, Attribute.DataType, Attribute.UserAccessLevel)]
+    parts: list[tuple[str, int]] = [
+        *own,
+        (".EURange", Attribute.Value),
+        (".EngineeringUnits", Attribute.Value),
+    ]
+    tags = {}
+    for name, description, kind, access, span, unit in await _table(client, names, parts):
+        if access & 1:
+            tags[name] = {
+                "description": description.Text,
+                "kind": KINDS[kind.Identifier],
+                "writable": bool(access & 2),
+            }
+            if span:
+                tags[name] |= {
+                    "low": span.Low,
+                    "high": span.High,
+                    "unit": unit.DisplayName.Text.removeprefix("1"),
+                }
+    return tags
+
+
+async def _alarms(client: Client, names: list[str]) -> dict[str, dict[str, Any]]:
+    leaves = ("Message", "Severity", "InputNode", "HighLimit", "LowLimit")
+    rows = await _table(client, names, [(f".{leaf}", Attribute.Value) for leaf in leaves])
+    return {
+        name.partition(".")[2]: {
+            "message": message.Text,
+            "priority": "high" if severity >= 667 else "medium" if severity >= 334 else "low",
+            "tag": watched.Identifier,
+            "high": high,
+            "low": low,
+        }
+        for name, message, severity, watched, high, low in rows
+    }

@@ -1,0 +1,91 @@
+"""The station's process, from its start to its stop."""
+
+import asyncio
+import contextlib
+import socket
+from collections.abc import Sequence
+from pathlib import Path
+from time import monotonic
+from typing import NamedTuple
+
+from aiohttp import web
+
+from fccu.run.shutdown import Stop
+from fccu.station.auth import Authenticator
+from fccu.station.classroom import Classroom
+from fccu.station.routes import Station
+from fccu.station.seat import Seat
+from fccu_opcua_server.sockets import authority
+from fccu_simulator.errors import FccuError
+
+
+class Site(NamedTuple):
+    listening: socket.socket
+    guard: Authenticator
+
+
+def _announce(site: Site, seats: Sequence[Seat]) -> None:
+    address = f"http://{authority(site.listening)}"
+    if site.guard.access_policy:
+        print(f"Log in at {address}/", flush=True)
+        return
+    links = {seat.name or "Trainee": site.guard.link(seat, "trainee") for seat in seats}
+    links["Instructor"] = site.guard.link(seats[0], "instructor") + ("class" if len(seats) > 1 else "")
+    for label, link in links.items():
+        print(f"{label + ':':<12}{address}{link}", flush=True)
+
+
+async def _keep_debrief(seat: Seat) -> None:
+    if seat.lesson and seat.lesson.stage != "briefing":
+        try:
+            await seat.lesson.debrief()
+        except FccuError as error:
+            print(f"No debrief could be kept: {error}", flush=True)
+
+
+async def _keep_scores(room: Classroom, path: Path) -> None:
+    try:
+        path.write_text(await room.scores_csv(), encoding="utf-8", newline="")
+    except OSError as error:
+        print(f"The scores could not be kept in {path}: {error.strerror}", flush=True)
+
+
+async def serve_station(
+    site: Site, seats: Sequence[Seat], stop: Stop, wait: float, scores: Path | None = None
+) -> None:
+    """Serve until stopped. The plants have `wait` seconds to answer at first."""
+    room = Classroom(seats)
+    tasks = [asyncio.create_task(work) for work in (*(seat.link.run() for seat in seats), room.keep_scores())]
+    runner = web.AppRunner(Station(room, site.guard).application(), access_log=None, shutdown_timeout=0.2)
+    await runner.setup()
+
+    async def go_on() -> bool:
+        for failed in (await asyncio.wait(tasks, timeout=0.05))[0]:
+            failed.result()
+        return not stop.requested
+
+    try:
+        give_up = monotonic() + wait
+        while await go_on() and (late := next((seat.link for seat in seats if seat.link.problem), None)):
+            if monotonic() > give_up and late.problem != "connecting":
+                raise FccuError(f"cannot reach the plant at {late.remote.url}: {late.problem}")
+        await web.SockSite(runner, site.listening).start()
+        _announce(site, seats)
+        ended: set[Seat] = set()
+        while await go_on():
+            now = {seat for seat in seats if seat.lesson and seat.lesson.stage == "ended"}
+            for seat in now - ended:
+                await _keep_debrief(seat)
+            ended = now
+        with contextlib.suppress(FccuError):
+            await room.command("freeze")  # so that every seat is scored on the same stretch of time
+        if scores:
+            await _keep_scores(room, scores)
+        for seat in seats:
+            await _keep_debrief(seat)
+    finally:
+        await runner.cleanup()
+        for task in tasks:
+            task.cancel()
+            with contextlib.suppress(asyncio.CancelledError, FccuError):
+                await task

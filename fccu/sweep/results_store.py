@@ -1,0 +1,91 @@
+"""A sweep's folder: what was asked, and each run's result as it comes, so that the sweep can resume."""
+
+import json
+import shutil
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from fccu.results.folder import claim
+from fccu.sweep.plan import Plan
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files import formats
+from fccu_simulator.files.atomic_write import write_atomically
+from fccu_simulator.files.schema import within
+
+PLAN_FILE, RESULTS_FILE, TRENDS, CASES = "sweep.json", "runs.jsonl", "trends", "cases"
+
+
+def _mark(plan: Plan, keep_trends: bool) -> int:
+    """The same for a sweep that only draws more samples."""
+    grid = plan.cases if plan.noise_seed is None else plan.noise_seed
+    return zlib.crc32(json.dumps([plan.tables, plan.factors, grid, keep_trends]).encode())
+
+
+def _stored_mark(path: Path) -> object:
+    """The checksum of the sweep that a folder holds, or None if its file is damaged."""
+    try:
+        header = json.loads(path.read_bytes())
+        with within(path):
+            return formats.SWEEP.upgrade(header, header["format"])["mark"]
+    except (ValueError, TypeError, KeyError):
+        return None
+
+
+class ResultsStore:
+    def __init__(self, plan: Plan, out: Path | None, overwrite: bool, keep_trends: bool) -> None:
+        self._plan, header = plan, {"format": formats.SWEEP.version, "mark": _mark(plan, keep_trends)}
+        begun = out is not None and (out / PLAN_FILE).is_file()
+        if out and begun and not overwrite:
+            if _stored_mark(out / PLAN_FILE) != header["mark"]:
+                raise FccuError(
+                    f"--out {out}: it holds another sweep; choose another folder, or add --overwrite"
+                )
+            self.folder = out
+            return
+        self.folder = claim(out, f"{plan.scenario.name}-sweep", overwrite)
+        if begun:
+            (self.folder / RESULTS_FILE).unlink(missing_ok=True)
+            for name in (TRENDS, CASES):
+                shutil.rmtree(self.folder / name, ignore_errors=True)
+        write_atomically(self.folder / PLAN_FILE, json.dumps(header).encode())
+
+    def results(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Those so far. A line that a kill cut short is passed over, and its run is done again."""
+        path = self.folder / RESULTS_FILE
+        with path.open("a+b") as lines:
+            lines.seek(0)
+            for line in lines:
+                try:
+                    number, result = json.loads(line)
+                except ValueError:
+                    continue
+                if number < len(self._plan):
+                    yield number, result
+
+    def label(self, number: int) -> str:
+        case, controller = self._plan.run(number)
+        return f"{case:04d}-{controller}"
+
+    def add(self, number: int, result: dict[str, Any]) -> None:
+        try:
+            if trend := result.pop("trend", None):
+                (self.folder / TRENDS).mkdir(exist_ok=True)
+                (self.folder / TRENDS / f"{self.label(number)}.csv.gz").write_bytes(trend)
+            with (self.folder / RESULTS_FILE).open("ab") as lines:
+                lines.write(b"\n" + json.dumps([number, result]).encode())
+        except OSError as error:
+            raise FccuError(f"cannot keep results in {self.folder}: {error.strerror}") from None
+
+    def write_case(self, number: int) -> Path:
+        """The files from which `fccu simulate` makes that run again."""
+        folder, files = self.folder / CASES / self.label(number), self._plan.files(number)
+        folder.mkdir(parents=True, exist_ok=True)
+        files["scenario"]["plant"] = "plant.toml"
+        for name, tables in files.items():
+            text = tomli_w.dumps({"format": formats.OF_KIND[name].version} | tables)
+            (folder / f"{name}.toml").write_text(text, encoding="utf-8")
+        return folder

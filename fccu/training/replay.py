@@ -1,0 +1,65 @@
+"""Playing a recording that may be a stranger's, and keeping what comes of it."""
+
+import csv
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fccu.results.folder import DEBRIEF_FILE
+from fccu.results.trend import EVENTS_FILE, TREND_FILE, as_text
+from fccu.training.debrief import debrief_page
+from fccu.training.reference_run import Run, exercise_of, play, watch
+from fccu_simulator.config.plant import DESIGN
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.errors import FccuError, SolverError
+from fccu_simulator.event_log import LogEntry
+from fccu_simulator.files.loading import bundled
+from fccu_simulator.files.schema import within
+from fccu_simulator.persistence.recording import Replay, read_recording
+
+LONGEST_EXERCISE = 48 * 3600.0  # s; every row of the trend is held in memory
+MOST_STEPS = 1_000_000
+
+
+def replay_file(path: Path) -> Run:
+    with within(path):
+        player = Replay(read_recording(path))
+        exercise_of(player.scenario)
+        if (player.scenario.duration or 0) > LONGEST_EXERCISE or player.simulation.end > MOST_STEPS:
+            raise FccuError(
+                f"its exercise is longer than the limit of {LONGEST_EXERCISE / 3600:g} h or {MOST_STEPS:,} steps"
+            )
+        return watch(player)
+
+
+def safe_reference(scenario: Scenario) -> Run:
+    """The solution's run. A controller file can name Python code, so only a bundled one is ever loaded."""
+    name, ours = scenario.controller, bundled("controller")
+    if name != "none" and name not in ours:
+        raise FccuError(
+            f"its controller, {name!r:.80}, is not a bundled one, and a recording may not load files"
+        )
+    plant = scenario.plant.starting_from(scenario.file.start or DESIGN)
+    return play(replace(scenario, plant=plant), None if name == "none" else ours[name])
+
+
+def keep(run: Run, folder: Path) -> str:
+    """Write the trend, the events and the debrief. Returns why the reference is left out, if it is."""
+    try:
+        reference, why_none = safe_reference(run.scenario), ""
+    except (FccuError, SolverError) as error:
+        reference, why_none = None, f"The exercise's solution was not played: {error}."
+    try:
+        with (folder / TREND_FILE).open("w", encoding="utf-8", newline="") as file:
+            rows = csv.writer(file, lineterminator="\n")
+            rows.writerow(run.trend)
+            rows.writerows(row.tolist() for row in np.column_stack(list(run.trend.values())))
+        with (folder / EVENTS_FILE).open("w", encoding="utf-8", newline="") as file:
+            rows = csv.writer(file)
+            rows.writerow(field.capitalize() for field in LogEntry._fields)
+            rows.writerows([event.time, *map(as_text, event[1:])] for event in run.events)
+        (folder / DEBRIEF_FILE).write_text(debrief_page(run, reference, why_none), encoding="utf-8")
+    except OSError as error:
+        raise FccuError(f"cannot keep results in {folder}: {error.strerror}") from None
+    return why_none

@@ -1,0 +1,131 @@
+"""What `fccu tune` is asked for: the signals, their pairing, the limits and the period."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fccu.analyze.pairing import paired_inputs, refuse_singular, square_model
+from fccu_controllers.config import ControllerFile, Header
+from fccu_controllers.design.analysis.sampling import SampledPlant, sampled_plant, suitable_period
+from fccu_controllers.design.identification.fopdt import fit_channels
+from fccu_controllers.laws.decoupler.forms import MAX_DELAY
+from fccu_controllers.multivariable.decouplers import normalised_decoupler
+from fccu_controllers.multivariable.interaction import Channels
+from fccu_simulator.config.plant import LoadedPlant, load_plant
+from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.files.schema import parse
+from fccu_simulator.numerics.linear_model import LinearModel
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The command's options. Times are in seconds."""
+
+    method: str = "cautious"
+    outputs: Sequence[str] | None = None
+    inputs: Sequence[str] | None = None
+    pair: Mapping[str, str] = field(default_factory=dict)
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    period: float | None = None
+    rule: str | None = None
+    closed_loop_time: Sequence[float] | None = None
+    factor: float | None = None
+    settling_time: Sequence[float] | None = None
+    overshoot: float = 25.0  # %
+    beta: float = 0.1
+    max_gain: Sequence[float] = (10.0,)
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Job:
+    source: str
+    plant: LoadedPlant
+    choices: Choices
+    linear: LinearModel
+    """Output i is paired with input i."""
+    channels: Channels
+    period: float
+    limits: Mapping[str, tuple[float, float]]
+    warnings: list[str]
+
+    @property
+    def slowest(self) -> float:
+        """The longest residence time of a paired channel, in seconds."""
+        return max(float(np.diag(self.channels.residence_time).max()), self.period)
+
+    def sampled(self, per_decade: int) -> SampledPlant:
+        return sampled_plant(self.linear, self.period, 1e-4 / self.slowest, per_decade)
+
+    def tables(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The whole controller file, around a law's settings."""
+        return {
+            "description": f"The {self.choices.method} design of fccu tune, for {self.plant.name}",
+            "period": self.period,
+            "inputs": {name: {"limits": list(span)} for name, span in self.limits.items()},
+            **settings,
+        }
+
+    def controller(self, settings: Mapping[str, Any]) -> ControllerFile:
+        """As if it were written already, with its model where that is now."""
+        model = {"model": str(Path(self.source).resolve()) if Path(self.source).is_file() else self.source}
+        tables = self.tables(settings) | (model if "model" in settings else {})
+        return ControllerFile(Path("controller.toml"), parse(Header, tables))
+
+
+class Tuned(NamedTuple):
+    settings: Mapping[str, Any]
+    """The controller file's `law`, and that law's keys."""
+    text: str
+    facts: Mapping[str, Any]
+    """What the text says, for --json."""
+    files: Mapping[str, Mapping[str, Any]] = {}
+
+
+def rounded(values: Any) -> Any:
+    """To six digits, so that a person can read the file. The checks see the rounded design."""
+    return [rounded(each) for each in values] if np.ndim(values) else float(f"{values:.6g}")
+
+
+def prepare(source: str, choices: Choices) -> Job:
+    plant = load_plant(source)
+    linear = square_model(plant, choices.outputs, choices.inputs, list(choices.pair.values()))
+    check_names("--outputs", "measurement with a setpoint", linear.outputs, plant.tags.group("Setpoints"))
+    refuse_singular(linear)
+    warnings: list[str] = []
+    linear = plant.linear(paired_inputs(linear, choices.pair, warnings), linear.outputs)
+    limits = _limits(plant, linear.inputs, choices.limits)
+    channels = fit_channels(linear)
+    period = choices.period or suitable_period(channels, plant.step)
+    if choices.method == "normalised" and not choices.period:  # its dead times must fit in the law's memory
+        delay = normalised_decoupler(with_lags(channels, period)).delay.max()
+        period *= max(math.ceil(delay / MAX_DELAY / period), 1)
+    if abs(period / plant.step - max(round(period / plant.step), 1)) > 1e-6:
+        raise FccuError(f"--period: {period:g} s is not a whole number of the plant's {plant.step:g} s steps")
+    return Job(source, plant, choices, linear, with_lags(channels, period), period, limits, warnings)
+
+
+def with_lags(channels: Channels, period: float) -> Channels:
+    """A channel with no lag has no residence time to compare or to tune by, so it gets a very short one."""
+    return channels._replace(time_constant=np.maximum(channels.time_constant, period / 10))
+
+
+def _limits(
+    plant: LoadedPlant, inputs: Sequence[str], given: Mapping[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
+    check_names("--limits", "input", given, inputs)
+    limits = {}
+    for name in inputs:
+        tag = plant.tags[f"Inputs.{name}"]
+        limits[name] = low, high = given.get(name, (tag.low, tag.high))
+        place = f"--limits: {name}={low:g}:{high:g}"
+        if low < tag.low or high > tag.high:
+            raise FccuError(f"{place} goes beyond the input's range, {tag.low:g} to {tag.high:g}")
+        index, scale = plant.model.model_input_index(tag.name)
+        if not low <= (start := plant.model_input[index] / scale) <= high:
+            raise FccuError(f"{place} excludes the operating point, {start:g}")
+    return limits

@@ -1,0 +1,154 @@
+"""What clients ask of the plant: checked against their role, carried out and logged."""
+
+import inspect
+import logging
+from collections.abc import Awaitable, Sequence
+from itertools import product
+from typing import Any
+
+from asyncua import ua
+from asyncua.server.address_space import AddressSpace
+
+from fccu_opcua_server.history.historian import Historian
+from fccu_opcua_server.history.service import HistoryService
+from fccu_opcua_server.runtime.clock import Clock
+from fccu_opcua_server.runtime.lockstep import Lockstep
+from fccu_opcua_server.runtime.node_builder import WRITE
+from fccu_opcua_server.runtime.value_updates import ValueUpdater
+from fccu_opcua_server.security.authentication import Caller
+from fccu_opcua_server.ua_types.method_spec import NUMBERS, Called, Declined, Method
+from fccu_opcua_server.ua_types.node_ids import name_of, node_id, standard
+from fccu_opcua_server.ua_types.status_codes import GOOD, status
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.tags.table import Tag, TagTable
+
+Attribute = ua.AttributeIds
+log = logging.getLogger(__name__)
+
+
+class RequestHandler:
+    def __init__(
+        self,
+        space: AddressSpace,
+        simulation: Simulation,
+        clock: Clock,
+        lockstep: Lockstep,
+        publisher: ValueUpdater,
+        historian: Historian,
+        tags: TagTable,
+        methods: Sequence[Method],
+    ) -> None:
+        self._space, self._simulation, self._clock = space, simulation, clock
+        self.refresh, self.leave = publisher.refresh, lockstep.drop
+        self.tags = tags
+        self._history = HistoryService(space, tags, historian)
+        self._routes: dict[tuple[ua.NodeId, ua.NodeId], Method] = {}  # by object and method
+        for method in methods:
+            objects = node_id(method.parent), *method.also_on
+            ids = node_id(method.name), *map(standard, method.standard_ids)
+            self._routes |= dict.fromkeys(product(objects, ids), method)
+        self._callers = {node: method.callers for (_, node), method in self._routes.items()}
+
+    def personal(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None:
+        """The answer to a read, where it depends on who asks."""
+        name = name_of(item.NodeId)
+        if tag := self.tags.get(name):
+            if item.AttributeId == Attribute.Value and caller.role not in tag.readers:
+                return ua.DataValue(StatusCode=status(Reason.DENIED.value))
+            if item.AttributeId == Attribute.UserAccessLevel:
+                level: Any = self._space.read_attribute_value(item.NodeId, Attribute.AccessLevel).Value
+                allowed = (~WRITE if caller.role in tag.readers else 0) | (
+                    WRITE if caller.role in tag.writers else 0
+                )
+                return ua.DataValue(ua.Variant(level.Value & allowed, ua.VariantType.Byte))
+        elif item.AttributeId == Attribute.UserExecutable and item.NodeId in self._callers:
+            return ua.DataValue(ua.Variant(caller.role in self._callers[item.NodeId]))
+        return None
+
+    async def read_history(
+        self, caller: Caller, asked: ua.HistoryReadParameters
+    ) -> list[ua.HistoryReadResult]:
+        return await self._history.read(caller, asked)
+
+    def write(self, caller: Caller, item: ua.WriteValue) -> tuple[ua.StatusCode, str]:
+        """The status of a write, and the reason if it was refused."""
+        name = name_of(item.NodeId)
+        try:
+            if item.NodeId not in self._space:
+                raise Refusal(Reason.UNKNOWN, "there is no such node")
+            if name not in self.tags or item.AttributeId != Attribute.Value:
+                raise Refusal(Reason.NOT_WRITABLE, "only the values of tags can be written")
+            self._write(caller, self.tags[name], item)
+        except Refusal as refusal:
+            return self._refused(caller, name or item.NodeId.to_string(), refusal), str(refusal)[:500]
+        return GOOD, ""
+
+    def _write(self, caller: Caller, tag: Tag, item: ua.WriteValue) -> None:
+        variant = item.Value.Value or ua.Variant()
+        plain = variant.VariantType in NUMBERS or variant.VariantType is ua.VariantType.Boolean
+        value = variant.Value if plain else variant.VariantType.name
+        if tag.writers:
+            caller.require(tag.writers, f"write {tag.name}")
+            if item.IndexRange:
+                raise Refusal(
+                    Reason.NO_SUCH_PART, f"{tag.name} is a single value, so it takes no index range"
+                )
+            if item.Value.StatusCode is not None and not item.Value.StatusCode.is_good():
+                raise Refusal(Reason.NOT_SUPPORTED, f"{tag.name} takes only values of good quality")
+        if tag.name in self._simulation.tags:
+            self._simulation.write(tag.name, value, caller.name)
+        else:
+            self._clock.write(tag, value)
+            self._simulation.log("write", tag.name, caller.name, f"set to {tag.show(float(value))}")
+
+    def call(self, caller: Caller, request: ua.CallMethodRequest) -> Called:
+        """The result, or, from a method that has to wait, a coroutine that gives it."""
+        name, arguments = name_of(request.MethodId), request.InputArguments or []
+        try:
+            method = self._routes.get((request.ObjectId, request.MethodId))
+            if method is None:
+                reason = Reason.NO_SUCH_METHOD if request.ObjectId in self._space else Reason.UNKNOWN
+                raise Refusal(reason, "there is no such method on that object")
+            name = method.name
+            caller.require(method.callers, f"call {name}")
+            values = method.take(arguments)
+            if not method.routine:
+                self._simulation.log(
+                    "call", name, caller.name, f"called with {values!r:.200}" if values else "called"
+                )
+            elif log.isEnabledFor(logging.DEBUG):
+                log.debug(
+                    "at %.10g s: call %s, by %s: %.200r", self._simulation.time, name, caller.name, values[:1]
+                )
+            outputs = method.handler(caller, *values)
+        except (Refusal, Declined) as refusal:
+            return self._turn_down(caller, name or request.MethodId.to_string(), len(arguments), refusal)
+        if inspect.iscoroutine(outputs):
+            return self._finish(caller, method, len(arguments), outputs)
+        return ua.CallMethodResult(GOOD, OutputArguments=method.give(outputs))
+
+    async def _finish(
+        self, caller: Caller, method: Method, count: int, outputs: Awaitable[Any]
+    ) -> ua.CallMethodResult:
+        try:
+            return ua.CallMethodResult(GOOD, OutputArguments=method.give(await outputs))
+        except (Refusal, Declined) as refusal:
+            return self._turn_down(caller, method.name, count, refusal)
+
+    def _turn_down(
+        self, caller: Caller, name: str, count: int, refusal: Refusal | Declined
+    ) -> ua.CallMethodResult:
+        code = self._refused(caller, name, refusal)
+        # The only place in a method's result that can hold text is the diagnostic of an argument.
+        why = [ua.DiagnosticInfo(AdditionalInfo=ua.String(str(refusal)[:500]))] * min(count, 10)
+        return ua.CallMethodResult(code, [code] * len(why), why)
+
+    def _refused(self, caller: Caller, source: str, refusal: Refusal | Declined) -> ua.StatusCode:
+        code = refusal.reason.value if isinstance(refusal, Refusal) else refusal.code
+        if code != Reason.ENDED.value:
+            self._simulation.log("refused", source[:100], caller.name, str(refusal)[:500])
+        return status(code)
+
+    def turn_away(self, address: str, why: str) -> None:
+        self._simulation.log("refused", "Server", f"a client at {address}", why[:500])

@@ -1,0 +1,37 @@
+"""Taking the user name and password out of a request to activate a session."""
+
+import struct
+from collections.abc import Callable
+from typing import Any
+
+from asyncua import ua
+from asyncua.crypto import uacrypto
+
+from fccu_simulator.errors import Reason, Refusal
+
+_CIPHERS: dict[str, Callable[[Any, bytes], bytes]] = {
+    "http://www.w3.org/2001/04/xmlenc#rsa-oaep": uacrypto.decrypt_rsa_oaep,
+    "http://opcfoundation.org/UA/security/rsa-oaep-sha2-256": uacrypto.decrypt_rsa_oaep_sha256,
+}
+
+
+def credentials(token: Any, key: Any, nonce: bytes, encrypted_channel: bool) -> tuple[str | None, str]:
+    """The user, or None for an anonymous client, and the password.
+
+    Unlike asyncua, this refuses a password that travelled in clear, or that was sealed for another session.
+    """
+    if token is None or isinstance(token, ua.AnonymousIdentityToken | ua.ExtensionObject):
+        return None, ""
+    if not isinstance(token, ua.UserNameIdentityToken):
+        raise Refusal(Reason.LOGIN_NEEDED, "only a user name and a password can log in")
+    secret: bytes = token.Password or b""
+    if token.EncryptionAlgorithm or not encrypted_channel:
+        try:
+            sealed = _CIPHERS[token.EncryptionAlgorithm or ""](key, secret)
+            secret = sealed[4 : 4 + struct.unpack_from("<I", sealed)[0]]
+        except (KeyError, ValueError, struct.error):
+            raise Refusal(Reason.BAD_LOGIN, "the password was not encrypted as the endpoint asks") from None
+        if not secret.endswith(nonce):
+            raise Refusal(Reason.BAD_LOGIN, "the password was encrypted for another session")
+        secret = secret[: -len(nonce)]
+    return token.UserName or "", secret.decode(errors="replace")

@@ -1,0 +1,125 @@
+"""A client's choice of events, and of their fields."""
+
+import operator
+import re
+from collections.abc import Callable
+from fnmatch import fnmatchcase
+from typing import Any
+
+from asyncua import ua
+from asyncua.ua.uaprotocol_auto import DataChangeFilter
+
+from fccu_opcua_server import limits
+from fccu_opcua_server.ua_types.event import UaEvent
+from fccu_opcua_server.ua_types.status_codes import fault
+
+Op = ua.FilterOperator
+Operand = Callable[[UaEvent, dict[int, Any]], Any]  # given an event, and the results of later elements
+NULL = ua.Variant()
+LONGEST_PATTERN = 200  # characters
+_WILDCARDS = {"%": "*", "_": "?", "*": "[*]", "?": "[?]"}
+
+
+def _like(text: str, pattern: str) -> bool | None:
+    """By way of a shell pattern, which Python matches without runaway backtracking."""
+
+    def translate(match: re.Match[str]) -> str:
+        if match[1]:
+            return f"[{match[1]}]" if match[1] in "*?[" else match[1]
+        return _WILDCARDS.get(match[0]) or re.sub(r"^\[\^", "[!", match[0])
+
+    if len(pattern) > LONGEST_PATTERN:
+        return None
+    return fnmatchcase(text, re.sub(r"\\(.)|\[[^]]+]|[%_*?]", translate, pattern))
+
+
+def _logical(decisive: bool) -> Callable[[Any, Any], bool | None]:
+    """And or Or, in the specification's logic of true, false and null."""
+
+    def apply(*values: Any) -> bool | None:
+        if any(value is not None and bool(value) is decisive for value in values):
+            return decisive
+        return None if None in values else not decisive
+
+    return apply
+
+
+# Each operator with its number of operands; None is two or more.
+_OPERATORS: dict[ua.FilterOperator, tuple[Callable[..., Any], int | None]] = {
+    Op.Equals: (operator.eq, 2),
+    Op.GreaterThan: (operator.gt, 2),
+    Op.LessThan: (operator.lt, 2),
+    Op.GreaterThanOrEqual: (operator.ge, 2),
+    Op.LessThanOrEqual: (operator.le, 2),
+    Op.Like: (_like, 2),
+    Op.Not: (operator.not_, 1),
+    Op.IsNull: (lambda value: value is None, 1),
+    Op.Between: (lambda value, low, high: low <= value <= high, 3),
+    Op.InList: (lambda value, *choices: value in choices, None),
+    Op.And: (_logical(False), 2),
+    Op.Or: (_logical(True), 2),
+    Op.BitwiseAnd: (operator.and_, 2),
+    Op.BitwiseOr: (operator.or_, 2),
+    Op.OfType: (operator.contains, 1),
+}
+_TAKE_NULL = (Op.IsNull, Op.And, Op.Or)
+
+
+def _path(operand: ua.SimpleAttributeOperand) -> str:
+    return "/".join(name.Name or "" for name in operand.BrowsePath or ())
+
+
+def _plain(variant: ua.Variant) -> Any:
+    return variant.Value.Text if isinstance(variant.Value, ua.LocalizedText) else variant.Value
+
+
+def _operand(operand: object, later: range) -> Operand:
+    if isinstance(operand, ua.ElementOperand):
+        if (index := operand.Index) not in later:
+            raise fault("BadEventFilterInvalid")
+        return lambda _, results: results[index]
+    if isinstance(operand, ua.LiteralOperand):
+        literal = _plain(operand.Value)
+        return lambda *_: literal
+    if isinstance(operand, ua.SimpleAttributeOperand):
+        path = _path(operand)
+        return lambda notice, _: _plain(notice.fields.get(path, NULL))
+    raise fault("BadMonitoredItemFilterUnsupported")
+
+
+def _element(element: ua.ContentFilterElement, later: range) -> tuple[ua.FilterOperator, list[Operand]]:
+    kind, operands = element.FilterOperator, [_operand(each, later) for each in element.FilterOperands or ()]
+    if kind not in _OPERATORS:
+        raise fault("BadMonitoredItemFilterUnsupported")
+    if len(operands) != (_OPERATORS[kind][1] or max(len(operands), 2)):
+        raise fault("BadEventFilterInvalid")
+    return kind, [lambda notice, _: notice.types, *operands] if kind == Op.OfType else operands
+
+
+class EventFilter:
+    def __init__(self, requested: object) -> None:
+        if isinstance(requested, DataChangeFilter):
+            raise fault("BadFilterNotAllowed")
+        if not isinstance(requested, ua.EventFilter) or not requested.SelectClauses:
+            raise fault("BadEventFilterInvalid")
+        elements = requested.WhereClause.Elements or []
+        operands = sum(len(element.FilterOperands or ()) for element in elements)
+        if max(len(requested.SelectClauses), len(elements), operands) > limits.FILTER_CLAUSES:
+            raise fault("BadEventFilterInvalid")
+        self._paths = [_path(clause) for clause in requested.SelectClauses]
+        self._elements = [_element(each, range(i + 1, len(elements))) for i, each in enumerate(elements)]
+
+    def fields(self, notice: UaEvent) -> list[ua.Variant]:
+        return [notice.fields.get(path, NULL) for path in self._paths]
+
+    def passes(self, notice: UaEvent) -> bool:
+        """An element refers only to later ones, so one pass from the end evaluates them all."""
+        results: dict[int, Any] = {}
+        for i, (kind, operands) in reversed(list(enumerate(self._elements))):
+            values = [operand(notice, results) for operand in operands]
+            unknown = kind not in _TAKE_NULL and any(value is None for value in values)
+            try:
+                results[i] = None if unknown else _OPERATORS[kind][0](*values)
+            except (TypeError, AttributeError):  # values that cannot be compared
+                results[i] = None
+        return bool(results.get(0, True))

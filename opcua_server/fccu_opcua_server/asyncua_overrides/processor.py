@@ -1,0 +1,175 @@
+"""The requests of one connection: those that we serve differently from asyncua."""
+
+# mypy: disable-error-code="no-untyped-call"
+
+import asyncio
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import chain
+from typing import Any
+
+from asyncua import ua
+from asyncua.server.uaprocessor import UaProcessor
+from asyncua.ua.ua_binary import struct_from_binary
+from cryptography.exceptions import InvalidSignature
+
+from fccu_opcua_server import limits
+from fccu_opcua_server.asyncua_overrides.credentials import credentials
+from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
+from fccu_opcua_server.asyncua_overrides.session import Session
+from fccu_opcua_server.security.authentication import ANONYMOUS, Caller
+from fccu_opcua_server.ua_types.status_codes import fault, operations
+from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.protocol import WANT_REASONS
+
+Ids = ua.ObjectIds
+Respond = Callable[[Any], None]
+CREATE, ACTIVATE = (
+    Ids.CreateSessionRequest_Encoding_DefaultBinary,
+    Ids.ActivateSessionRequest_Encoding_DefaultBinary,
+)
+CALL, PUBLISH = Ids.CallRequest_Encoding_DefaultBinary, Ids.PublishRequest_Encoding_DefaultBinary
+WRITE = Ids.WriteRequest_Encoding_DefaultBinary
+BROWSE_NEXT = Ids.BrowseNextRequest_Encoding_DefaultBinary
+REGISTER = Ids.RegisterServerRequest_Encoding_DefaultBinary, Ids.RegisterServer2Request_Encoding_DefaultBinary
+PENALTY = 0.25  # s before a failed login is answered
+
+
+class Processor(UaProcessor):
+    iserver: PlantInternalServer
+    session: Session | None
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._calls: set[asyncio.Task[None]] = set()
+        self.address = "{}:{}".format(*self.name or ("?", "?"))
+
+    async def _process_message(self, typeid: ua.NodeId, requesthdr: Any, seqhdr: Any, body: Any) -> Any:
+        kind, session = typeid.Identifier, self.session
+        respond = partial(self.send_response, requesthdr.RequestHandle, seqhdr)
+        if kind in REGISTER:
+            raise fault("BadServiceUnsupported")
+        if kind in (CREATE, ACTIVATE):
+            try:
+                self._check_channel()
+                if kind == CREATE:
+                    return await self._create_session(typeid, requesthdr, seqhdr, body)
+                await self._activate(
+                    requesthdr, struct_from_binary(ua.ActivateSessionParameters, body), respond
+                )
+            except Refusal as refusal:
+                self.iserver.services.turn_away(self.address, str(refusal))
+                await asyncio.sleep(PENALTY)
+                raise fault(refusal.reason.value) from None
+        elif kind in (CALL, WRITE, PUBLISH, BROWSE_NEXT):
+            if session is None or not session.is_activated():
+                raise fault("BadSessionIdInvalid")
+            session.touch()
+            if kind == CALL:
+                self._start_call(session, struct_from_binary(ua.CallParameters, body), respond)
+            elif kind == WRITE:
+                with_reasons = bool(requesthdr.ReturnDiagnostics & WANT_REASONS)
+                respond(session.answer_write(struct_from_binary(ua.WriteParameters, body), with_reasons))
+            elif kind == PUBLISH:
+                patience = requesthdr.TimeoutHint / 1000 or math.inf
+                session.subscriber.publish(struct_from_binary(ua.PublishParameters, body), respond, patience)
+            else:
+                response = ua.BrowseNextResponse()
+                response.Parameters.Results = await session.browse_next(
+                    struct_from_binary(ua.BrowseNextParameters, body)
+                )
+                respond(response)
+        else:
+            return await super()._process_message(typeid, requesthdr, seqhdr, body)
+        return True
+
+    @property
+    def _encrypted(self) -> bool:
+        return bool(self._connection.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt)
+
+    def _check_channel(self) -> None:
+        """asyncua opens a plain channel whatever the endpoints say, since discovery needs one."""
+        self.iserver.access_policy.check_channel(
+            self._encrypted, self._connection.security_policy.peer_certificate
+        )
+
+    async def _create_session(self, *request: Any) -> Any:
+        if self.session is not None:  # asyncua keeps one session on a connection, and would leak the last
+            await self.session.close_session()
+        if len(self.iserver.sessions) >= limits.CONNECTIONS:
+            orphan = next((each for each in self.iserver.sessions if each.processor is None), None)
+            if orphan is None:
+                raise fault("BadTooManySessions")
+            await orphan.close_session()
+        await super()._process_message(*request)
+        assert self.session is not None
+        self.session.processor, self.session.certificate = (
+            self,
+            self._connection.security_policy.peer_certificate,
+        )
+        return True
+
+    async def _activate(self, header: Any, asked: ua.ActivateSessionParameters, respond: Respond) -> None:
+        """Nothing changes until every check has passed. A live session can move here from a lost connection."""
+        policy, core = self._connection.security_policy, self.iserver
+        session = core.lookup_external_session(header.AuthenticationToken)
+        if not isinstance(session, Session) or (session is not self.session and not session.is_activated()):
+            raise fault("BadSessionIdInvalid")
+        nonce = session.nonce or b""
+        try:
+            policy.asymmetric_cryptography.verify(
+                (policy.host_certificate or b"") + nonce, asked.ClientSignature.Signature
+            )
+        except (InvalidSignature, TypeError, ValueError):
+            raise fault("BadApplicationSignatureInvalid") from None
+        user, password = credentials(asked.UserIdentityToken, core.private_key, nonce, self._encrypted)
+        caller = Caller(user or ANONYMOUS, await core.access_policy.role_of(user, password), self.address)
+        if session.certificate != policy.peer_certificate or (
+            session.is_activated() and session.caller.user != caller.user
+        ):
+            raise Refusal(Reason.DENIED, "a session stays with the user and the certificate that made it")
+        if core.lookup_external_session(header.AuthenticationToken) is None:
+            raise fault("BadSessionIdInvalid")
+        if session is not self.session:
+            if self.session is not None:
+                await self.session.close_session()
+            if session.processor is not None:
+                session.processor.session = None
+            session.subscriber.publish_requests.clear()
+            self.session, session.processor = session, self
+        response = ua.ActivateSessionResponse()
+        response.Parameters.ServerNonce = session.activate(caller)
+        respond(response)
+
+    def _start_call(self, session: Session, asked: ua.CallParameters, respond: Respond) -> None:
+        """asyncua serves requests in turn, so a long `Step` would starve the client's keep-alive reads."""
+        if len(self._calls) >= limits.WAITING_CALLS:
+            raise fault("BadTooManyOperations")
+
+        first, *others = operations(asked.MethodsToCall)
+        begin = partial(self.iserver.services.call, session.caller)
+        if isinstance(begun := begin(first), ua.CallMethodResult) and not others:
+            respond(ua.CallResponse(Results=[begun]))  # lockstep's usual case, which a task would slow
+            return
+
+        async def call() -> None:
+            results = []
+            for called in chain([begun], map(begin, others)):
+                results.append(called if isinstance(called, ua.CallMethodResult) else await called)
+                await asyncio.sleep(0)  # the clock has its turns within a long list, too
+            respond(ua.CallResponse(Results=results))
+
+        self._calls.add(task := asyncio.create_task(call()))
+        task.add_done_callback(self._calls.discard)
+
+    async def _session_watchdog_loop(self) -> None:
+        """The session times itself out, and the connection then closes for want of one."""
+
+    async def close(self) -> None:
+        for task in self._calls:
+            task.cancel()
+        if (session := self.session) is not None:
+            session.lose_connection()
+            if not session.subscriber.subscriptions:
+                await session.close_session()

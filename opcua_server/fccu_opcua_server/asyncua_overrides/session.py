@@ -1,0 +1,139 @@
+"""A client's session, which hands its requests to the plant and says who is asking."""
+
+# mypy: disable-error-code="override"
+
+import secrets
+from typing import TYPE_CHECKING, Any
+
+from asyncua import ua
+from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.internal_session import InternalSession, SessionState
+
+from fccu_opcua_server import limits
+from fccu_opcua_server.asyncua_overrides import read_browse
+from fccu_opcua_server.asyncua_overrides.subscription_service import SubscriptionService
+from fccu_opcua_server.security.authentication import ANONYMOUS, Caller
+from fccu_opcua_server.ua_types.status_codes import operations
+from fccu_simulator.tags.table import Role
+
+if TYPE_CHECKING:
+    from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
+    from fccu_opcua_server.asyncua_overrides.processor import Processor
+
+
+class Session(InternalSession):
+    iserver: "PlantInternalServer"
+
+    def __init__(self, core: "PlantInternalServer", name: str) -> None:
+        super().__init__(core, core.aspace, core.subscription_service, name, User(UserRole.Anonymous))
+        # The stock tokens count up from the same start, so after a restart one client would get another's session.
+        self.auth_token = ua.NodeId(secrets.token_bytes(32), NodeIdType=ua.NodeIdType.ByteString)  # type: ignore[arg-type]
+        self.external = True
+        core.register_external_session(self)
+        self.caller = Caller(ANONYMOUS, Role.VIEWER, "")
+        self.processor: Processor | None = None
+        self.certificate: bytes | None = None
+        """The client certificate of the channel that made it."""
+        self.subscriber = SubscriptionService(self)
+
+    async def create_session(
+        self, params: ua.CreateSessionParameters, sockname: tuple[str, int] | None = None
+    ) -> ua.CreateSessionResult:
+        if not params.RequestedSessionTimeout > 0:
+            params.RequestedSessionTimeout = ua.Double(1000 * limits.SESSION_TIMEOUT)
+        result = await super().create_session(params, sockname)
+        result.MaxRequestMessageSize = ua.UInt32(limits.MESSAGE_BYTES)
+        return result
+
+    def activate(self, caller: Caller) -> bytes:
+        """Returns the nonce for the next activation."""
+        if self.state is SessionState.Created:
+            self.caller, self.state, self.user = caller, SessionState.Activated, User(UserRole.User)
+        self.nonce = secrets.token_bytes(32)
+        self.touch()
+        self._start_timeout_watchdog()
+        return self.nonce
+
+    def lose_connection(self) -> None:
+        """Its subscriptions wait for the client to come back, but its hold on the inputs does not."""
+        self.processor = None
+        self.subscriber.publish_requests.clear()
+        self.iserver.services.leave(self.caller, "its connection was lost")
+
+    async def close_session(self, delete_subs: bool = True) -> None:
+        self.iserver.services.leave(self.caller, "its session closed")
+        self.subscriber.close()
+        await super().close_session(delete_subs=False)
+
+    async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
+        self.iserver.services.refresh()
+        return [
+            read_browse.shaped(self._read(item), item.IndexRange, params.TimestampsToReturn)
+            for item in operations(params.NodesToRead)
+        ]
+
+    def _read(self, item: ua.ReadValueId) -> ua.DataValue:
+        personal = self.iserver.services.personal(self.caller, item)
+        return personal or self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
+
+    def answer_write(self, params: ua.WriteParameters, with_reasons: bool) -> ua.WriteResponse:
+        answers = [self.iserver.services.write(self.caller, item) for item in operations(params.NodesToWrite)]
+        response = ua.WriteResponse(Results=[code for code, _ in answers])
+        if with_reasons and any(why for _, why in answers):
+            response.DiagnosticInfos = [
+                ua.DiagnosticInfo(AdditionalInfo=ua.String(why) or None) for _, why in answers
+            ]
+        return response
+
+    async def history_read(self, params: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
+        operations(params.NodesToRead)
+        return await self.iserver.services.read_history(self.caller, params)
+
+    async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
+        most = params.RequestedMaxReferencesPerNode
+        return [
+            read_browse.browse(self.iserver.view_service, what, most)
+            for what in operations(params.NodesToBrowse)
+        ]
+
+    async def browse_next(self, parameters: ua.BrowseNextParameters) -> list[ua.BrowseResult]:
+        views, release = self.iserver.view_service, parameters.ReleaseContinuationPoints
+        return [
+            read_browse.browse_next(views, point, release)
+            for point in operations(parameters.ContinuationPoints)
+        ]
+
+    async def translate_browsepaths_to_nodeids(
+        self, params: list[ua.BrowsePath]
+    ) -> list[ua.BrowsePathResult]:
+        return await super().translate_browsepaths_to_nodeids(list(operations(params)))
+
+    async def create_subscription(self, params: Any, *_: Any, **__: Any) -> ua.CreateSubscriptionResult:
+        return self.subscriber.create(params)
+
+    def modify_subscription(self, params: Any) -> ua.ModifySubscriptionResult:
+        return self.subscriber.modify(params)
+
+    async def set_publishing_mode(self, params: Any) -> list[ua.StatusCode]:
+        return self.subscriber.set_publishing(params)
+
+    async def delete_subscriptions(self, ids: list[int]) -> list[ua.StatusCode]:
+        return self.subscriber.delete(ids)
+
+    async def transfer_subscriptions(self, params: Any, *_: Any) -> list[ua.TransferResult]:
+        return self.subscriber.transfer(params)
+
+    def republish(self, params: Any) -> ua.NotificationMessage:
+        return self.subscriber.republish(params)
+
+    async def create_monitored_items(self, params: Any) -> list[ua.MonitoredItemCreateResult]:
+        return self.subscriber.create_items(params)
+
+    async def modify_monitored_items(self, params: Any) -> list[ua.MonitoredItemModifyResult]:
+        return self.subscriber.modify_items(params)
+
+    async def set_monitoring_mode(self, params: Any) -> list[ua.StatusCode]:
+        return self.subscriber.set_monitoring(params)
+
+    async def delete_monitored_items(self, params: Any) -> list[ua.StatusCode]:
+        return self.subscriber.delete_items(params)

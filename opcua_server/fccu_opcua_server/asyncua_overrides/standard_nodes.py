@@ -1,0 +1,93 @@
+"""The standard address space, loaded node by node from a cache.
+
+asyncua builds its 6,000 standard nodes at every start, which takes seconds, and its own cache is a pickle.
+This one holds OPC UA binary, and a node is decoded only when someone asks for it.
+"""
+
+import contextlib
+import struct
+import zlib
+from collections.abc import Iterator, MutableMapping
+from importlib.metadata import version
+from pathlib import Path
+
+import platformdirs
+from asyncua import ua
+from asyncua.common.utils import Buffer
+from asyncua.server.address_space import AttributeValue, NodeData
+from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
+
+from fccu_simulator.files.atomic_write import write_atomically
+
+_WORD = struct.Struct("<I")
+_PAIR = struct.Struct("<II")
+
+
+def cache_file() -> Path:
+    return platformdirs.user_cache_path("fccu-sim", appauthor=False) / f"nodes-1-asyncua-{version('asyncua')}"
+
+
+class LazyNodes(MutableMapping[ua.NodeId, NodeData]):
+    def __init__(self, encoded: dict[int, bytes]) -> None:
+        self._encoded = encoded
+        self._nodes: dict[ua.NodeId, NodeData] = {}
+
+    def __getitem__(self, key: ua.NodeId) -> NodeData:
+        try:
+            return self._nodes[key]
+        except KeyError:
+            if key.NamespaceIndex != 0 or not isinstance(key.Identifier, int):
+                raise
+        node = self._nodes[key] = _decode(ua.NodeId(key.Identifier), self._encoded.pop(key.Identifier))
+        return node
+
+    def __setitem__(self, key: ua.NodeId, node: NodeData) -> None:
+        self._nodes[key] = node
+
+    def __delitem__(self, key: ua.NodeId) -> None:
+        del self._nodes[self[key].nodeid]
+
+    def __iter__(self) -> Iterator[ua.NodeId]:
+        return iter([*self._nodes, *(ua.NodeId(ua.Int32(number)) for number in self._encoded)])
+
+    def __len__(self) -> int:
+        return len(self._nodes) + len(self._encoded)
+
+
+def load() -> LazyNodes | None:
+    """The cached nodes, or None if there is no sound cache."""
+    try:
+        raw = zlib.decompress(cache_file().read_bytes())
+    except (OSError, zlib.error):
+        return None
+    encoded, at = {}, 0
+    while at < len(raw):
+        number, size = _PAIR.unpack_from(raw, at)
+        at += _PAIR.size + size
+        encoded[number] = raw[at - size : at]
+    return LazyNodes(encoded)
+
+
+def save(nodes: dict[ua.NodeId, NodeData]) -> None:
+    """Write the cache, if the machine lets us."""
+    with contextlib.suppress(OSError):
+        cache_file().parent.mkdir(parents=True, exist_ok=True)
+        encoded = ((key.Identifier, _encode(node)) for key, node in nodes.items())
+        raw = b"".join(_PAIR.pack(number, len(body)) + body for number, body in encoded)
+        write_atomically(cache_file(), zlib.compress(raw, 1))
+
+
+def _encode(node: NodeData) -> bytes:
+    attributes = (_WORD.pack(key) + struct_to_binary(each.value) for key, each in node.attributes.items())
+    counts = _PAIR.pack(len(node.attributes), len(node.references))
+    return b"".join([counts, *attributes, *map(struct_to_binary, node.references)])
+
+
+def _decode(node_id: ua.NodeId, body: bytes) -> NodeData:
+    node, data = NodeData(node_id), Buffer(body)
+    attributes, references = _PAIR.unpack(data.read(_PAIR.size))
+    for _ in range(attributes):
+        key = ua.AttributeIds(_WORD.unpack(data.read(_WORD.size))[0])
+        node.attributes[key] = AttributeValue(struct_from_binary(ua.DataValue, data))
+    node.references = [struct_from_binary(ua.ReferenceDescription, data) for _ in range(references)]
+    return node

@@ -1,0 +1,1 @@
+"""The plant's log and alarms, served as OPC UA events."""

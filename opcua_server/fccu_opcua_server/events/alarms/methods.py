@@ -1,0 +1,72 @@
+"""The methods of a condition. Each answers to the standard type's NodeId as well as to its own."""
+
+from collections.abc import Iterable
+
+from asyncua import ua
+
+from fccu_opcua_server.events.alarms.condition import Condition
+from fccu_opcua_server.security.authentication import Caller
+from fccu_opcua_server.ua_types.method_spec import Argument, Declined, Method
+from fccu_opcua_server.ua_types.node_ids import node_id
+from fccu_simulator.tags.table import OPERATORS
+
+Ids, T = ua.ObjectIds, ua.VariantType
+REMARK = (
+    Argument("EventId", "Of an event of the alarm's latest occurrence", T.ByteString),
+    Argument("Comment", "Shown with the alarm, and logged", T.LocalizedText),
+)
+SHELVING_TIME = (Argument("ShelvingTime", "Simulated time, ms", T.Double, data_type=Ids.Duration),)
+
+
+def _enable(_caller: Caller) -> None:
+    raise Declined("BadConditionAlreadyEnabled", "every alarm that is served is enabled")
+
+
+def _disable(_caller: Caller) -> None:
+    raise Declined("BadNotSupported", "an alarm is disabled in the plant file; shelve it instead")
+
+
+def _methods(condition: Condition) -> list[Method]:
+    own = (
+        (
+            "Acknowledge",
+            "Acknowledge the alarm",
+            condition.acknowledge,
+            REMARK,
+            "AcknowledgeableConditionType",
+        ),
+        ("AddComment", "Put a comment on the alarm", condition.add_comment, REMARK, "ConditionType"),
+        ("Enable", "Always refused: the alarm is enabled", _enable, (), "ConditionType"),
+        ("Disable", "Always refused: shelve the alarm instead", _disable, (), "ConditionType"),
+    )
+    shelving = (
+        ("TimedShelve", "Shelve the alarm for a time", condition.timed_shelve, SHELVING_TIME),
+        ("OneShotShelve", "Shelve the alarm until it next clears", condition.one_shot_shelve, ()),
+        ("Unshelve", "Bring the alarm back", condition.unshelve, ()),
+    )
+    return [
+        *(
+            Method(condition.part(name), what, OPERATORS, handler, inputs, standard_ids=_ids(name, kind))
+            for name, what, handler, inputs, kind in own
+        ),
+        *(
+            Method(
+                condition.part(f"ShelvingState/{name}"),
+                what,
+                OPERATORS,
+                handler,
+                inputs,
+                standard_ids=_ids(name, "ShelvedStateMachineType", "AlarmConditionType_ShelvingState"),
+                also_on=(node_id(condition.name),),  # an event gives a client only this NodeId
+            )
+            for name, what, handler, inputs in shelving
+        ),
+    ]
+
+
+def _ids(method: str, *types: str) -> tuple[int, ...]:
+    return tuple(getattr(Ids, f"{kind}_{method}") for kind in types)
+
+
+def condition_methods(conditions: Iterable[Condition]) -> list[Method]:
+    return [method for condition in conditions for method in _methods(condition)]

@@ -1,0 +1,76 @@
+"""ConditionRefresh: telling one subscriber again of every alarm that stands."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from asyncua import ua
+
+from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
+from fccu_opcua_server.asyncua_overrides.monitored_items import EventItem
+from fccu_opcua_server.asyncua_overrides.subscription import Subscription
+from fccu_opcua_server.security.authentication import Caller
+from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, lineage
+from fccu_opcua_server.ua_types.method_spec import Argument, Declined, Method
+from fccu_opcua_server.ua_types.node_ids import standard
+from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.tags.table import EVERYONE
+
+Ids, T = ua.ObjectIds, ua.VariantType
+SUBSCRIPTION = Argument("SubscriptionId", "One of the caller's subscriptions", T.UInt32)
+ITEM = Argument("MonitoredItemId", "One of its event items", T.UInt32)
+
+
+def _marker(kind: int, message: str) -> UaEvent:
+    types = lineage(kind, Ids.SystemEventType)
+    return UaEvent(types, base_fields(types[0], SERVER, "Server", datetime.now(UTC), message, 100))
+
+
+def _own_subscription(core: PlantInternalServer, caller: Caller, number: int) -> Subscription:
+    for session in core.sessions:
+        if number in session.subscriber.subscriptions:
+            if session.caller is not caller:
+                raise Refusal(Reason.DENIED, "that subscription is another session's")
+            return session.subscriber.find(number)
+    raise Declined("BadSubscriptionIdInvalid", f"there is no subscription {number}")
+
+
+def refresh_methods(core: PlantInternalServer, retained: Callable[[], list[UaEvent]]) -> list[Method]:
+    """Their nodes are the standard's, so none is to be added for them."""
+
+    def replay(items: list[EventItem]) -> None:
+        notices = retained()
+        start = _marker(Ids.RefreshStartEventType, "The alarms that stand follow")
+        end = _marker(Ids.RefreshEndEventType, "Those were the alarms that stand")
+        for item in items:
+            item.offer(start, unfiltered=True)
+            for notice in notices:
+                item.offer(notice)
+            item.offer(end, unfiltered=True)
+
+    def refresh(caller: Caller, subscription: int) -> None:
+        if not (items := _own_subscription(core, caller, subscription).events):
+            raise Declined("BadNothingToDo", "that subscription has no event items")
+        replay(items)
+
+    def refresh_item(caller: Caller, subscription: int, number: int) -> None:
+        item = _own_subscription(core, caller, subscription).items.get(number)
+        if not isinstance(item, EventItem):
+            raise Declined("BadMonitoredItemIdInvalid", f"that subscription has no event item {number}")
+        replay([item])
+
+    return [
+        Method(
+            name,
+            "Send the latest event of each retained condition again",
+            EVERYONE,
+            handler,
+            inputs,
+            routine=True,
+            standard_ids=(getattr(Ids, f"ConditionType_{name}"),),
+            also_on=(standard(Ids.ConditionType), SERVER),
+        )
+        for name, handler, inputs in (
+            ("ConditionRefresh", refresh, (SUBSCRIPTION,)),
+            ("ConditionRefresh2", refresh_item, (SUBSCRIPTION, ITEM)),
+        )
+    ]

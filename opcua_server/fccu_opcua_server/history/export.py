@@ -1,0 +1,40 @@
+"""The history as a table, with a row for each instant and a column for each tag."""
+
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+from fccu_opcua_server.history.store import FOREVER, TIME_TAG, Store, Stored, moment_of, number
+from fccu_simulator.tags.table import Value
+
+WINDOW = 500  # instants read at a time, so that a running server is never kept from reusing its log
+
+
+def instants(store: Store, names: Sequence[str]) -> Iterator[tuple[datetime, list[Value | None]]]:
+    """Each instant stored so far, with the tags' values then. None is a bad value, or none yet."""
+    newest, low = store.newest(), -FOREVER
+    while newest:
+        with store.transaction():
+            times = [row[0] for row in store.rows(TIME_TAG, low, newest[0], WINDOW)]
+            if not times:
+                return
+            columns = [_column(store, name, times) for name in names]
+        for time, *values in zip(times, *columns, strict=True):
+            yield moment_of(time), values
+        low = times[-1] + 1
+
+
+def _column(store: Store, name: str, times: Sequence[int]) -> list[Value | None]:
+    rows = store.rows(name, times[0], times[-1], len(times) + 1, backward=True, widen=(True, False))
+    column: list[Value | None] = []
+    value = None
+    for time in times:
+        while rows and rows[-1][0] <= time:
+            value = _value(rows.pop()[2], store.kinds[name])
+        column.append(value)
+    return column
+
+
+def _value(stored: Stored, kind: type) -> Value | None:
+    if not isinstance(stored, int):
+        return stored
+    return number(stored) if kind is float else bool(stored)

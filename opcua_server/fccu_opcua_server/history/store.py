@@ -1,0 +1,180 @@
+"""The SQLite file that holds each change of each tag.
+
+Rows go in and out as one JSON text per statement. Python gives up the interpreter lock for every row that it passes
+to SQLite, and beside a plant at full speed a thread can wait milliseconds to get it back. A number is stored as the
+64 bits of its double, which JSON carries exactly.
+"""
+
+import json
+import sqlite3
+import struct
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files.formats import StoredFormat
+from fccu_simulator.tags.table import Value
+
+FILE = "history.sqlite"
+FORMAT = StoredFormat[sqlite3.Connection]()
+"""A migration changes the open database. All of them run in one transaction."""
+APPLICATION = int.from_bytes(b"FCCU")
+TIME_TAG = "Simulation.Time"  # it has a row at every instant
+EPOCH, MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
+FOREVER = 2**62  # µs
+TRIM = 50  # instants dropped at a time
+KINDS = {"float": float, "bool": bool, "str": str}
+DOUBLE, BITS = struct.Struct("<d"), struct.Struct("<q")
+
+Stored: TypeAlias = int | str | None
+"""A double's bits, 0 or 1, or text. None is a reading of bad quality."""
+Row: TypeAlias = tuple[int, int, Stored]
+"""The source time in µs since 1970, how many µs later the server's time was, and the value."""
+
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE tags (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, kind TEXT NOT NULL);
+CREATE TABLE samples (tag INTEGER, time INTEGER, lag INTEGER, value, PRIMARY KEY (tag, time)) WITHOUT ROWID;
+PRAGMA application_id = {APPLICATION};
+PRAGMA user_version = {FORMAT.version};
+COMMIT;
+"""
+INSERT = """INSERT OR REPLACE INTO samples SELECT json_extract(value, '$[0]'), json_extract(value, '$[1]'),
+    json_extract(value, '$[2]'), json_extract(value, '$[3]') FROM json_each(?)"""
+AT_OR_BEFORE = "coalesce((SELECT max(time) FROM samples WHERE tag = :tag AND time <= :low), :low)"
+AT_OR_AFTER = "coalesce((SELECT min(time) FROM samples WHERE tag = :tag AND time >= :high), :high)"
+# Each tag keeps the value that it had at the cut, however old that is.
+DROP = """DELETE FROM samples WHERE (tag, time) IN (
+    SELECT old.tag, old.time FROM tags CROSS JOIN samples AS old ON old.tag = tags.id
+    AND old.time < (SELECT max(time) FROM samples WHERE tag = tags.id AND time <= ?))"""
+
+
+class Instant(NamedTuple):
+    time: int
+    lag: int
+    values: dict[str, Value | None]
+
+
+def microseconds(moment: datetime) -> int:
+    return (moment - EPOCH) // MICROSECOND
+
+
+def moment_of(time: int) -> datetime:
+    return EPOCH + time * MICROSECOND
+
+
+def stored(value: Value | None) -> Stored:
+    if isinstance(value, float):
+        return int(BITS.unpack(DOUBLE.pack(value))[0])
+    return int(value) if isinstance(value, bool) else value
+
+
+def number(bits: int) -> float:
+    return float(DOUBLE.unpack(BITS.pack(bits))[0])
+
+
+class Store:
+    """For one thread at a time. Its methods raise `sqlite3.Error`."""
+
+    def __init__(self, path: Path | None, read_only: bool = False) -> None:
+        """With no path, SQLite keeps a temporary file that goes with the process, however that ends."""
+        address = f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rwc'}" if path else ""
+        self._db = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
+        try:
+            if not read_only and not self._one("SELECT count(*) FROM sqlite_master"):
+                self._db.execute("PRAGMA page_size = 1024")  # a commit writes a page for each changed tag
+                self._db.executescript(SCHEMA)
+            if self._one("PRAGMA application_id") != APPLICATION:
+                raise FccuError("it is not a history of fccu-sim")
+            if (found := FORMAT.check(self._one("PRAGMA user_version"))) < FORMAT.version:
+                self._upgrade(found, read_only)
+            self._load_tags()
+        except BaseException:
+            self.close()
+            raise
+
+    def _upgrade(self, version: int, read_only: bool) -> None:
+        """Migrate an older file. One that is only being read stays as it is, and a temporary copy is migrated."""
+        if read_only:
+            original, self._db = self._db, sqlite3.connect("", isolation_level=None, check_same_thread=False)
+            with closing(original):
+                original.backup(self._db)
+        with self.transaction():
+            FORMAT.upgrade(self._db, version).execute(f"PRAGMA user_version = {FORMAT.version}")
+
+    def close(self) -> None:
+        self._db.close()
+
+    def _one(self, query: str, *values: object) -> int:
+        row = self._db.execute(query, values).fetchone()
+        return int(row[0] or 0) if row else 0
+
+    def _load_tags(self) -> None:
+        rows = self._db.execute("SELECT id, name, kind FROM tags ORDER BY id").fetchall()
+        self._ids: dict[str, int] = {name: key for key, name, _ in rows}
+        self.kinds: dict[str, type] = {name: KINDS[kind] for _, name, kind in rows}
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self._db.execute("BEGIN")
+        with self._db:
+            yield
+
+    def prepare(self, kinds: Mapping[str, type], max_bytes: int) -> None:
+        """Get ready to record these tags."""
+        self._db.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 2000000"
+        )
+        self._max_pages = max_bytes // self._one("PRAGMA page_size")
+        with self.transaction():
+            self._db.executemany(
+                "INSERT OR IGNORE INTO tags (name, kind) VALUES (?, ?)",
+                [(name, kind.__name__) for name, kind in kinds.items()],
+            )
+        self._load_tags()
+        if self._one("PRAGMA page_count") > 1.25 * self._max_pages:  # the limit has been lowered
+            self._trim()
+            self._db.execute("VACUUM")
+
+    def append(self, instants: Sequence[Instant]) -> None:
+        """Store all of them or none, and drop the oldest if the file has outgrown its limit."""
+        rows = [
+            (self._ids[name], time, lag, stored(value))
+            for time, lag, values in instants
+            for name, value in values.items()
+        ]
+        with self.transaction():
+            self._db.execute(INSERT, [json.dumps(rows)])
+            self._trim()
+
+    def _trim(self) -> None:
+        while self._one("PRAGMA page_count") - self._one("PRAGMA freelist_count") > self._max_pages:
+            oldest = self.rows(TIME_TAG, -FOREVER, FOREVER, TRIM + 1)
+            if len(oldest) < 2:
+                break
+            self._db.execute(DROP, [oldest[-1][0]])
+
+    def newest(self) -> Row | None:
+        rows = self.rows(TIME_TAG, -FOREVER, FOREVER, 1, backward=True) if self._ids else []
+        return rows[0] if rows else None
+
+    def rows(
+        self,
+        name: str,
+        low: int,
+        high: int,
+        most: int,
+        backward: bool = False,
+        widen: tuple[bool, bool] = (False, False),
+    ) -> list[Row]:
+        """A tag's rows from `low` to `high`, both included. `widen` moves either end out to the nearest row."""
+        query = f"""SELECT json_group_array(json_array(time, lag, value)) FROM (
+            SELECT time, lag, value FROM samples WHERE tag = :tag
+            AND time BETWEEN {AT_OR_BEFORE if widen[0] else ":low"} AND {AT_OR_AFTER if widen[1] else ":high"}
+            ORDER BY time {"DESC" if backward else "ASC"} LIMIT :most)"""
+        asked = {"tag": self._ids[name], "low": low, "high": high, "most": most}
+        # SQLite does not promise an aggregate its order.
+        return sorted(map(tuple, json.loads(self._db.execute(query, asked).fetchone()[0])), reverse=backward)

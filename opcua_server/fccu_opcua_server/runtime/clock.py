@@ -1,0 +1,189 @@
+"""Pacing a simulation against the wall clock."""
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Callable
+from time import perf_counter
+
+from fccu_opcua_server.runtime.lockstep import Lockstep
+from fccu_simulator.config.standard_tags import LONGEST_RUN
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.errors import Reason, Refusal, SolverError
+from fccu_simulator.files.schema import whole_steps
+from fccu_simulator.protocol import MAX_SPEED, MIN_SPEED
+from fccu_simulator.tags.table import INSTRUCTORS, Tag, Value
+
+MAX_STEP = 86400.0  # simulated s in one Step, or one write of StepTo
+SLICE = 0.005  # wall s of stepping before clients get a turn
+BATCH = 25  # steps between looks at the wall clock
+SHORTEST_SLEEP = 0.002  # s; faster steps are taken in groups
+TOLERANCE = 0.1  # s; a step that is later than this is an overrun
+LONGEST_DEBT = (
+    60.0  # wall s of lateness that are made up; a laptop that slept does not race through the night
+)
+SPEED_WINDOW = 2.0  # s
+
+CLOCK_TAGS = (
+    Tag(
+        "Simulation.Speed",
+        "Simulated seconds per wall second; the top of the range drops the pacing",
+        low=MIN_SPEED,
+        high=MAX_SPEED,
+        writers=INSTRUCTORS,
+    ),
+    Tag(
+        "Simulation.Paused",
+        "The plant stands still, unless it is stepped",
+        initial=False,
+        writers=INSTRUCTORS,
+    ),
+    Tag(
+        "Simulation.StepTo",
+        "While paused, write a time to advance to",
+        "s",
+        0,
+        LONGEST_RUN,
+        writers=INSTRUCTORS,
+    ),
+    Tag("Simulation.AchievedSpeed", "The speed over the last two seconds", "", 0, MAX_SPEED),
+    Tag("Simulation.Overruns", "Steps taken more than 0.1 s after their deadline", "", 0, 1e15),
+    Tag(
+        "Simulation.LateAnswers",
+        "Samples that fell due before the last was answered, in free run",
+        "",
+        0,
+        1e15,
+    ),
+)
+
+
+class Clock:
+    """Deadlines count from the last change of speed or pause, so lateness does not add up."""
+
+    def __init__(self, simulation: Simulation, lockstep: Lockstep, speed: float, paused: bool) -> None:
+        self._simulation, self._lockstep = simulation, lockstep
+        self.speed, self.paused = float(speed), paused
+        self.failure: SolverError | None = None
+        self.overruns = 0
+        self.held: Callable[[], bool] = lambda: True
+        """The plant waits while this is true, as it does until the server is up."""
+        self._target = simulation.tick
+        self._stepping: asyncio.Future[bool] | None = None
+        self._timer: asyncio.Handle | None = None
+        self._origin: tuple[float, int] | None = None
+        self._steps = 0
+        self._marks: deque[tuple[float, int]] = deque([(perf_counter(), 0)], maxlen=200)
+        lockstep.on_change = self.pump
+
+    def values(self) -> dict[str, Value]:
+        (began, first), (ended, last) = self._marks[0], self._marks[-1]
+        achieved = (last - first) * self._simulation.step / (ended - began) if last > first else 0.0
+        step_to = self._target * self._simulation.step
+        counts = float(self.overruns), float(self._lockstep.late_answers)
+        values = (self.speed, self.paused, step_to, 0.0 if self._origin is None else achieved, *counts)
+        return {tag.name: value for tag, value in zip(CLOCK_TAGS, values, strict=True)}
+
+    def write(self, tag: Tag, value: object) -> None:
+        number = tag.accept(value)
+        if tag.short == "StepTo":
+            self._aim(number)
+        elif tag.short == "Speed" and number != self.speed:
+            self.speed, self._origin = number, None
+        elif tag.short == "Paused" and value != self.paused:
+            self.paused, self.failure = bool(value), None
+            self.halt()
+        self._wake(0)
+
+    async def step(self, seconds: float) -> None:
+        """Advance a paused plant, and return when it is there."""
+        if not seconds > 0:
+            raise Refusal(Reason.OUT_OF_RANGE, "a step must be longer than 0 s")
+        self._aim(self._simulation.time + seconds)
+        arrived = self._stepping = asyncio.get_running_loop().create_future()
+        self.pump()
+        if not await asyncio.shield(arrived):
+            raise Refusal(Reason.INVALID_STATE, str(self.failure or "the step was interrupted"))
+
+    def _aim(self, time: float) -> None:
+        simulation = self._simulation
+        if not self.paused:
+            raise Refusal(
+                Reason.INVALID_STATE, "the plant can be stepped only while Simulation.Paused is true"
+            )
+        if self._stepping is not None:
+            raise Refusal(Reason.INVALID_STATE, "another step is under way")
+        if not -1e-6 <= time - simulation.time <= MAX_STEP:
+            raise Refusal(Reason.OUT_OF_RANGE, f"a step goes forward, by at most {MAX_STEP:g} s")
+        if (target := whole_steps(time, simulation.step)) is None:
+            raise Refusal(Reason.OUT_OF_RANGE, f"the plant moves in whole steps of {simulation.step:g} s")
+        if simulation.finished and target > simulation.tick:
+            raise Refusal(Reason.INVALID_STATE, "the scenario has ended; call Simulation.Reset")
+        self._target, self.failure = min(target, simulation.end), None
+
+    def halt(self) -> None:
+        """Give up any step under way, and pace afresh from here."""
+        self._target, self._origin = self._simulation.tick, None
+        self._settle(arrived=False)
+        self._wake(0)
+
+    def _settle(self, arrived: bool) -> None:
+        if self._stepping is not None:
+            self._stepping.set_result(arrived)
+            self._stepping = None
+
+    def pump(self) -> None:
+        """Take the steps that are due and allowed, for one slice of wall time at most."""
+        simulation, now = self._simulation, perf_counter()
+        yield_at = now + SLICE
+        while not (simulation.finished or self.held() or (self.paused and simulation.tick >= self._target)):
+            limit = self._target if self.paused else self._due(now)
+            if (allowed := self._lockstep.offer()) <= simulation.tick:
+                return None  # the answer pumps again
+            if limit <= simulation.tick:
+                return self._wake(max(self._deadline(simulation.tick + 1) - now, SHORTEST_SLEEP))
+            if now > yield_at:
+                return self._wake(0)
+            self._advance(min(limit, allowed, simulation.tick + BATCH) - simulation.tick, now)
+            now = perf_counter()
+        self._origin = None
+        if simulation.tick >= self._target:
+            self._settle(arrived=True)
+        return None
+
+    def _due(self, now: float) -> int:
+        """The latest step whose deadline has passed."""
+        tick = self._simulation.tick
+        if self._origin is None:
+            self._origin = now, tick
+            self._marks = deque([(now, self._steps)], maxlen=200)
+        if self.speed >= MAX_SPEED:
+            return tick + BATCH
+        if now - self._deadline(tick + 1) > LONGEST_DEBT:
+            self._origin = now - LONGEST_DEBT, tick
+        return self._origin[1] + math.floor((now - self._origin[0]) * self.speed / self._simulation.step)
+
+    def _deadline(self, tick: int) -> float:
+        assert self._origin is not None
+        return self._origin[0] + (tick - self._origin[1]) * self._simulation.step / self.speed
+
+    def _advance(self, steps: int, now: float) -> None:
+        simulation, before = self._simulation, self._simulation.tick
+        if not self.paused and self.speed < MAX_SPEED:
+            late = (now - TOLERANCE - self._deadline(before + 1)) * self.speed / simulation.step
+            self.overruns += min(steps, max(math.ceil(late), 0))
+        try:
+            simulation.advance(steps)
+        except SolverError as error:
+            self.paused, self.failure = True, error
+            self.halt()
+        self._steps += simulation.tick - before
+        if now - self._marks[-1][0] > 0.1:
+            self._marks.append((now, self._steps))
+            while len(self._marks) > 2 and now - self._marks[1][0] > SPEED_WINDOW:
+                self._marks.popleft()
+
+    def _wake(self, delay: float) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = asyncio.get_running_loop().call_later(delay, self.pump)

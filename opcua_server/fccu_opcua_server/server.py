@@ -1,0 +1,213 @@
+"""The server: a simulation, its clock and its address space, put together."""
+
+import asyncio
+import gc
+import socket
+from collections import deque
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from importlib.metadata import version
+from time import monotonic
+from typing import Any, Literal, Self
+
+from asyncua import ua
+
+from fccu_opcua_server.address_space.build import add_nodes, served_methods, served_tags
+from fccu_opcua_server.address_space.capabilities import declare_capabilities
+from fccu_opcua_server.address_space.request_handler import RequestHandler
+from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
+from fccu_opcua_server.asyncua_overrides.transport import SocketServer
+from fccu_opcua_server.events import plant_log
+from fccu_opcua_server.events.alarms.annunciator import Annunciator
+from fccu_opcua_server.events.alarms.methods import condition_methods
+from fccu_opcua_server.events.alarms.refresh import refresh_methods
+from fccu_opcua_server.history.historian import DEFAULT_SIZE, Historian
+from fccu_opcua_server.runtime.checkpoints import StateFolder
+from fccu_opcua_server.runtime.clock import Clock
+from fccu_opcua_server.runtime.lockstep import Lockstep
+from fccu_opcua_server.runtime.value_updates import ValueUpdater
+from fccu_opcua_server.security.authentication import AccessPolicy
+from fccu_opcua_server.sockets import authority
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.event_log import LogEntry
+from fccu_simulator.persistence import snapshot
+from fccu_simulator.protocol import DEFAULT_LEASE, NAMESPACE, Identity
+
+CHORE_PERIOD = 0.05  # s
+CHECKPOINT_PERIOD = 0.5  # s
+Policy = ua.SecurityPolicyType
+ENCRYPTED = [
+    Policy.Basic256Sha256_SignAndEncrypt,
+    Policy.Aes128Sha256RsaOaep_SignAndEncrypt,
+    Policy.Aes256Sha256RsaPss_SignAndEncrypt,
+]
+UNENCRYPTED = [
+    Policy.NoSecurity,
+    Policy.Basic256Sha256_Sign,
+    Policy.Aes128Sha256RsaOaep_Sign,
+    Policy.Aes256Sha256RsaPss_Sign,
+]
+
+
+@dataclass(frozen=True)
+class Options:
+    speed: float = 1.0
+    paused: bool = False
+    free_run: bool = False
+    simulated_stamps: bool = False
+    needs_controller: Literal["never", "to start", "always"] = "never"
+    state: StateFolder | None = None
+    history_size: float = DEFAULT_SIZE  # MB
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """Where a server listens, as whom, and for whom."""
+
+    listening: socket.socket
+    identity: Identity
+    access_policy: AccessPolicy = field(default_factory=AccessPolicy)
+
+
+class PlantServer:
+    """An async context manager: the plant runs and is served while it is open."""
+
+    def __init__(self, simulation: Simulation, endpoint: Endpoint, options: Options) -> None:
+        self.simulation, self._endpoint, self._options = simulation, endpoint, options
+        self.url = f"opc.tcp://{authority(endpoint.listening)}"
+        checkpoint = options.state.resume(simulation) if options.state else None
+        self.lockstep = Lockstep(simulation, options.free_run)
+        self.clock = Clock(simulation, self.lockstep, options.speed, options.paused)
+        self._core = core = PlantInternalServer(endpoint.access_policy)
+        self._server = SocketServer(iserver=core)
+        self.publisher = ValueUpdater(core.aspace, simulation, self.clock, options.simulated_stamps)
+        folder = options.state.path if options.state else None
+        tags = served_tags(simulation)
+        self._annunciator = Annunciator(simulation, self.publisher, core)
+        self._methods = [
+            *served_methods(simulation, self.clock, self.lockstep, self.jumped, folder),
+            *condition_methods(self._annunciator.conditions),
+        ]
+        methods = [*self._methods, *refresh_methods(core, self._annunciator.retained)]
+        warn = partial(simulation.log, "warning", "Simulation", "plant")
+        self.historian = Historian(self.publisher, tags, folder, options.history_size, warn)
+        self._requests = RequestHandler(
+            core.aspace, simulation, self.clock, self.lockstep, self.publisher, self.historian, tags, methods
+        )
+        core.services = self._requests
+        self._events: deque[LogEntry] = deque(maxlen=1000)
+        self._awaited_until = 0.0
+        if checkpoint:
+            self._resume(checkpoint)
+
+    def _resume(self, checkpoint: dict[str, Any]) -> None:
+        self.clock.paused |= checkpoint["paused"]
+        self.lockstep.ever_attached = checkpoint["started"]
+        self.publisher.stamp = max(self.publisher.stamp, datetime.fromisoformat(checkpoint["stamp"]))
+        self._awaited_until = monotonic() + DEFAULT_LEASE
+        self.simulation.log("run", "Simulation", "plant", "resumed from the checkpoint")
+
+    async def __aenter__(self) -> Self:
+        self.simulation.listen(self._events.append)
+        gc.disable()  # building makes no garbage, and collections would double the time that it takes
+        try:
+            await self._build()
+        finally:
+            gc.freeze()  # or each full collection would walk the address space, and stall the clock
+            gc.enable()
+        self.publisher.refresh()
+        await self._server.start_on(self._endpoint.listening)
+        self.historian.start()
+        self.clock.held = self._lacks_controller
+        self.clock.pump()
+        self._closing = asyncio.Event()
+        self._chores = asyncio.create_task(self._do_chores())
+        self._checkpoints = asyncio.create_task(self._keep_checkpoints())
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self.clock.held = lambda: True
+        self._chores.cancel()
+        self._closing.set()
+        await self._checkpoints
+        await self._server.stop()
+        await self.historian.stop()
+
+    async def _build(self) -> None:
+        server, identity = self._server, self._endpoint.identity
+        server.name, server.manufacturer_name, server.product_uri = "fccu-sim", "fccu-sim", "urn:fccu-sim"
+        server.application_type = ua.ApplicationType.Server
+        server.set_endpoint(self.url)
+        server.set_security_policy(
+            ENCRYPTED if self._endpoint.access_policy.encrypted_only else UNENCRYPTED + ENCRYPTED
+        )
+        self._core.certificate, self._core.private_key = identity.certificate, identity.key
+        await server.init()
+        await server.set_application_uri(identity.uri)
+        release = version("fccu-sim")
+        await server.set_build_info(
+            server.product_uri, server.name, server.name, release, release, datetime.now(UTC)
+        )
+        await server.register_namespace(NAMESPACE)
+        declare_capabilities(self._core.aspace)
+        add_nodes(self._core.aspace, self._requests.tags, self._methods, self._annunciator.conditions)
+        self._annunciator.start()
+
+    def jumped(self) -> None:
+        """Call this when the plant's time has been set."""
+        self.lockstep.rewound()
+        self.publisher.jumped()
+        self._annunciator.jumped()
+        self.clock.halt()
+
+    def _lacks_controller(self) -> bool:
+        if self._awaited_until and self.simulation.ownership.awaited(self.simulation.tick):
+            return True  # it was attached before the restart, and has one lease's time to come back
+        needs = self._options.needs_controller
+        return (
+            not self.lockstep.links
+            if needs == "always"
+            else needs == "to start" and not self.lockstep.ever_attached
+        )
+
+    async def _do_chores(self) -> None:
+        while True:
+            expected = monotonic() + CHORE_PERIOD
+            await asyncio.sleep(CHORE_PERIOD)
+            if (stalled := monotonic() - expected) > 0.5:
+                self.lockstep.excuse(stalled)
+            self.lockstep.expire()
+            if 0 < self._awaited_until < monotonic():
+                self._awaited_until = 0.0
+                self.clock.pump()
+            self.publisher.refresh(CHORE_PERIOD)
+            while self._events:
+                self._core.notify(
+                    plant_log.notice_of(self._events.popleft(), self._requests.tags, self.publisher.stamp)
+                )
+
+    async def _keep_checkpoints(self) -> None:
+        """Write one twice a second, off the loop, and a last one on closing."""
+        state, failing = self._options.state, False
+        while state and not self._closing.is_set():
+            await asyncio.wait(
+                [waiting := asyncio.create_task(self._closing.wait())], timeout=CHECKPOINT_PERIOD
+            )
+            waiting.cancel()
+            self.publisher.refresh()
+            stamp = self.publisher.stamp if self._options.simulated_stamps else datetime.fromtimestamp(0, UTC)
+            extra = {
+                "paused": self.clock.paused,
+                "started": self.lockstep.ever_attached,
+                "stamp": stamp.isoformat(),
+            }
+            try:
+                await asyncio.to_thread(state.write, snapshot.capture(self.simulation, **extra))
+                failing = False
+            except OSError as error:
+                if not failing:
+                    self.simulation.log(
+                        "warning", "Simulation", "plant", f"cannot write the checkpoint: {error.strerror}"
+                    )
+                failing = True

@@ -1,0 +1,83 @@
+"""The record that describes a method, and the checking of its arguments."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from asyncua import ua
+
+from fccu_simulator.errors import FccuError, Reason, Refusal
+from fccu_simulator.tags.table import Role
+
+T = ua.VariantType
+NUMBERS = {T.Double, T.Float, T.SByte, T.Byte, T.Int16, T.UInt16, T.Int32, T.UInt32, T.Int64, T.UInt64}
+REQUIRED = object()
+Called: TypeAlias = ua.CallMethodResult | Awaitable[ua.CallMethodResult]
+
+
+class Declined(FccuError):
+    """A call turned down for a reason that OPC UA knows and the plant does not. It changed nothing."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+@dataclass(frozen=True)
+class Argument:
+    name: str
+    description: str
+    type: ua.VariantType
+    is_array: bool = False
+    default: Any = REQUIRED
+    data_type: int = 0
+    """A standard subtype to declare it as, such as Duration."""
+
+    def take(self, variant: ua.Variant) -> Any:
+        """The value that a client sent, if it is of this argument's type."""
+        value = variant.Value
+        if self.is_array and (value is None or value == []):
+            return []  # clients disagree on how to send an empty array
+        fits = variant.VariantType in NUMBERS if self.type is T.Double else variant.VariantType is self.type
+        flat = not variant.Dimensions or len(variant.Dimensions) == 1
+        if not (fits and flat and isinstance(value, list) == self.is_array):
+            wanted = f"an array of {self.type.name}" if self.is_array else f"a {self.type.name}"
+            raise Refusal(Reason.WRONG_TYPE, f"{self.name} must be {wanted}")
+        if self.type is T.String:
+            return [text or "" for text in value] if self.is_array else value or ""
+        return value.Text or "" if self.type is T.LocalizedText else value
+
+
+@dataclass(frozen=True)
+class Method:
+    """Its name is its NodeId, and it is called on the object that the name begins with."""
+
+    name: str
+    description: str
+    callers: frozenset[Role]
+    handler: Callable[..., Any]
+    """Takes the caller and the inputs. Returns the outputs or None, at once or as an awaitable."""
+    inputs: tuple[Argument, ...] = ()
+    outputs: tuple[Argument, ...] = ()
+    routine: bool = False
+    """It is called all the time, so it is logged only on request."""
+    standard_ids: tuple[int, ...] = ()
+    """For a method of a standard type, the numeric NodeIds that it answers to as well."""
+    also_on: tuple[ua.NodeId, ...] = ()
+    """Other objects that it can be called on."""
+
+    @property
+    def parent(self) -> str:
+        return self.name.rpartition(".")[0]
+
+    def take(self, variants: Sequence[ua.Variant]) -> list[Any]:
+        if len(variants) > len(self.inputs):
+            raise Refusal(Reason.TOO_MANY_ARGUMENTS, f"{self.name} takes {len(self.inputs)} arguments")
+        left_out = self.inputs[len(variants) :]
+        if left_out and left_out[0].default is REQUIRED:
+            raise Refusal(Reason.ARGUMENTS_MISSING, f"{self.name} needs its argument {left_out[0].name}")
+        given = [argument.take(variant) for argument, variant in zip(self.inputs, variants, strict=False)]
+        return given + [argument.default for argument in left_out]
+
+    def give(self, values: Sequence[Any] | None) -> list[ua.Variant]:
+        return [ua.Variant(value, each.type) for each, value in zip(self.outputs, values or (), strict=True)]

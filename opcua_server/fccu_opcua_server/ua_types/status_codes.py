@@ -1,0 +1,30 @@
+"""Status codes by name."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+from asyncua import ua
+from asyncua.common.utils import ServiceError
+
+from fccu_opcua_server import limits
+
+T = TypeVar("T")
+GOOD = ua.StatusCode()
+
+
+def status(name: str) -> ua.StatusCode:
+    return ua.StatusCode(getattr(ua.StatusCodes, name))
+
+
+def fault(name: str) -> ServiceError:
+    """Raise it to fail a whole request, or one item of a request that answers per item."""
+    return ServiceError(getattr(ua.StatusCodes, name))
+
+
+def operations(items: Sequence[T] | None) -> Sequence[T]:
+    """The items of a request, which must be neither none nor too many."""
+    if not items:
+        raise fault("BadNothingToDo")
+    if len(items) > limits.OPERATIONS:
+        raise fault("BadTooManyOperations")
+    return items

@@ -1,0 +1,1 @@
+"""The plant, scenario and exercise files that users write."""

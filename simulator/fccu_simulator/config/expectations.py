@@ -1,0 +1,108 @@
+"""A scenario's `[[expect]]` tables: what should come of a run."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from fccu_simulator.config.plant import LoadedPlant
+from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.files.schema import Duration, NonNegative, Section, Span, seconds, steps_until
+
+TIME_METRICS = ("rise_time", "settling_time")
+OUTPUT_METRICS = ("iae", "ise", "itae", "max_error", "overshoot", *TIME_METRICS)
+INPUT_METRICS = ("total_variation",)
+FORBIDDABLE = ("trip", "alarm")
+
+
+def _one_of(what: str, name: str, known: Sequence[str]) -> str:
+    if name not in known:
+        raise ValueError(unknown(what, name, known))
+    return name
+
+
+class Window(Section):
+    """A stretch of the run, with both of its ends."""
+
+    start: Duration = Field(0.0, alias="from")
+    end: Duration | None = Field(None, alias="to")
+
+    def check_times(self, duration: float | None) -> None:
+        end = duration if self.end is None else self.end
+        if end is not None and self.start > end:
+            raise FccuError(f"from {self.start:g} s, after its end at {end:g} s")
+        if end is not None and duration is not None and end > duration:
+            raise FccuError(f"to {end:g} s, after the scenario's end at {duration:g} s")
+
+    def ticks(self, step: float, last: int) -> range:
+        """Its plant steps, in a run that ends at `last`. As with an event, a time is rounded up to a step."""
+        end = last if self.end is None else steps_until(self.end, step)
+        return range(steps_until(self.start, step), end + 1)
+
+
+class Band(Window):
+    """A tag stays within a range."""
+
+    tag: str
+    within: Span
+
+
+class Absence(Window):
+    """No event of a kind is logged."""
+
+    no: str
+
+    @field_validator("no")
+    @classmethod
+    def _is_a_kind(cls, kind: str) -> str:
+        return _one_of("kind of event", kind, FORBIDDABLE)
+
+
+class Ceiling(Section):
+    """A figure of the whole run's summary stays at or below a limit."""
+
+    metric: str
+    of: str
+    at_most: NonNegative
+
+    @model_validator(mode="before")
+    @classmethod
+    def _times_may_be_text(cls, data: Any) -> Any:
+        if isinstance(data, dict) and data.get("metric") in TIME_METRICS and "at_most" in data:
+            return data | {"at_most": seconds(data["at_most"])}
+        return data
+
+    @model_validator(mode="after")
+    def _is_a_metric(self) -> Self:
+        _one_of("metric", self.metric, OUTPUT_METRICS + INPUT_METRICS)
+        return self
+
+
+Expectation: TypeAlias = Band | Absence | Ceiling
+
+
+def _by_its_keys(table: object) -> object:
+    """Choose the form first, so that a mistake is reported against that form alone."""
+    if isinstance(table, Expectation):
+        return table
+    if not isinstance(table, dict):
+        raise ValueError("should be a table")
+    for form in (Band, Ceiling, Absence):
+        if any(field.is_required() and key in table for key, field in form.model_fields.items()):
+            return form.model_validate(table)
+    raise ValueError("give tag and within; or metric, of and at_most; or no")
+
+
+ExpectTable = Annotated[Expectation, BeforeValidator(_by_its_keys)]
+
+
+def check_against(expectation: Expectation, plant: LoadedPlant, controlled: Sequence[str]) -> None:
+    """Refuse an expectation that names what this plant or scenario does not have."""
+    if isinstance(expectation, Band) and plant.tags.find(expectation.tag).kind is str:
+        raise FccuError(f"{expectation.tag} is text, so it cannot be within a range")
+    if isinstance(expectation, Ceiling):
+        what, names = "controlled measurement", list(controlled)
+        if expectation.metric in INPUT_METRICS:
+            what, names = "input", plant.model.manipulated
+        if expectation.of not in names:
+            raise FccuError(f"of: {unknown(what, expectation.of, names)}")

@@ -1,0 +1,70 @@
+"""Where a plant starts: at rest under given inputs, or at a given state."""
+
+import numpy as np
+from pydantic import Field, StrictBool
+
+from fccu_simulator.array_types import Array
+from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.files.schema import Number, Section, TagValues
+from fccu_simulator.models.base import Model
+from fccu_simulator.numerics.steady_state import steady_state
+from fccu_simulator.tags.table import TagTable
+
+
+class InitialState(Section):
+    description: str = ""
+    set: TagValues = Field(default_factory=dict)
+    state: dict[str, Number] = Field(default_factory=dict)
+    steady: StrictBool | None = None
+    hold: dict[str, Number] = Field(default_factory=dict)
+    adjust: list[str] = Field(default_factory=list)
+
+
+def starting_point(
+    model: Model, tags: TagTable, start: InitialState
+) -> tuple[Array, Array, dict[str, float]]:
+    """The state and the drives at time zero, and the other tags that the start sets."""
+    state, model_input = model.design_state, model.design_model_input
+    settings, model_inputs = (
+        {},
+        {tag.name for tag in (*model.model_inputs, *(view.tag for view in model.views))},
+    )
+    for name, value in start.set.items():
+        number = tags.find(name).accept(value)
+        if name in model_inputs:
+            index, factor = model.model_input_index(name)
+            model_input[index] = number * factor
+        else:
+            settings[name] = number
+    names = [s.name for s in model.states]
+    check_names("state", "state", start.state, names)
+    for name, value in start.state.items():
+        declared = model.states[names.index(name)]
+        if not declared.low <= value <= declared.high:
+            span = f"{declared.low:g} to {declared.high:g} {declared.unit}"
+            raise FccuError(f"state.{name} = {value:g} is outside its range, {span}")
+        state[names.index(name)] = value
+    check_names("hold", "measurement", start.hold, [tag.short for tag in model.measurements])
+    check_names("adjust", "input", start.adjust, list(tags.group("Inputs")))
+    if len(start.hold) != len(start.adjust):
+        raise FccuError("hold and adjust must be the same length: one input for each measurement held")
+    if start.hold and start.steady is False:
+        raise FccuError("hold searches for a steady state, so it cannot go with steady = false")
+
+    if start.hold or (not start.state if start.steady is None else start.steady):
+        state, model_input = _settle(model, state, model_input, start)
+    if not np.isfinite(model.outputs(state, model_input)).all():
+        raise FccuError("the equations give no finite result here; check the parameters and the state")
+    return state, model_input, settings
+
+
+def _settle(model: Model, state: Array, model_input: Array, start: InitialState) -> tuple[Array, Array]:
+    try:
+        return steady_state(
+            model, state, model_input, start.hold, [f"Inputs.{name}" for name in start.adjust]
+        )
+    except FccuError:
+        raise FccuError(
+            "found no steady state near the design point with these parameters and inputs; "
+            "change them, let inputs move with hold and adjust, or start away from rest with steady = false"
+        ) from None

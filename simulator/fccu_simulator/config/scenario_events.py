@@ -1,0 +1,67 @@
+"""A change of tags at a time or on a condition, as scenarios and solutions list them."""
+
+from typing import Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from fccu_simulator.errors import FccuError
+from fccu_simulator.files.schema import Duration, Number, Section, TagValues
+from fccu_simulator.tags.table import Tag, TagTable, Value
+
+
+class Trigger(Section):
+    tag: str
+    above: Number | None = None
+    below: Number | None = None
+    equals: StrictBool | str | None = None
+
+    @model_validator(mode="after")
+    def _has_a_test(self) -> Self:
+        if (self.equals is None) == (self.above is None and self.below is None):
+            raise ValueError("give above, below or both; or else equals")
+        return self
+
+    def holds(self, value: Value) -> bool:
+        if self.equals is not None or isinstance(value, str):
+            return value == self.equals
+        return (self.above is None or value > self.above) and (self.below is None or value < self.below)
+
+    def check(self, tags: TagTable) -> None:
+        kind = tags.find(self.tag).kind
+        if kind is not (float if self.equals is None else type(self.equals)):
+            wanted = {float: "above or below", bool: "equals = true or false", str: "equals and a text"}[kind]
+            raise FccuError(f"when: {self.tag} is tested with {wanted}")
+
+
+class ScenarioEvent(Section):
+    """An `[[event]]`: tags to set, at once or over a ramp. With `when`, it waits from `at` for that, once."""
+
+    at: Duration = 0.0
+    when: Trigger | None = None
+    delay: Duration = 0.0
+    set: TagValues = Field(min_length=1)
+    ramp: Duration = 0.0
+
+    @model_validator(mode="after")
+    def _has_a_cause(self) -> Self:
+        if self.when is None and "at" not in self.model_fields_set:
+            raise ValueError("give at, when or both")
+        if self.when is None and self.delay:
+            raise ValueError("delay counts from the moment that when comes true, so it needs when")
+        return self
+
+    def check(self, tags: TagTable) -> None:
+        if self.when:
+            self.when.check(tags)
+        for name, value in self.set.items():
+            tag = tags.find(name)
+            tag.accept(as_written(tag, value))
+            if self.ramp and tag.kind is not float:
+                raise FccuError(f"{name} is true or false, so it cannot ramp")
+            if self.ramp and tag.group == "Alarms":
+                raise FccuError(f"{name} counts down by itself, so it cannot ramp")
+
+
+def as_written(tag: Tag, value: object) -> object:
+    """In a file, a switch may also be set with 0 or 1, like the severities beside it."""
+    return bool(value) if tag.kind is bool and value in (0, 1) else value

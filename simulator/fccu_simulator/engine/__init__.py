@@ -1,0 +1,1 @@
+"""The `Simulation`, and the parts that step it."""

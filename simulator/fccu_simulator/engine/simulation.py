@@ -1,0 +1,146 @@
+"""The pure core: a stepping plant, with all that people and controllers can do to it, and the tape of that."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from fccu_simulator.array_types import Array
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.config.scenario_events import as_written
+from fccu_simulator.config.standard_tags import LONGEST_RUN
+from fccu_simulator.engine.action_log import Action, ActionLog
+from fccu_simulator.engine.input_ownership import Attachment
+from fccu_simulator.engine.step_loop import ROW_PERIOD, StepLoop
+from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.files.schema import steps_until
+
+__all__ = ["ROW_PERIOD", "Simulation"]
+
+MOST_SCHEDULED = 100
+
+
+class Simulation(StepLoop):
+    """People write, and controllers that are due `answer`, between one `advance` and the next.
+
+    Whatever changes the plant from outside must go on the tape, or the run will not replay.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.action_log = ActionLog(scenario.plant.condition, on=scenario.file.exercise is not None)
+        self._beginning = self.save()
+
+    def write(self, name: str, value: object, who: str, ramp: float = 0.0) -> None:
+        """Set a tag, at once or over `ramp` seconds, or raise a `Refusal`. It ends any ramp on that tag."""
+        self._write(name, value, who, ramp)
+        self.action_log.add(Action(self.tick, "write", [name, self.tags[name].kind(value), who, ramp]))
+
+    def schedule(self, name: str, value: float, who: str, delay: float, ramp: float) -> None:
+        """Add an event to the scenario, `delay` seconds from now."""
+        tag = self.tags.find(name)
+        tag.accept(written := as_written(tag, value))
+        if (
+            not (0 <= delay <= LONGEST_RUN and 0 <= ramp <= LONGEST_RUN)
+            or len(self._schedule.extra) >= MOST_SCHEDULED
+        ):
+            raise Refusal(
+                Reason.OUT_OF_RANGE,
+                f"the delay and the ramp are 0 s or more, and {MOST_SCHEDULED} events can wait",
+            )
+        if ramp and (tag.kind is bool or tag.group == "Alarms"):
+            raise Refusal(Reason.INVALID_ARGUMENT, f"{name} cannot ramp")
+        if delay:
+            self._schedule.extra.append((self.tick + steps_until(delay, self.step), name, written, ramp))
+        else:
+            self._write(name, written, who, ramp)
+        self.action_log.add(Action(self.tick, "schedule", [name, value, who, delay, ramp]))
+
+    def unschedule(self, name: str) -> None:
+        """Take back what `schedule` has yet to do to a tag."""
+        self._schedule.extra = [each for each in self._schedule.extra if each[1] != name]
+        self.action_log.add(Action(self.tick, "unschedule", [name]))
+
+    def scheduled(self) -> list[tuple[float, str, Any, float]]:
+        """What `schedule` has yet to do: the time, tag, value and ramp of each."""
+        pending = sorted(self._schedule.extra, key=lambda each: each[0])
+        return [(at * self.step, name, value, ramp) for at, name, value, ramp in pending]
+
+    def perform(self, entry: Action) -> None:
+        """Do again what a tape says was done."""
+        if entry.action == "moves":
+            for name, number in entry.arguments:
+                self._force(name, self.tags[name].accept(number))
+        elif entry.action == "owner":
+            self._take_owners(dict(entry.arguments))
+        else:
+            actions: dict[str, Callable[..., None]] = {
+                "write": self.write,
+                "schedule": self.schedule,
+                "unschedule": self.unschedule,
+            }
+            actions[entry.action](*entry.arguments)
+
+    def _take_owners(self, owners: dict[str, str]) -> None:
+        before = {name: self.tag_values.texts[name] for name in owners}
+        for name, owner in owners.items():
+            self.tag_values.put_text(name, owner)
+        for owner in sorted(set(before.values()) - set(owners.values()) - {""}):
+            self.log("control", "Control", owner, "detached")
+        for owner in sorted(set(owners.values()) - set(before.values()) - {""}):
+            self.log("control", "Control", owner, "attached")
+
+    def _log_owners(self) -> None:
+        owners = [[name, owner] for name, owner in self.tag_values.texts.items() if name.endswith(".Owner")]
+        self.action_log.add(Action(self.tick, "owner", owners))
+
+    def attach(self, name: str, period: float, inputs: Sequence[str], reads: Sequence[str]) -> Attachment:
+        attachment = self.ownership.attach(name, period, inputs, reads, self.tick)
+        self.log(
+            "control",
+            "Control",
+            name,
+            f"attached every {period:g} s, owning {', '.join(inputs) or 'nothing'}",
+        )
+        self._log_owners()
+        return attachment
+
+    def detach(self, attachment: Attachment, why: str) -> None:
+        self.ownership.detach(attachment)
+        self._log_owners()
+        self.log("control", "Control", attachment.name, f"detached, leaving its inputs as they are: {why}")
+
+    def sample(self, attachment: Attachment) -> Array:
+        return self.tag_values.numbers[attachment.reads]
+
+    def answer(
+        self, attachment: Attachment, moves: Sequence[float], memory: str = "", note: str = ""
+    ) -> None:
+        """Apply a controller's moves, all or none. Inputs in manual stay as they are."""
+        if len(moves) != len(attachment.inputs):
+            raise Refusal(
+                Reason.INVALID_ARGUMENT, f"expected {len(attachment.inputs)} moves, not {len(moves)}"
+            )
+        numbers = [self.tags[name].accept(move) for name, move in zip(attachment.inputs, moves, strict=True)]
+        applied = [
+            pair
+            for pair in zip(attachment.inputs, numbers, strict=True)
+            if not self.ownership.is_manual(pair[0])
+        ]
+        for name, number in applied:
+            self._force(name, number)
+        self.action_log.add(Action(self.tick, "moves", applied))
+        attachment.due = self.tick + attachment.period - self.tick % attachment.period
+        attachment.memory, attachment.restart = memory, False
+        if note:
+            self.log("warning", "Control", attachment.name, note)
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"tape": self.action_log.save()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        super().restore(saved)
+        self.action_log.restore(saved["tape"])
+        self._log_owners()  # the controllers are those of now, not of then
+
+    def reset(self, who: str) -> None:
+        self.log("run", "Simulation.Reset", who, "back to time zero")
+        self.restore(self._beginning)

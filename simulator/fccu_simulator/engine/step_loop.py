@@ -1,0 +1,203 @@
+"""A plant, its instruments and a scenario, advanced in fixed steps of simulated time."""
+
+from collections import deque
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from fccu_simulator.array_types import Array
+from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.engine.event_scheduler import NEVER, EventScheduler
+from fccu_simulator.engine.input_ownership import Ownership
+from fccu_simulator.engine.process import PhysicalProcess
+from fccu_simulator.equipment.alarms import Alarms
+from fccu_simulator.equipment.discrete_logic import Wiring
+from fccu_simulator.errors import Reason, Refusal, SolverError
+from fccu_simulator.event_log import LogEntry, LogKind
+from fccu_simulator.files.schema import steps_until
+from fccu_simulator.tags.table import Value
+from fccu_simulator.tags.values import TagValueStore
+
+ROW_PERIOD = 10.0  # s
+
+
+class StepLoop:
+    """Between calls it stands at an instant whose events have applied and whose instruments are sampled.
+
+    `advance` records the row and moves on to the next instant. What comes from outside is left to `Simulation`.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        plant, model = scenario.plant, scenario.plant.model
+        self.scenario, self.step, self.tick = scenario, plant.step, 0
+        # As a ratio, so that 700 steps of 0.7 s make 490 s, not 489.99999999999994.
+        self._seconds, self._per_steps = Fraction(self.step).limit_denominator().as_integer_ratio()
+        self.end = NEVER if scenario.duration is None else steps_until(scenario.duration, self.step)
+        self.tags = plant.tags
+        self.tag_values = tag_values = TagValueStore(self.tags, model.views)
+        self.ownership = Ownership(tag_values, self.step)
+        self._listeners: list[Callable[[LogEntry], None]] = []
+        self._opening: deque[LogEntry] = deque(maxlen=1000)
+        self.on_row: list[Callable[[float, Array], None]] = []
+        """Each is given the time and the board's live array, every `ROW_PERIOD`."""
+
+        self._process = process = PhysicalProcess(scenario, tag_values)
+        self._clock = tag_values.block("Simulation.Time", 2)
+        self._schedule = EventScheduler(scenario.file.event, self.step, tag_values)
+        self.operating_point = process.operating_point
+        self._next_row = 0
+        wiring = Wiring(
+            tag_values,
+            self.step,
+            process.model_input,
+            {tag.name: i for i, tag in enumerate(model.model_inputs)},
+            process.signals,
+            {name: i for i, name in enumerate(model.signals)},
+            self.log,
+            self._force,
+        )
+        self._logic = [*(make(wiring) for make in model.logic), Alarms(plant.alarms, wiring)]
+
+        for tag in model.setpoints:
+            tag_values.put(
+                tag.name, min(max(float(tag_values.read(f"TrueValues.{tag.short}")), tag.low), tag.high)
+            )
+        for name, number in plant.settings.items():
+            tag_values.put(name, number)
+        tag_values.put_text("Simulation.Plant", plant.name)
+        tag_values.put_text("Simulation.Scenario", scenario.name)
+        tag_values.put_text("Simulation.Controlled", ",".join(scenario.controlled))
+        self._arrive()
+
+    @property
+    def time(self) -> float:
+        return self.tick * self._seconds / self._per_steps
+
+    @property
+    def finished(self) -> bool:
+        return self.tick >= self.end
+
+    def listen(self, listener: Callable[[LogEntry], None]) -> None:
+        """Send events to `listener`. It first hears those that came before there was any listener."""
+        self._listeners.append(listener)
+        for event in self._opening:
+            listener(event)
+
+    def log(self, kind: LogKind, source: str, who: str, message: str) -> None:
+        event = LogEntry(self.time, kind, source, who, message)
+        for listener in self._listeners or [self._opening.append]:
+            listener(event)
+
+    def read(self, name: str) -> Value:
+        return self.tag_values.read(name)
+
+    def _write(self, name: str, value: object, who: str, ramp: float) -> None:
+        tag = self.tags.find(name)
+        number = tag.accept(value)
+        if (
+            tag.group == "Inputs"
+            and (owner := self.ownership.owner(name))
+            and not self.ownership.is_manual(name)
+        ):
+            advice = f"set Control.{tag.short}.Manual first"
+            raise Refusal(Reason.INVALID_STATE, f"{name} is owned by {owner!r}; {advice}")
+        for logic in self._logic:
+            logic.check(tag, number)
+        self.log(
+            "write",
+            name,
+            who,
+            f"ramp to {tag.show(number)} over {ramp:g} s" if ramp else f"set to {tag.show(number)}",
+        )
+        if ramp:
+            self._schedule.start_ramp(name, number, ramp, self.tick)
+            return
+        self._force(name, number)
+        self._process.faults_changed()
+        for logic in self._logic:
+            logic.written(tag, number, who)
+
+    def _force(self, name: str, number: float) -> None:
+        self._schedule.stop_ramp(name)
+        self.tag_values.put(name, number)
+
+    def advance(self, steps: int = 1) -> None:
+        """Take `steps` steps, or as many as the scenario has left. After a `SolverError` it can be tried again."""
+        for _ in range(min(steps, self.end - self.tick)):
+            if self.tick >= self._next_row:
+                self.record()
+            try:
+                self._process.advance(self.tick)
+            except SolverError as error:
+                message = f"the solver failed at {self.time:g} s, and the plant stays at its last good state"
+                self.log("warning", "Simulation", "plant", f"{message}: {error}")
+                raise SolverError(f"{message}: {error}") from None
+            self.tick += 1
+            self._arrive()
+        if self.finished and self._next_row != NEVER:
+            self.record()
+            self._next_row = NEVER
+
+    def record(self) -> None:
+        """Hand out the row of this instant."""
+        self._next_row = steps_until((self.time // ROW_PERIOD + 1) * ROW_PERIOD, self.step)
+        for listener in self.on_row:
+            listener(self.time, self.tag_values.numbers)
+
+    def _arrive(self) -> None:
+        """Apply this instant's events, sample the instruments, and let the plant's own logic act on them."""
+        self._clock[0] = self.time
+        if self.tick >= self.end:
+            self._clock[1] = True
+        if self.tick >= self._schedule.next_tick:
+            self._play_events()
+        if self._process.sample(self.tick):
+            self.log(
+                "warning", "Simulation.ModelValid", "plant", "the plant has left the model's valid range"
+            )
+        for logic in self._logic:
+            logic.scan()
+
+    def _play_events(self) -> None:
+        sets = self._schedule.due(self.tick)
+        if not (sets or self._schedule.ramps):
+            return
+        self._schedule.move_ramps(self.tick)
+        self._process.faults_changed()
+        for name, value, ramp in sets:
+            try:
+                self._write(name, value, "scenario", ramp)
+            except Refusal as refusal:
+                self.log("refused", name, "scenario", str(refusal))
+        self._process.feel_demands()
+
+    def save(self) -> dict[str, Any]:
+        """Everything that decides what happens next, as data that JSON can hold."""
+        return {
+            "tick": self.tick,
+            **self._process.save(),
+            "signals": dict(
+                zip(self.scenario.plant.model.signals, self._process.signals.tolist(), strict=True)
+            ),
+            "tags": self.tag_values.save(),
+            "logic": {type(logic).__name__: logic.save() for logic in self._logic},
+            "schedule": self._schedule.save(),
+            "controllers": self.ownership.save(self.tick),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go back to what `save` returned. Controllers stay attached, and restart from their saved memory."""
+        self.tick = saved["tick"]
+        self._process.restore(saved)
+        # Logic judges writes by the last step's signals, which writes since then have not yet moved.
+        signals, kept = self._process.signals, saved.get("signals", {})
+        signals[:] = [
+            kept.get(*pair) for pair in zip(self.scenario.plant.model.signals, signals, strict=True)
+        ]
+        self.tag_values.restore(saved["tags"])
+        self._clock[:] = self.time, self.finished
+        for logic in self._logic:
+            logic.restore(saved["logic"][type(logic).__name__])
+        self._schedule.restore(saved["schedule"], self.tick)
+        self.ownership.restore(saved["controllers"], self.tick)
+        self._next_row = steps_until(steps_until(self.time, ROW_PERIOD) * ROW_PERIOD, self.step)

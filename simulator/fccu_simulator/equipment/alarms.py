@@ -1,0 +1,138 @@
+"""Alarms, with the states of ISA-18.2."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from fccu_simulator.equipment.discrete_logic import Logic, Wiring
+from fccu_simulator.equipment.thresholds import Threshold, Thresholds
+from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.files.schema import Duration, NonNegative, Number, Section
+from fccu_simulator.tags.table import OPERATORS, Tag
+
+LONGEST_SHELF = 8 * 3600.0  # simulated s
+ACTIVE_STATES = ("unacknowledged", "acknowledged")
+
+
+class Alarm(Section):
+    tag: str
+    high: Number | None = None
+    low: Number | None = None
+    message: str
+    priority: Literal["low", "medium", "high"] = "medium"
+    deadband: NonNegative = 0.0
+    delay: Duration = 0.0
+    clear_delay: Duration = 0.0
+    suppressed_by: list[str] = Field(default_factory=list)
+    """Boolean tags. While any is true, the alarm says nothing that the operator does not already know."""
+    enabled: StrictBool = True
+
+    @model_validator(mode="after")
+    def _has_one_limit(self) -> Self:
+        if (self.high is None) == (self.low is None):
+            raise ValueError("give either high or low")
+        return self
+
+    @property
+    def threshold(self) -> Threshold:
+        limit = self.low if self.high is None else self.high
+        assert limit is not None
+        return Threshold(self.tag, limit, self.high is not None, self.deadband, self.delay, self.clear_delay)
+
+
+def alarm_tags(name: str) -> list[Tag]:
+    prefix, states = f"Alarms.{name}", "normal, unacknowledged, acknowledged, returned, shelved or suppressed"
+    shelved = "Simulated time left on the shelf; write a time to shelve the alarm, or 0 to bring it back"
+    return [
+        Tag(f"{prefix}.State", f"The alarm's state: {states}", initial="normal"),
+        Tag(f"{prefix}.Active", "The value is past the alarm's limit", initial=False),
+        Tag(f"{prefix}.Acknowledged", "Write true to acknowledge the alarm", initial=True, writers=OPERATORS),
+        Tag(f"{prefix}.ShelvedFor", shelved, "s", 0, LONGEST_SHELF, writers=OPERATORS),
+    ]
+
+
+class Alarms(Logic):
+    """Every change of state is an event: of the kind "alarm" when one is raised, and "alarm state" otherwise."""
+
+    def __init__(self, alarms: Mapping[str, Alarm], wiring: Wiring) -> None:
+        self._alarms, self._wiring, self._tag_values = alarms, wiring, wiring.tag_values
+        switches = dict.fromkeys(tag for alarm in alarms.values() for tag in alarm.suppressed_by)
+        watched = [
+            *(alarm.threshold for alarm in alarms.values()),
+            *(Threshold(tag, 0.5, True) for tag in switches),
+        ]
+        self._keys = [*alarms, *switches]
+        self._thresholds = Thresholds(watched, wiring.tag_values, wiring.step)
+        self._shelf: list[str] = []
+
+    def check(self, tag: Tag, number: float) -> None:
+        if tag.group == "Alarms" and tag.name.endswith(".Acknowledged") and not number:
+            raise Refusal(
+                Reason.OUT_OF_RANGE, f"{tag.name} takes only true: an acknowledgement cannot be taken back"
+            )
+
+    def written(self, tag: Tag, number: float, who: str) -> None:
+        if tag.group == "Alarms":
+            self._update(who)
+
+    def scan(self) -> None:
+        changed = bool(self._thresholds.scan())
+        for name in self._shelf:
+            left = max(float(self._tag_values.read(name)) - self._wiring.step, 0.0)
+            self._tag_values.put(name, left)
+            changed |= not left
+        if changed:
+            self._update("plant")
+
+    def _update(self, who: str) -> None:
+        tag_values = self._tag_values
+        self._find_shelved()
+        for (name, alarm), active in zip(self._alarms.items(), self._thresholds.active, strict=False):
+            prefix = f"Alarms.{name}"
+            before = str(tag_values.read(f"{prefix}.State"))
+            if f"{prefix}.ShelvedFor" in self._shelf:
+                state = "shelved"
+            elif any(tag_values.read(switch) for switch in alarm.suppressed_by):
+                state = "suppressed"
+            elif active:
+                state = (
+                    "acknowledged"
+                    if before in ACTIVE_STATES and tag_values.read(f"{prefix}.Acknowledged")
+                    else "unacknowledged"
+                )
+            else:
+                state = "normal" if tag_values.read(f"{prefix}.Acknowledged") else "returned"
+            tag_values.put(f"{prefix}.Active", active)
+            tag_values.put(f"{prefix}.Acknowledged", state not in ("unacknowledged", "returned"))
+            tag_values.put_text(f"{prefix}.State", state)
+            if state == "unacknowledged" != before:
+                self._wiring.log("alarm", f"{prefix}.State", who, alarm.message)
+            elif state != before and (active or {state, before} != {"normal", "suppressed"}):
+                self._wiring.log("alarm state", f"{prefix}.State", who, f"{alarm.message}: {state}")
+
+    def _find_shelved(self) -> None:
+        self._shelf = [
+            tag for name in self._alarms if self._tag_values.read(tag := f"Alarms.{name}.ShelvedFor")
+        ]
+
+    def save(self) -> Any:
+        """By name, so that a snapshot outlasts the adding or removing of an alarm."""
+        saved = self._thresholds.save()
+        watched = {
+            key: [on, waited]
+            for key, on, waited in zip(self._keys, saved["active"], saved["waited"], strict=True)
+        }
+        return {
+            "watched": watched,
+            "states": {name: self._tag_values.read(f"Alarms.{name}.State") for name in self._alarms},
+        }
+
+    def restore(self, saved: Any) -> None:
+        watched = [saved["watched"].get(key, (False, 0)) for key in self._keys]
+        self._thresholds.restore(
+            {"active": [on for on, _ in watched], "waited": [waited for _, waited in watched]}
+        )
+        for name in self._alarms:
+            self._tag_values.put_text(f"Alarms.{name}.State", str(saved["states"].get(name, "normal")))
+        self._find_shelved()

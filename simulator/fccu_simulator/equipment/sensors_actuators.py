@@ -1,0 +1,141 @@
+"""Actuators and instruments: what stands between a demand and the plant, and the plant and a reading."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from fccu_simulator.array_types import Array
+from fccu_simulator.files.schema import Duration, Fraction, NonNegative, Positive, Section, Span, steps_until
+from fccu_simulator.tags.table import Tag, hidden
+
+FAULTS = ("Bias", "Drift", "Noise", "Frozen", "Failed")
+
+
+class Device(Section):
+    """The imperfections of one signal, in the order in which they act. The defaults are ideal."""
+
+    delay: Annotated[Duration, Field(le=3600)] = 0.0
+    lag: Duration = 0.0
+    rate_limit: Positive | None = None  # units per second
+    noise: NonNegative = 0.0  # standard deviation
+    range: Span | None = None
+
+
+class Instrument(Device):
+    dropout: Fraction = 0.0  # the chance that a sample is lost, and the last one stands
+
+
+class SignalChain:
+    """A set of devices, stepped together as arrays."""
+
+    def __init__(
+        self, devices: Sequence[Device], step: float, start: Array, rng: np.random.Generator
+    ) -> None:
+        self.ideal = np.array([not device.model_dump(exclude_defaults=True) for device in devices])
+        self._delays = np.array([steps_until(device.delay, step) for device in devices])
+        self._keep = np.array([np.exp(-step / device.lag) if device.lag else 0.0 for device in devices])
+        self._stride = np.array([(device.rate_limit or np.inf) * step for device in devices])
+        self._noise = np.array([device.noise for device in devices])
+        self._low, self._high = np.array([device.range or (-np.inf, np.inf) for device in devices]).T
+        self._columns = np.arange(len(devices))
+        self._rng = rng
+        self._past = np.tile(start, (self._delays.max() + 1, 1))
+        self._position: Array = start.copy()
+        self._before = self._position
+
+    def follow(self, signal: Array, tick: int) -> Array:
+        """Take the signal of step `tick`; return it delayed, lagged, rate-limited and noisy."""
+        depth = len(self._past)
+        if depth > 1:
+            self._past[tick % depth] = signal
+            signal = self._past[(tick - self._delays) % depth, self._columns]
+        self._before = self._position
+        lagged = signal + self._keep * (self._position - signal)
+        self._position = np.minimum(
+            np.maximum(lagged, self._position - self._stride), self._position + self._stride
+        )
+        noisy: Array = self._position + self._noise * self._rng.standard_normal(len(signal))
+        return noisy
+
+    def take_back(self) -> None:
+        """Undo the last `follow`'s move: the step that it was for did not happen."""
+        self._position = self._before
+
+    def limit(self, signal: Array) -> Array:
+        return np.minimum(np.maximum(signal, self._low), self._high)
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "past": self._past.tolist(),
+            "position": self._position.tolist(),
+            "random": self._rng.bit_generator.state,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._past[:] = np.reshape(saved["past"], self._past.shape)
+        self._position = np.reshape(np.array(saved["position"], dtype=float), self._position.shape)
+        self._rng.bit_generator.state = saved["random"]
+
+
+def fault_tags(tag: Tag) -> list[Tag]:
+    """The malfunctions of one instrument, in the order of `FAULTS`."""
+    prefix, span = f"Malfunctions.{tag.short}", tag.high - tag.low
+    return [
+        hidden(f"{prefix}.Bias", "Offset added to the reading", tag.unit, -span, span),
+        hidden(
+            f"{prefix}.Drift", "Rate at which the reading drifts; 0 mends it", f"{tag.unit}/h", -span, span
+        ),
+        hidden(f"{prefix}.Noise", "Standard deviation of extra noise on the reading", tag.unit, 0, span),
+        hidden(f"{prefix}.Frozen", "The reading stays at its last value, and looks good", "", 0, 1, False),
+        hidden(
+            f"{prefix}.Failed", "The transmitter gives no reading, and its status is Bad", "", 0, 1, False
+        ),
+    ]
+
+
+class Instruments:
+    """Turns true values into readings. A reading of NaN is one of bad quality."""
+
+    def __init__(
+        self, instruments: Sequence[Instrument], step: float, truth: Array, faults: Array, seed: int
+    ) -> None:
+        """`faults` is a live view of the malfunction tags: a row for each instrument."""
+        self._rng = np.random.default_rng([seed, 1])
+        self._chain = SignalChain(instruments, step, truth, self._rng)
+        self._dropout = np.array([instrument.dropout for instrument in instruments])
+        self._hours = step / 3600
+        self._faults = faults
+        self._drifted = np.zeros(len(truth))
+        self._last = truth.copy()
+        self._perfect = bool(self._chain.ideal.all())
+        self.failed = 0
+
+    def faults_changed(self, readings: Array) -> None:
+        """Leave the short cut for perfect instruments, if a fault has come."""
+        if self._perfect and self._faults.any():
+            self._perfect = False
+            self._last = readings.copy()
+
+    def sample(self, truth: Array, tick: int) -> Array:
+        if self._perfect:
+            return truth
+        bias, drift, noise, frozen, failed = self._faults.T
+        self._drifted = np.where(drift == 0, 0.0, self._drifted + drift * self._hours)
+        reading = self._chain.follow(truth, tick) + bias + self._drifted
+        reading = self._chain.limit(reading + noise * self._rng.standard_normal(len(truth)))
+        lost = self._rng.random(len(truth)) < self._dropout
+        self._last = np.where(lost | (frozen > 0), self._last, reading)
+        self.failed = int(np.count_nonzero(failed))
+        return np.where(failed > 0, np.nan, self._last)
+
+    def save(self) -> dict[str, Any]:
+        state = {"drifted": self._drifted.tolist(), "last": self._last.tolist(), "perfect": self._perfect}
+        return {**self._chain.save(), **state}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._chain.restore(saved)
+        self._drifted[:] = np.reshape(saved["drifted"], self._drifted.shape)
+        self._last = np.reshape(np.array(saved["last"], dtype=float), self._last.shape)
+        self._perfect, self.failed = bool(saved["perfect"]), 0

@@ -1,0 +1,1 @@
+"""What every stored file needs: finding, decoding, checking, versioning and writing it."""

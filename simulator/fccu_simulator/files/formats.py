@@ -1,0 +1,62 @@
+"""The version of each stored format, and the migrations that bring an older file up to date.
+
+To change a format, add a function to its `migrations`. That raises its version by one, and leaves the other formats
+alone. The files in tests/release/ were stored by earlier releases, and prove that each still opens.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from fccu_simulator.errors import FccuError
+
+Content = TypeVar("Content")
+Tables = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class StoredFormat(Generic[Content]):
+    migrations: tuple[Callable[[Content], Content], ...] = ()
+    """The first turns version 1 into version 2, the second turns version 2 into version 3, and so on."""
+
+    @property
+    def version(self) -> int:
+        """The version that this release writes."""
+        return len(self.migrations) + 1
+
+    def check(self, version: object) -> int:
+        """Return a file's version, or raise an error if this release cannot read it."""
+        if isinstance(version, bool) or version not in range(1, self.version + 1):
+            readable = f"formats 1 to {self.version}" if self.migrations else "format 1"
+            raise FccuError(f"its format is {version!r:.20}, but this version of fccu-sim reads {readable}")
+        assert isinstance(version, int | float)
+        return int(version)
+
+    def upgrade(self, content: Content, version: object) -> Content:
+        """Bring content that was stored as `version` up to the present version."""
+        for migrate in self.migrations[self.check(version) - 1 :]:
+            content = migrate(content)
+        return content
+
+
+PLANT = StoredFormat[Tables]()
+SCENARIO = StoredFormat[Tables]()
+"""An exercise is a scenario with an `[exercise]` table, and has the same version."""
+CONTROLLER = StoredFormat[Tables]()
+USERS = StoredFormat[Tables]()
+SNAPSHOT = StoredFormat[Tables]()
+"""A checkpoint is a snapshot too."""
+RECORDING = StoredFormat[Tables]()
+SWEEP = StoredFormat[Tables]()
+"""The sweep.json by which a sweep's folder is resumed."""
+
+# The results below are written for users' own tools. Keys may be added to them without a new version.
+RUN_SUMMARY = StoredFormat[Tables]()
+COMPARISON_SUMMARY = StoredFormat[Tables]()
+SWEEP_SUMMARY = StoredFormat[Tables]()
+DESIGN_SUMMARY = StoredFormat[Tables]()
+JUNIT_REPORT = StoredFormat[Tables]()
+
+# The history is an SQLite file, so its format stands beside its schema, in fccu_opcua_server/history/store.py.
+
+OF_KIND = {"plant": PLANT, "scenario": SCENARIO, "exercise": SCENARIO, "controller": CONTROLLER}

@@ -1,0 +1,105 @@
+"""Finding and reading users' TOML files, and the bundled ones."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.files.formats import StoredFormat, Tables
+
+MAX_FILE_BYTES = 4_000_000
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel carries the bundled files inside this package. In a checkout they are at the top.
+BUNDLE = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parents[1] / "configs"
+
+Kind: TypeAlias = Literal["scenario", "exercise", "controller", "plant"]
+Source: TypeAlias = str | os.PathLike[str]
+"""A bundled name, or the path of a file."""
+
+KINDS: tuple[Kind, ...] = ("scenario", "exercise", "controller", "plant")
+
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SYNTAX_HINTS = (
+    (r"^```", "remove the ``` lines around the text"),
+    (r"[“”‘’]", 'use straight quotes (")'),
+    (r"=\s*[-+]?\d+,\d", "write decimals with a point, as in 781.5"),
+    (r"=\s*[\d.]+\s*[a-z]+\s*(#|$)", 'put a duration in quotes, as in "90 min"'),
+    (r'=\s*"[^"]*\\', "write a Windows path in single quotes, or with / between its parts"),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "write true and false in lower case"),
+)
+
+
+def bundled(kind: Kind) -> dict[str, Path]:
+    return {path.stem: path for path in sorted((BUNDLE / f"{kind}s").glob("*.toml"), key=lambda p: p.stem)}
+
+
+def locate(kind: Kind, source: Source, beside: Path | None = None) -> Path:
+    """The file for a bundled name or a path. A relative path counts from the file `beside`, if given."""
+    names = bundled(kind) | (
+        bundled("exercise") if kind == "scenario" else {}
+    )  # an exercise is a scenario too
+    if isinstance(source, str) and source in names:
+        return names[source]
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on ~old.toml)
+    if beside is not None:
+        path = beside.parent / path
+    if os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        return path
+    if Path(source).suffix or len(Path(source).parts) > 1:
+        raise FccuError(f"{path}: no such {kind} file")
+    raise FccuError(unknown(kind, str(source), names))
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, by its byte-order mark or else as UTF-8. Undecodable bytes become U+FFFD."""
+    if path.is_dir():
+        raise FccuError(f"{path}: this is a folder, not a file")
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise FccuError(f"{path}: {error.strerror}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise FccuError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+    unmarked = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8"
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), unmarked)
+    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n|\r", "\n", text).replace("\u00a0", " ")
+
+
+def read_toml(path: Path, stored_format: StoredFormat[Tables]) -> dict[str, Any]:
+    """The tables of a TOML file, brought up to the present version and without the `format` key."""
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except ValueError as error:
+        raise FccuError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    except RecursionError:
+        raise FccuError(f"{path}: not valid TOML: it is nested too deeply") from None
+    if "\ufffd" in repr(data):  # in a comment, a legacy code page does no harm
+        raise FccuError(f"{path}: a value holds letters in an unknown encoding; save the file as UTF-8")
+    version = data.pop("format", None)
+    if version is None:
+        raise FccuError(
+            f"{path}: the key 'format' is missing; begin the file with format = {stored_format.version}"
+        )
+    if isinstance(version, str):
+        raise FccuError(f"{path}: format = {version!r:.40} is text; write numbers without quotes")
+    try:
+        return stored_format.upgrade(data, version)
+    except FccuError as error:
+        raise FccuError(f"{path}: {error}") from None
+
+
+def _syntax_hint(text: str, error: str) -> str:
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    return next((f"; {hint}" for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line[:500])), "")

@@ -1,0 +1,135 @@
+"""What a plant model is: named states and tags, and one set of equations that relates them."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from fccu_simulator.array_types import Array, Expr
+from fccu_simulator.tags.table import Tag, View
+
+if TYPE_CHECKING:
+    from fccu_simulator.equipment.discrete_logic import Logic, Wiring
+
+
+@dataclass(frozen=True)
+class State:
+    name: str
+    unit: str
+    design: float
+    """The value at the design point, where the search for a steady state begins."""
+    tolerance: float
+    """The error allowed in one step."""
+    low: float = 0.0
+    high: float = math.inf
+
+
+class Balances(NamedTuple):
+    rates: Mapping[str, Expr]
+    """The time derivative of each state, per second."""
+    outputs: Mapping[str, Expr]
+    """The true value of each measurement, by short name, in the tag's unit."""
+    valid: Expr = 1.0
+    """Whether the equations can be believed at this state."""
+    signals: Mapping[str, Expr] = {}
+    """What the model's logic needs to know, besides the measurements."""
+
+
+def internal(name: str) -> Tag:
+    """A drive that the model's logic sets. It is not served."""
+    return Tag(f"Internal.{name}", "")
+
+
+class Delay(NamedTuple):
+    """The internal drive `target` is what `source` was some seconds ago. It feeds a lag of `lag` seconds."""
+
+    source: str
+    target: str
+    seconds: float
+    lag: float
+
+
+DELAYING = internal("Delaying")
+"""1 in a simulation. At 0 the equations pass their dead times by, as a steady state needs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A plant's equations with its parameters filled in."""
+
+    states: tuple[State, ...]
+    model_inputs: tuple[Tag, ...]
+    """What acts on the equations from outside: inputs, disturbances and malfunctions; then internal ones."""
+    measurements: tuple[Tag, ...]
+    setpoints: tuple[Tag, ...]
+    controlled: tuple[str, ...]
+    """The measurements under control when no scenario says otherwise."""
+    equations: Callable[[Mapping[str, Expr], Mapping[str, Expr]], Balances]
+    """From the states by name and the drives by tag name."""
+    views: tuple[View, ...] = ()
+    delays: tuple[Delay, ...] = ()
+    signals: tuple[str, ...] = ()
+    logic: tuple[Callable[["Wiring"], "Logic"], ...] = ()
+    logic_tags: tuple[Tag, ...] = ()
+
+    @property
+    def tagged_model_inputs(self) -> tuple[Tag, ...]:
+        return tuple(tag for tag in self.model_inputs if tag.group != "Internal")
+
+    @property
+    def manipulated(self) -> tuple[str, ...]:
+        """The short names of the inputs that a controller or an operator can move, without their views."""
+        return tuple(tag.short for tag in self.model_inputs if tag.group == "Inputs")
+
+    @cached_property
+    def function(self) -> Expr:
+        """The CasADi function (state, drive) → (rates, outputs, validity and signals), in declared order."""
+        state, model_input = ca.SX.sym("state", len(self.states)), ca.SX.sym("drive", len(self.model_inputs))
+        balances = self.equations(
+            {s.name: state[i] for i, s in enumerate(self.states)},
+            {tag.name: model_input[i] for i, tag in enumerate(self.model_inputs)},
+        )
+        rates = ca.vertcat(*(balances.rates[s.name] for s in self.states))
+        outputs = ca.vertcat(*(balances.outputs[tag.short] for tag in self.measurements))
+        others = ca.vertcat(balances.valid, *(balances.signals[name] for name in self.signals))
+        results = [ca.densify(ca.SX(result)) for result in (rates, outputs, others)]
+        return ca.Function("plant", [state, model_input], results, {"cse": True})
+
+    @cached_property
+    def jacobian(self) -> Expr:
+        """The CasADi function (state, drive) → the exact derivative of the rates by the state."""
+        state, model_input = self.function.sx_in()
+        return ca.Function(
+            "jacobian", [state, model_input], [ca.jacobian(self.function(state, model_input)[0], state)]
+        )
+
+    def outputs(self, state: Array, model_input: Array) -> Array:
+        return np.array(self.function(state, model_input)[1]).ravel()
+
+    @property
+    def design_state(self) -> Array:
+        return np.array([s.design for s in self.states])
+
+    @property
+    def design_model_input(self) -> Array:
+        return np.array([tag.initial for tag in self.model_inputs], dtype=float)
+
+    @property
+    def tolerances(self) -> Array:
+        return np.array([s.tolerance for s in self.states])
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return np.array([s.low for s in self.states]), np.array([s.high for s in self.states])
+
+    def model_input_index(self, name: str) -> tuple[int, float]:
+        """Where a tag acts in the drive vector, and by what factor (other than 1 for a view)."""
+        name, factor = next(((v.of, v.factor) for v in self.views if v.tag.name == name), (name, 1.0))
+        return [tag.name for tag in self.model_inputs].index(name), factor
+
+    def output_index(self, short: str) -> int:
+        return [tag.short for tag in self.measurements].index(short)

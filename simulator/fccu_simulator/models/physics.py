@@ -1,0 +1,17 @@
+"""Physical constants, and the laws that more than one vessel uses."""
+
+import casadi as ca
+
+from fccu_simulator.array_types import Expr
+
+GAS_CONSTANT = 8.314  # J/(mol K)
+COKE_MOLAR_MASS = 0.014  # kg per mol of carbon, with its hydrogen
+AIR_MOLAR_MASS = 0.0288544  # kg/mol
+CO_HEAT_OF_COMBUSTION = 283e3  # J/mol
+
+TRICKLE = 1e-6
+"""kg/s. A flow that we divide by is never taken as less, so that a stopped flow gives finite numbers."""
+
+
+def arrhenius(factor: Expr, energy: Expr, temperature: Expr) -> Expr:
+    return factor * ca.exp(-(energy / GAS_CONSTANT) / temperature)

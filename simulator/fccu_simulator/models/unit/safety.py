@@ -1,0 +1,147 @@
+"""The safety system: latching trips on the instruments' readings, their reset, and the torch oil permissive."""
+
+from typing import Any, NamedTuple
+
+from fccu_simulator.equipment.discrete_logic import Logic, Wiring
+from fccu_simulator.equipment.thresholds import Threshold, Thresholds
+from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.models.base import internal
+from fccu_simulator.models.unit.parameters import Safety
+from fccu_simulator.tags.table import OPERATORS, Tag
+
+WHO = "safety system"
+
+
+class Cause(NamedTuple):
+    measurement: str
+    limit: str  # the parameter that holds it
+    high: bool
+    has_bypass: bool
+
+
+CAUSES = {
+    "LowAir": Cause("AirFlow", "low_air", False, False),
+    "LowFeed": Cause("FeedFlow", "low_feed", False, True),
+    "LowRiserTemperature": Cause("RiserTemperature", "low_riser_temperature", False, True),
+    "HighRiserTemperature": Cause("RiserTemperature", "high_riser_temperature", True, True),
+    "HighCycloneTemperature": Cause("CycloneTemperature", "high_cyclone_temperature", True, False),
+    "LowRegeneratedValveDifferential": Cause("RegeneratedValveDifferential", "low_differential", False, True),
+    "LowSpentValveDifferential": Cause("SpentValveDifferential", "low_differential", False, True),
+}
+HELD = ("Inputs.FeedFlow", "Inputs.CatalystFlow", "Inputs.CatalystValve", "Inputs.RiserSteam")
+SHED = ("Control.CatalystFlow.Manual", "Control.CatalystValve.Manual", "Control.AirFlow.Manual")
+
+INTERNALS = (internal("Tripped"), internal("TorchOilCut"))
+TAGS = (
+    Tag("Safety.Tripped", "The unit is tripped, until it is reset", initial=False),
+    Tag("Safety.FirstOut", "What tripped it first; empty if it is not tripped", initial=""),
+    Tag("Safety.Trip", "Write true to trip the unit by hand", initial=False, writers=OPERATORS),
+    Tag("Safety.Reset", "Write true to reset the trip", initial=False, writers=OPERATORS),
+    Tag("Safety.ResetPermitted", "Every cause of a trip is clear or bypassed", initial=True),
+    Tag("Safety.TorchOilPermitted", "The bed is hot enough, has air, and is not too hot", initial=True),
+    *(
+        Tag(f"Safety.{name}.Active", f"{cause.measurement} is past its trip limit", initial=False)
+        for name, cause in CAUSES.items()
+    ),
+    *(
+        Tag(f"Safety.{name}.Bypass", "Ignore this cause, for a start-up", initial=False, writers=OPERATORS)
+        for name, cause in CAUSES.items()
+        if cause.has_bypass
+    ),
+)
+
+
+class SafetySystem(Logic):
+    def __init__(self, p: Safety, wiring: Wiring) -> None:
+        self._p, self._wiring, self._tag_values = p, wiring, wiring.tag_values
+        limits = [
+            Threshold(f"Measurements.{c.measurement}", getattr(p, c.limit), c.high, delay=p.delay)
+            for c in CAUSES.values()
+        ]
+        cold = Threshold("Measurements.RegeneratorTemperature", p.torch_oil_temperature, False, deadband=2.0)
+        self._thresholds = Thresholds([*limits, cold], wiring.tag_values, wiring.step)
+
+    def _standing(self) -> list[str]:
+        """The causes that are active and not bypassed."""
+        active = (name for name, on in zip(CAUSES, self._thresholds.active, strict=False) if on)
+        return [
+            name
+            for name in active
+            if not (CAUSES[name].has_bypass and self._tag_values.read(f"Safety.{name}.Bypass"))
+        ]
+
+    def check(self, tag: Tag, number: float) -> None:
+        tag_values = self._tag_values
+        if tag_values.read("Safety.Tripped"):
+            if tag.name in HELD or (tag.name in SHED and not number):
+                raise Refusal(Reason.INVALID_STATE, f"{tag.name} is held by the trip; reset that first")
+            if tag.name == "Safety.Reset" and number and (standing := self._standing()):
+                raise Refusal(
+                    Reason.INVALID_STATE, f"the trip cannot be reset while {', '.join(standing)} stands"
+                )
+        if tag.name == "Inputs.TorchOil" and number and not tag_values.read("Safety.TorchOilPermitted"):
+            needs = (
+                f"a bed above {self._p.torch_oil_temperature:g} K, air, and cyclones below their trip limit"
+            )
+            raise Refusal(Reason.INVALID_STATE, f"torch oil needs {needs}")
+
+    def written(self, tag: Tag, number: float, who: str) -> None:
+        if tag.group != "Safety":
+            return
+        if tag.short in ("Trip", "Reset"):
+            self._tag_values.put(tag.name, False)  # push buttons
+        if tag.short == "Trip" and number:
+            self._trip("Manual", who)
+        elif tag.short == "Reset" and number and self._tag_values.read("Safety.Tripped"):
+            self._latch("")
+            self._wiring.log("safety", "Safety.Tripped", who, "the trip is reset")
+        elif tag.short.endswith("Bypass"):
+            self._wiring.log("safety", tag.name, who, "bypassed" if number else "bypass removed")
+        self._judge()
+
+    def scan(self) -> None:
+        if self._thresholds.scan():
+            self._judge()
+
+    def _judge(self) -> None:
+        tag_values, (*active, cold) = self._tag_values, self._thresholds.active
+        for name, on in zip(CAUSES, active, strict=True):
+            tag_values.put(f"Safety.{name}.Active", on)
+        standing = self._standing()
+        tag_values.put("Safety.ResetPermitted", not standing)
+        if standing:
+            self._trip(standing[0], WHO)
+        cut = cold or "LowAir" in standing or "HighCycloneTemperature" in standing
+        tag_values.put("Safety.TorchOilPermitted", not cut)
+        self._wiring.set_model_input("Internal.TorchOilCut", cut)
+        if cut and tag_values.read("Inputs.TorchOil"):
+            self._wiring.force("Inputs.TorchOil", 0.0)
+            self._wiring.log("safety", "Inputs.TorchOil", WHO, "torch oil is cut off")
+
+    def _latch(self, first_out: str) -> None:
+        self._tag_values.put_text("Safety.FirstOut", first_out)
+        self._tag_values.put("Safety.Tripped", bool(first_out))
+        self._wiring.set_model_input("Internal.Tripped", bool(first_out))
+
+    def _trip(self, cause: str, who: str) -> None:
+        """The demands go to their safe values too, so that a reset starts nothing by itself."""
+        if self._tag_values.read("Safety.Tripped"):
+            return
+        self._latch(cause)
+        safe = {"FeedFlow": 0.0, "CatalystFlow": 0.0, "TorchOil": 0.0, "RiserSteam": self._p.tripped_steam}
+        # With the catalyst stopped, full air would burn the bed's coke off in minutes.
+        safe["AirFlow"] = min(float(self._tag_values.read("Inputs.AirFlow")), self._p.tripped_air)
+        for name, value in safe.items():
+            self._wiring.force(f"Inputs.{name}", value)
+            if name in ("CatalystFlow", "AirFlow") or self._tag_values.read(f"Control.{name}.Owner"):
+                self._tag_values.put(f"Control.{name}.Manual", True)
+        # Torch oil may be lit again while tripped, so its valve is not held: it must follow its demand to shut.
+        self._tag_values.put("Loops.TorchOil.Manual", False)
+        self._wiring.log("trip", "Safety.Tripped", who, f"tripped; first out: {cause}")
+
+    def save(self) -> Any:
+        return {"thresholds": self._thresholds.save(), "first_out": self._tag_values.read("Safety.FirstOut")}
+
+    def restore(self, saved: Any) -> None:
+        self._thresholds.restore(saved["thresholds"])
+        self._tag_values.put_text("Safety.FirstOut", str(saved["first_out"]))

@@ -1,0 +1,1 @@
+"""Integration, steady states and linear models of a plant's equations."""

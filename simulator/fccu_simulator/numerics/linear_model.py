@@ -1,0 +1,123 @@
+"""A plant's exact linear model, dead times included: in the frequency domain, in time, and sampled."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fccu_simulator.array_types import Array
+from fccu_simulator.models.base import DELAYING, Model
+from fccu_simulator.numerics.steady_state import Linear, linearise
+
+
+def sampled(linear: Linear, period: float) -> Linear:
+    """x' = A x + B u from one sample to the next, with the inputs held in between."""
+    from scipy.linalg import expm
+
+    states, inputs = linear.b.shape
+    held = expm(period * np.block([[linear.a, linear.b], [np.zeros((inputs, states + inputs))]]))
+    return Linear(held[:states, :states], held[:states, states:], linear.c, linear.d)
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """G(s) = (C (sI - A)⁻¹ B + D) diag(exp(-delays s)) taps, in deviations and seconds.
+
+    Each column of B and D is a tap: one of the inputs, after a dead time.
+    """
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    """Both by short name."""
+    core: Linear
+    delays: Array
+    taps: Array
+
+    @property
+    def has_dead_time(self) -> bool:
+        return bool(self.delays.any())
+
+    @property
+    def gain(self) -> Array:
+        return np.asarray(self.response([0.0])[0].real)
+
+    def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
+        """G(jω) for each frequency in rad/s, indexed by frequency, output and input."""
+        a, b, c, d = self.core
+        s = 1j * np.asarray(frequencies, dtype=float)[:, None, None]
+        undelayed = c @ np.linalg.solve(s * np.eye(len(a)) - a, b.astype(complex)[None]) + d
+        return np.asarray(undelayed * np.exp(-s * self.delays) @ self.taps, dtype=complex)
+
+    def step_response(self, times: ArrayLike) -> Array:
+        """To a unit step at time zero, indexed by time, output and input. Any jump shows at once."""
+        from scipy.linalg import expm
+
+        a, b, c, d = self.core
+        block = np.block([[a, b], [np.zeros((b.shape[1], len(a) + b.shape[1]))]])
+        total = np.zeros((len(np.atleast_1d(times)), len(self.outputs), len(self.inputs)))
+        for delay in np.unique(self.delays):
+            since, taps = np.atleast_1d(times) - delay, self.delays == delay
+            states = expm(np.maximum(since, 0)[:, None, None] * block)[:, : len(a), len(a) :]
+            total += (since >= 0)[:, None, None] * ((c @ states + d)[:, :, taps] @ self.taps[taps])
+        return total
+
+    def rational(self, order: int = 5) -> Linear:
+        """With each dead time as a Padé approximation: for zeros and poles, and exact if there is none."""
+        from scipy.linalg import block_diag
+
+        a, b, c, d = self.core
+        pa, pb, pc, pd = (
+            block_diag(*parts) for parts in zip(*(_pade(delay, order) for delay in self.delays), strict=True)
+        )
+        whole = np.block([[a, b @ pc], [np.zeros((len(pa), len(a))), pa]])
+        return Linear(whole, np.r_[b @ pd, pb] @ self.taps, np.c_[c, d @ pc], d @ pd @ self.taps)
+
+    def sampled(self, period: float) -> Linear:
+        """x' = A x + B u over one period, and y = C x' + D u at its end. Past inputs are extra states."""
+        a, b, c, d = self.core
+        n, m = len(a), len(self.inputs)
+        wholes = [math.floor(delay / period + 1e-9) for delay in self.delays]
+        depth = max(wholes) + 1 if self.has_dead_time else 0
+        # Columns: the states, then the inputs of 1, 2, ... periods ago, and last the present ones.
+        step, seen = np.zeros((n + depth * m, n + depth * m + m)), np.zeros((len(c), n + depth * m + m))
+        step[:n, :n], seen[:, :n] = sampled(self.core, period).a, c
+
+        def column(back: int) -> slice:
+            return slice(n + (back - 1) * m, n + back * m) if back else slice(n + depth * m, None)
+
+        for tap, whole in enumerate(wholes):
+            one = Linear(a, b[:, [tap]] @ self.taps[[tap]], c, d)
+            late = sampled(one, period - max(self.delays[tap] - whole * period, 0.0)).b
+            step[:n, column(whole)] += late
+            if depth:
+                step[:n, column(whole + 1)] += sampled(one, period).b - late
+            seen[:, column(whole + 1 if whole else 0)] += d[:, [tap]] @ self.taps[[tap]]
+        for back in range(1, depth + 1):
+            step[column(back), column(back - 1)] = np.eye(m)
+        return Linear(step[:, :-m], step[:, -m:], seen[:, :-m], seen[:, -m:])
+
+
+def _pade(delay: float, order: int) -> tuple[Array, Array, Array, Array]:
+    if not delay:
+        return np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((1, 0)), np.ones((1, 1))
+    from scipy.signal import tf2ss
+
+    terms = [math.comb(order, k) / math.perm(2 * order, k) for k in range(order, -1, -1)]
+    a, b, c, d = tf2ss(np.array(terms) * (-1.0) ** np.arange(order, -1, -1), terms)
+    return a / delay, b / delay, c, d
+
+
+def linear_model(
+    model: Model, state: Array, model_input: Array, inputs: Sequence[str], outputs: Sequence[str]
+) -> LinearModel:
+    """From `inputs` (tag names) to `outputs` (short names of measurements), at an operating point."""
+    delays = [delay for delay in model.delays if delay.source in inputs]
+    if model.delays:
+        model_input = model_input.copy()
+        model_input[model.model_input_index(DELAYING.name)[0]] = 1.0
+    core = linearise(model, state, model_input, [*inputs, *(delay.target for delay in delays)], outputs)
+    taps = np.eye(len(inputs))[[*range(len(inputs)), *(list(inputs).index(delay.source) for delay in delays)]]
+    seconds = np.array([0.0] * len(inputs) + [delay.seconds for delay in delays])
+    return LinearModel(tuple(name.partition(".")[2] for name in inputs), tuple(outputs), core, seconds, taps)

@@ -1,0 +1,107 @@
+"""Steady states, and exact linear models."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from fccu_simulator.array_types import Array
+from fccu_simulator.errors import FccuError
+from fccu_simulator.models.base import Model
+
+Evaluate = Callable[[Array], tuple[Array, Array]]
+"""From a point to the residuals there, and their derivatives."""
+
+
+class Linear(NamedTuple):
+    """dx/dt = A x + B u and y = C x + D u, in deviations from an operating point, with time in seconds."""
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+
+
+def linearise(
+    model: Model, state: Array, model_input: Array, inputs: Sequence[str], outputs: Sequence[str]
+) -> Linear:
+    """The linear model from `inputs` (tag names) to `outputs` (short names of measurements)."""
+    x, u = ca.SX.sym("x", len(state)), ca.SX.sym("u", len(model_input))
+    rates, measured, _ = model.function(x, u)
+    jacobians = [ca.jacobian(f, v) for f in (rates, measured) for v in (x, u)]
+    a, b, c, d = (np.array(m) for m in ca.Function("linear", [x, u], jacobians)(state, model_input))
+    columns, factors = (list(part) for part in zip(*map(model.model_input_index, inputs), strict=True))
+    rows = [model.output_index(name) for name in outputs]
+    return Linear(a, b[:, columns] * factors, c[rows], d[rows][:, columns] * factors)
+
+
+def steady_state(
+    model: Model, state: Array, model_input: Array, hold: Mapping[str, float] = {}, adjust: Sequence[str] = ()
+) -> tuple[Array, Array]:
+    """The steady state near `state`, and its drives.
+
+    The drives stay as given, except that those named in `adjust` move to put the measurements of `hold` at
+    their values.
+    """
+    x, u = ca.SX.sym("x", len(state)), ca.SX.sym("u", len(model_input))
+    free = [model.model_input_index(name)[0] for name in adjust]
+    rates, measured, _ = model.function(x, u)
+    residual = ca.vertcat(rates, *(measured[model.output_index(name)] - at for name, at in hold.items()))
+    unknowns = ca.vertcat(x, *(u[i] for i in free))
+    system = ca.Function("steady", [x, u], [residual, ca.jacobian(residual, unknowns)])
+    tags = [model.model_inputs[i] for i in free]
+    low = np.r_[model.bounds[0], [tag.low for tag in tags]]
+    high = np.r_[model.bounds[1], [tag.high for tag in tags]]
+    scale = np.r_[model.tolerances, [1e-5 * (tag.high - tag.low) for tag in tags]]
+    model_input = model_input.copy()
+
+    def evaluate(point: Array) -> tuple[Array, Array]:
+        model_input[free] = point[len(state) :]
+        value, slope = system(point[: len(state)], model_input)
+        return value.full().ravel(), slope.full()
+
+    start = np.r_[state, model_input[free]]
+    point = _newton(evaluate, start, (low, high), scale)
+    if point is None:
+        point = _newton(evaluate, _settled(evaluate, start, (low, high), len(state)), (low, high), scale)
+    if point is None:
+        raise FccuError("found no steady state")
+    model_input[free] = point[len(state) :]
+    return point[: len(state)], model_input
+
+
+def _solvable(value: Array, slope: Array) -> bool:
+    return bool(np.isfinite(value).all() and np.isfinite(slope).all() and np.linalg.slogdet(slope)[0] != 0)
+
+
+def _newton(evaluate: Evaluate, point: Array, bounds: tuple[Array, Array], scale: Array) -> Array | None:
+    """Damped until each correction is smaller than the last."""
+    for _ in range(50):
+        value, slope = evaluate(point)
+        if not _solvable(value, slope):
+            return None
+        correction = np.linalg.solve(slope, -value)
+        size = np.linalg.norm(correction / scale)
+        if size < 1e-6:
+            return point
+        for damping in 0.5 ** np.arange(12):
+            trial = np.clip(point + damping * correction, *bounds)
+            if np.linalg.norm(np.linalg.solve(slope, evaluate(trial)[0]) / scale) < (1 - damping / 4) * size:
+                break
+        else:
+            return None
+        point = trial
+    return None
+
+
+def _settled(evaluate: Evaluate, point: Array, bounds: tuple[Array, Array], states: int) -> Array:
+    """A better guess: the plant after some minutes of implicit Euler steps, when its fast loops have settled."""
+    point = point.copy()
+    for step in np.geomspace(0.2, 20, 120):
+        value, slope = evaluate(point)
+        matrix = np.eye(states) / step - slope[:states, :states]
+        if _solvable(value, matrix):
+            point[:states] += np.linalg.solve(matrix, value[:states])
+            point = np.clip(point, *bounds)
+    return point

@@ -1,0 +1,1 @@
+"""Snapshots and recordings: saving a simulation, and bringing it back."""

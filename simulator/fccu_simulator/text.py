@@ -1,0 +1,6 @@
+"""Making users' text safe to print."""
+
+
+def printable(text: str) -> str:
+    """Replace control characters with spaces, so that the text cannot start a new line or steer a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

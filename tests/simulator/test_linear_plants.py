@@ -1,0 +1,93 @@
+import json
+
+import numpy as np
+import pytest
+from support import toml
+
+import fccu
+from fccu_simulator.config.plant import load_plant
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
+
+INPUTS, OUTPUTS = ["CatalystFlow", "FeedTemperature", "CatalystTemperature"], ["RiserTemperature", "LpgYield"]
+MIXED = """
+    model = "transfer-matrix"
+    parameters.inputs = { U = { start = 5 }, V = {} }
+    parameters.outputs = { Y = { start = 100 } }
+    parameters.channel = [
+        { input = "U", output = "Y", gain = 2, time_constant = 8, dead_time = 7.5 },
+        { input = "U", output = "Y", gain = -1, time_constant = 0 },
+        { input = "V", output = "Y", gain = 3, time_constant = 0, dead_time = 9 },
+    ]
+"""
+
+
+def closed_form(time):
+    return 6.95 * -np.expm1(-np.maximum(time - 8.698, 0) / 41.178)
+
+
+def test_a_dead_time_that_is_no_whole_number_of_steps_is_true():
+    plant, seen = fccu.Plant("linear-3x3"), []
+    plant["Inputs.CatalystFlow"] = 1
+    for _ in range(60):
+        plant.step(1)
+        seen.append(plant["Measurements.RiserTemperature"])
+    assert seen[:8] == [0] * 8
+    assert seen == pytest.approx(closed_form(np.arange(1, 61)), abs=2e-4)
+
+
+def test_the_linear_model_holds_dead_time_exactly_in_frequency_and_in_time():
+    linear, omega, time = (
+        load_plant("linear-3x3").linear(INPUTS, OUTPUTS),
+        np.geomspace(1e-3, 10, 9),
+        np.arange(0, 90.0),
+    )
+    assert linear.response(omega)[:, 0, 0] == pytest.approx(
+        6.95 * np.exp(-8.698j * omega) / (41.178j * omega + 1)
+    )
+    assert linear.step_response(time)[:, 0, 0] == pytest.approx(closed_form(time))
+    assert linear.gain[1] == pytest.approx([4.51, 0.528, 1.02])
+    rational = fccu.Plant("linear-3x3").linear_system(INPUTS, OUTPUTS)
+    assert rational(0.1j) == pytest.approx(linear.response([0.1])[0], rel=1e-6)
+
+
+@pytest.mark.parametrize("period", [2, 3, 20])
+def test_the_sampled_model_is_what_a_controller_sees(tmp_path, period):
+    path, rng = toml(tmp_path, "p", MIXED), np.random.default_rng(0)
+    plant, (a, b, c, d) = fccu.Plant(path), load_plant(path).linear(["U", "V"], ["Y"]).sampled(period)
+    state = np.zeros(len(a))
+    for moves in rng.normal(size=(12, 2)):
+        plant["Inputs.U"], plant["Inputs.V"] = 5 + moves[0], moves[1]
+        plant.step(period)
+        state = a @ state + b @ moves
+        assert plant["Measurements.Y"] - 100 == pytest.approx((c @ state + d @ moves)[0], abs=2e-3)
+
+
+def test_what_is_on_its_way_through_a_dead_time_is_saved(tmp_path):
+    first, second = (Simulation(load_scenario(None, toml(tmp_path, "p", MIXED))) for _ in range(2))
+    first.write("Inputs.V", 1, "test")
+    first.advance(4)
+    second.restore(json.loads(json.dumps(first.save())))
+    second.advance(5)
+    assert second.read("Measurements.Y") == 100
+    second.advance(1)
+    assert second.read("Measurements.Y") == 103
+
+
+def test_a_state_space_plant_follows_its_matrices_and_refuses_wrong_sizes(tmp_path):
+    text = """
+        model = "state-space"
+        [parameters]
+        inputs.U.start = 1
+        outputs.Y.start = 10
+        a = [[-0.1, 0], [0.05, -0.05]]
+        b = [[0.1], [0]]
+        c = [[0, 2]]
+        d = [[0.5]]
+    """
+    plant = fccu.Plant(toml(tmp_path, "p", text))
+    plant["Inputs.U"] = 2
+    plant.step(20)
+    assert plant["Measurements.Y"] == pytest.approx(10.5 + 2 * (1 - 2 * np.exp(-1) + np.exp(-2)), abs=1e-3)
+    with pytest.raises(fccu.FccuError, match="c should have 1 rows of 2 numbers"):
+        fccu.Plant(toml(tmp_path, "p", text.replace("[[0, 2]]", "[[2]]")))

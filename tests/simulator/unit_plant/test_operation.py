@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from loops import LoopUnderTest
+
+import fccu
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.tags.table import Role
+
+TEMPERATURES = [f"TrueValues.{at}Temperature" for at in ("Riser", "Regenerator", "Cyclone", "Stripper")]
+CONTROLLERS = ["pi", "decoupler", "mimo-pi", "qdmc", "nqdmc"]
+
+
+def raised(rig):
+    return [event.message for event in rig.events if event.kind in ("alarm", "trip", "refused", "warning")]
+
+
+def at_design(plant, within):
+    reference = fccu.Plant()
+    return all(abs(plant[name] - reference[name]) < within for name in TEMPERATURES)
+
+
+def test_its_design_point_is_the_reference_plants():
+    assert at_design(fccu.Plant("unit"), within=1.0)
+
+
+@pytest.mark.parametrize("start", ["design", "turndown", "full-burn", "hot-standby"])
+def test_every_starting_condition_is_at_rest_with_no_alarm(start):
+    plant = fccu.Plant("unit", start=start)
+    before = [plant[name] for name in TEMPERATURES]
+    plant.step("20 min")
+    assert [plant[name] for name in TEMPERATURES] == pytest.approx(before, abs=1.0)
+    assert {plant[tag] for tag in plant.tags if tag.endswith(".State")} <= {"normal", "suppressed"}
+
+
+@pytest.mark.slow
+def test_it_rests_for_a_day_with_no_controller_and_no_alarm():
+    trend = fccu.simulate("steady", None, plant="unit", duration="1 day").trend
+    assert max(np.abs(trend[name] - trend[name][0]).max() for name in TEMPERATURES) < 1.0
+    assert not any(trend[name].any() for name in trend if name.endswith(".Active"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_every_controller_follows_setpoint_steps_with_no_trip_or_alarm(controller):
+    rig = LoopUnderTest(controller, "setpoint-steps", "unit")
+    for minutes in (99, 300, 300, 300, 300, 300):
+        rig.run(minutes)
+        assert np.abs(rig.errors).max() < 0.5
+    assert raised(rig) == []
+
+
+@pytest.mark.parametrize("controller", CONTROLLERS)
+def test_every_controller_holds_it(controller):
+    rig = LoopUnderTest(controller, "steady", "unit")
+    rig.run(30)
+    assert np.abs(rig.errors).max() < 0.5
+    assert raised(rig) == []
+
+
+@pytest.mark.parametrize(("scenario", "trips"), [("start-up", 0), ("trip-and-restart", 1)])
+def test_an_operator_can_bring_it_to_design(scenario, trips):
+    loaded = load_scenario(scenario)
+    assert all(
+        Role.OPERATOR in loaded.plant.tags[tag].writers for event in loaded.file.event for tag in event.set
+    )
+    rig = LoopUnderTest("pi-wide", scenario)
+    rig.run(150)
+    assert [event.kind for event in rig.events if event.kind in ("trip", "refused", "warning")] == [
+        "trip"
+    ] * trips
+    assert at_design(rig, within=1.5)
+    assert rig["TrueValues.FeedFlow"] == pytest.approx(40.63, abs=0.2)
+    assert not any(rig[tag] for tag in rig.simulation.tags if tag.endswith((".Bypass", ".Active", ".Manual")))
+
+
+def test_its_linear_model_includes_the_base_loops():
+    system = fccu.Plant("unit").linear_system(
+        ["AirFlow"], ["AirFlow", "RegeneratorPressure", "CycloneTemperature"]
+    )
+    air, pressure, cyclones = system.dcgain().ravel()
+    assert (air, pressure) == pytest.approx((1, 0), abs=1e-6)
+    assert cyclones == pytest.approx(10.84, rel=0.3)
