@@ -37,8 +37,8 @@ class RunDescription:
     def limits(self) -> dict[str, tuple[float, float, float]]:
         """The low limit, high limit and largest move between rows, for each input worth showing."""
         if self.setup is None:
-            model_inputs = TagTable(self.scenario.plant.model.model_inputs).group("Inputs")
-            return {name: (tag.low, tag.high, math.inf) for name, tag in model_inputs.items()}
+            tags = [self.tags[f"Inputs.{name}"] for name in self.scenario.plant.model.manipulated]
+            return {tag.short: (tag.low, tag.high, math.inf) for tag in tags}
         moves = self.setup.max_move * math.ceil(ROW_PERIOD / self.setup.period)
         spans = zip(self.setup.low.tolist(), self.setup.high.tolist(), moves.tolist(), strict=True)
         return dict(zip(self.setup.inputs, spans, strict=True))

@@ -103,6 +103,6 @@ def check_against(expectation: Expectation, plant: LoadedPlant, controlled: Sequ
     if isinstance(expectation, Ceiling):
         what, names = "controlled measurement", list(controlled)
         if expectation.metric in INPUT_METRICS:
-            what, names = "input", plant.model.manipulated
+            what, names = "input", list(plant.model.manipulated)
         if expectation.of not in names:
             raise FccuError(f"of: {unknown(what, expectation.of, names)}")
