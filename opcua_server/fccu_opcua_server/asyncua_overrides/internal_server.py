@@ -1,7 +1,7 @@
 """asyncua's internal server, with our sessions and no stock admin."""
 
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 from weakref import WeakValueDictionary
 
 from asyncua import ua
@@ -10,31 +10,14 @@ from asyncua.server.internal_server import InternalServer
 from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides import standard_nodes
 from fccu_opcua_server.asyncua_overrides.monitored_items import Source
+from fccu_opcua_server.asyncua_overrides.plant_services import PlantServices
 from fccu_opcua_server.asyncua_overrides.session import Session
-from fccu_opcua_server.security.authentication import AccessPolicy, Caller
+from fccu_opcua_server.security.authentication import AccessPolicy
 from fccu_opcua_server.ua_types.event import UaEvent
-from fccu_opcua_server.ua_types.method_spec import Called
-from fccu_simulator.tags.table import TagTable
-
-
-class Services(Protocol):
-    """What the plant does for its sessions."""
-
-    tags: TagTable
-
-    def refresh(self, max_age: float = 0.0) -> None: ...
-    def personal(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None: ...
-    def write(self, caller: Caller, item: ua.WriteValue) -> tuple[ua.StatusCode, str]: ...
-    def call(self, caller: Caller, request: ua.CallMethodRequest) -> Called: ...
-    async def read_history(
-        self, caller: Caller, asked: ua.HistoryReadParameters
-    ) -> list[ua.HistoryReadResult]: ...
-    def leave(self, caller: Caller, why: str) -> None: ...
-    def turn_away(self, address: str, why: str) -> None: ...
 
 
 class PlantInternalServer(InternalServer):
-    services: Services
+    services: PlantServices
 
     def __init__(self, access_policy: AccessPolicy) -> None:
         super().__init__()
@@ -52,7 +35,7 @@ class PlantInternalServer(InternalServer):
         return list(self._external_sessions.values())  # type: ignore[arg-type]
 
     def create_session(self, name: str, user: Any = None, external: bool = False) -> Session:
-        return Session(self, name)
+        return Session(self, name, context=self)
 
     def notify(self, notice: UaEvent) -> None:
         for session in self.sessions:

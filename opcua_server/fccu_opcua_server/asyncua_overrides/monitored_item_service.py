@@ -1,37 +1,48 @@
 """Making and changing monitored items, from a client's requests."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
+from weakref import WeakValueDictionary
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
-from asyncua.server.address_space import AttributeValue
+from asyncua.server.address_space import AddressSpace, AttributeValue
 from asyncua.ua.uaprotocol_auto import DataChangeFilter
 
 from fccu_opcua_server.asyncua_overrides.monitored_items import DataItem, EventItem, Item, Source
+from fccu_opcua_server.asyncua_overrides.plant_services import PlantServices
 from fccu_opcua_server.asyncua_overrides.read_browse import Stamps, dimensions
 from fccu_opcua_server.asyncua_overrides.subscription import Subscription
+from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.node_ids import name_of
 from fccu_opcua_server.ua_types.status_codes import fault, operations
-
-if TYPE_CHECKING:
-    from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
-    from fccu_opcua_server.asyncua_overrides.session import Session
 
 Attribute = ua.AttributeIds
 
 
+class ItemContext(Protocol):
+    """The parts of the server that monitored items need."""
+
+    aspace: AddressSpace
+    services: PlantServices
+    sources: WeakValueDictionary[Any, Source]
+
+
 def create(
-    session: "Session", subscription: Subscription, asked: ua.CreateMonitoredItemsParameters, room: int
+    context: ItemContext,
+    caller: Caller,
+    subscription: Subscription,
+    asked: ua.CreateMonitoredItemsParameters,
+    room: int,
 ) -> list[ua.MonitoredItemCreateResult]:
     """`room` is how many more items the limits allow."""
     stamps, results = _checked(asked.TimestampsToReturn), []
-    session.iserver.services.refresh()
+    context.services.refresh()
     for request in operations(asked.ItemsToCreate):
         results.append(result := ua.MonitoredItemCreateResult())
         try:
             if room <= 0:
                 raise fault("BadTooManyMonitoredItems")
-            item = _make(session, request, stamps)
+            item = _make(context, caller, request, stamps)
             _configure(item, request.RequestedParameters, subscription, result)
         except ServiceError as error:
             result.StatusCode = ua.StatusCode(ua.UInt32(error.code))
@@ -46,10 +57,10 @@ def create(
 
 
 def modify(
-    core: "PlantInternalServer", subscription: Subscription, asked: ua.ModifyMonitoredItemsParameters
+    context: ItemContext, subscription: Subscription, asked: ua.ModifyMonitoredItemsParameters
 ) -> list[ua.MonitoredItemModifyResult]:
     stamps, results = _checked(asked.TimestampsToReturn), []
-    core.services.refresh()
+    context.services.refresh()
     for request in operations(asked.ItemsToModify):
         results.append(result := ua.MonitoredItemModifyResult())
         try:
@@ -60,7 +71,7 @@ def modify(
             result.StatusCode = ua.StatusCode(ua.UInt32(error.code))
             continue
         if isinstance(item, DataItem):
-            item.source = _source(core, item.source.attribute, item.source.index_range, stamps)
+            item.source = _source(context, item.source.attribute, item.source.index_range, stamps)
             item.sample()
     subscription.items_changed()
     return results
@@ -72,9 +83,11 @@ def _checked(stamps: Stamps) -> Stamps:
     return stamps
 
 
-def _make(session: "Session", request: ua.MonitoredItemCreateRequest, stamps: Stamps) -> Item:
-    core, what = session.iserver, request.ItemToMonitor
-    node = core.aspace.get(what.NodeId)
+def _make(
+    context: ItemContext, caller: Caller, request: ua.MonitoredItemCreateRequest, stamps: Stamps
+) -> Item:
+    what = request.ItemToMonitor
+    node = context.aspace.get(what.NodeId)
     if node is None or what.AttributeId not in node.attributes:
         raise fault("BadNodeIdUnknown" if node is None else "BadAttributeIdInvalid")
     attribute = node.attributes[Attribute(what.AttributeId)]
@@ -87,21 +100,21 @@ def _make(session: "Session", request: ua.MonitoredItemCreateRequest, stamps: St
     is_value = what.AttributeId == Attribute.Value
     if not is_value and isinstance(request.RequestedParameters.Filter, DataChangeFilter):
         raise fault("BadFilterNotAllowed")
-    if (personal := core.services.personal(session.caller, what)) is not None:
+    if (personal := context.services.personal(caller, what)) is not None:
         # Part 4 would accept the item and publish the refusal, in case rights change. Here they never do.
         if personal.StatusCode and not personal.StatusCode.is_good():
             raise ServiceError(personal.StatusCode.value)
         attribute = AttributeValue(personal)
-    tag = core.services.tags.get(name_of(what.NodeId))
+    tag = context.services.tags.get(name_of(what.NodeId))
     span = tag.high - tag.low if tag and tag.kind is float and is_value else None
-    return DataItem(request.MonitoringMode, _source(core, attribute, what.IndexRange, stamps), span)
+    return DataItem(request.MonitoringMode, _source(context, attribute, what.IndexRange, stamps), span)
 
 
 def _source(
-    core: "PlantInternalServer", attribute: AttributeValue, index_range: str | None, stamps: Stamps
+    context: ItemContext, attribute: AttributeValue, index_range: str | None, stamps: Stamps
 ) -> Source:
     key = id(attribute), index_range or None, stamps
-    return core.sources.setdefault(key, Source(attribute, index_range, stamps))
+    return context.sources.setdefault(key, Source(attribute, index_range, stamps))
 
 
 def _configure(item: Item, asked: ua.MonitoringParameters, subscription: Subscription, result: Any) -> None:

@@ -98,7 +98,7 @@ class Processor(UaProcessor):
         if self.session is not None:  # asyncua keeps one session on a connection, and would leak the last
             await self.session.close_session()
         if len(self.iserver.sessions) >= limits.CONNECTIONS:
-            orphan = next((each for each in self.iserver.sessions if each.processor is None), None)
+            orphan = next((each for each in self.iserver.sessions if not each.is_connected), None)
             if orphan is None:
                 raise fault("BadTooManySessions")
             await orphan.close_session()

@@ -3,38 +3,44 @@
 # mypy: disable-error-code="override"
 
 import secrets
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from asyncua import ua
 from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.internal_server import InternalServer
 from asyncua.server.internal_session import InternalSession, SessionState
 
 from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides import read_browse
-from fccu_opcua_server.asyncua_overrides.subscription_service import SubscriptionService
+from fccu_opcua_server.asyncua_overrides.subscription_service import ServerContext, SubscriptionService
 from fccu_opcua_server.security.authentication import ANONYMOUS, Caller
 from fccu_opcua_server.ua_types.status_codes import operations
 from fccu_simulator.tags.table import Role
 
-if TYPE_CHECKING:
-    from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
-    from fccu_opcua_server.asyncua_overrides.processor import Processor
+
+class SessionHolder(Protocol):
+    """The processor of the connection that a session is on."""
+
+    session: "Session | None"
 
 
 class Session(InternalSession):
-    iserver: "PlantInternalServer"
-
-    def __init__(self, core: "PlantInternalServer", name: str) -> None:
-        super().__init__(core, core.aspace, core.subscription_service, name, User(UserRole.Anonymous))
+    def __init__(self, server: InternalServer, name: str, context: ServerContext) -> None:
+        super().__init__(server, server.aspace, server.subscription_service, name, User(UserRole.Anonymous))
         # The stock tokens count up from the same start, so after a restart one client would get another's session.
         self.auth_token = ua.NodeId(secrets.token_bytes(32), NodeIdType=ua.NodeIdType.ByteString)  # type: ignore[arg-type]
         self.external = True
-        core.register_external_session(self)
+        server.register_external_session(self)
         self.caller = Caller(ANONYMOUS, Role.VIEWER, "")
-        self.processor: Processor | None = None
+        self.processor: SessionHolder | None = None
         self.certificate: bytes | None = None
         """The client certificate of the channel that made it."""
-        self.subscriber = SubscriptionService(self)
+        self._context = context
+        self.subscriber = SubscriptionService(self, context)
+
+    @property
+    def is_connected(self) -> bool:
+        return self.processor is not None
 
     async def create_session(
         self, params: ua.CreateSessionParameters, sockname: tuple[str, int] | None = None
@@ -58,26 +64,28 @@ class Session(InternalSession):
         """Its subscriptions wait for the client to come back, but its hold on the inputs does not."""
         self.processor = None
         self.subscriber.publish_requests.clear()
-        self.iserver.services.leave(self.caller, "its connection was lost")
+        self._context.services.leave(self.caller, "its connection was lost")
 
     async def close_session(self, delete_subs: bool = True) -> None:
-        self.iserver.services.leave(self.caller, "its session closed")
+        self._context.services.leave(self.caller, "its session closed")
         self.subscriber.close()
         await super().close_session(delete_subs=False)
 
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
-        self.iserver.services.refresh()
+        self._context.services.refresh()
         return [
             read_browse.shaped(self._read(item), item.IndexRange, params.TimestampsToReturn)
             for item in operations(params.NodesToRead)
         ]
 
     def _read(self, item: ua.ReadValueId) -> ua.DataValue:
-        personal = self.iserver.services.personal(self.caller, item)
+        personal = self._context.services.personal(self.caller, item)
         return personal or self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
 
     def answer_write(self, params: ua.WriteParameters, with_reasons: bool) -> ua.WriteResponse:
-        answers = [self.iserver.services.write(self.caller, item) for item in operations(params.NodesToWrite)]
+        answers = [
+            self._context.services.write(self.caller, item) for item in operations(params.NodesToWrite)
+        ]
         response = ua.WriteResponse(Results=[code for code, _ in answers])
         if with_reasons and any(why for _, why in answers):
             response.DiagnosticInfos = [
@@ -87,7 +95,7 @@ class Session(InternalSession):
 
     async def history_read(self, params: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
         operations(params.NodesToRead)
-        return await self.iserver.services.read_history(self.caller, params)
+        return await self._context.services.read_history(self.caller, params)
 
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
         most = params.RequestedMaxReferencesPerNode

@@ -2,9 +2,9 @@
 
 import secrets
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from time import monotonic
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from asyncua import ua
 
@@ -12,11 +12,26 @@ from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides import monitored_item_service
 from fccu_opcua_server.asyncua_overrides.monitored_items import DataItem, Mode
 from fccu_opcua_server.asyncua_overrides.subscription import PublishRequest, Subscription
-from fccu_opcua_server.security.authentication import ANONYMOUS
+from fccu_opcua_server.security.authentication import ANONYMOUS, Caller
 from fccu_opcua_server.ua_types.status_codes import GOOD, fault, operations, status
 
-if TYPE_CHECKING:
-    from fccu_opcua_server.asyncua_overrides.session import Session
+
+class SessionInfo(Protocol):
+    """What the subscription services need to know about a session."""
+
+    caller: Caller
+    certificate: bytes | None
+    subscriber: "SubscriptionService"
+
+    @property
+    def is_connected(self) -> bool: ...
+
+
+class ServerContext(monitored_item_service.ItemContext, Protocol):
+    """The parts of the server that the subscription services need."""
+
+    @property
+    def sessions(self) -> Sequence[SessionInfo]: ...
 
 
 def service_fault(name: str) -> ua.ServiceFault:
@@ -28,8 +43,8 @@ def service_fault(name: str) -> ua.ServiceFault:
 class SubscriptionService:
     """The subscriptions of one session. No other session can touch them, except by a transfer."""
 
-    def __init__(self, session: "Session") -> None:
-        self._session, self._core = session, session.iserver
+    def __init__(self, session: SessionInfo, context: ServerContext) -> None:
+        self._session, self._context = session, context
         self.subscriptions: dict[int, Subscription] = {}
         self.publish_requests: deque[PublishRequest] = deque()
         self._farewells: deque[ua.PublishResult] = deque(maxlen=limits.SUBSCRIPTIONS)
@@ -52,7 +67,9 @@ class SubscriptionService:
             raise fault("BadTooManySubscriptions")
         # At random, so that an id from before a restart names nobody else's subscription.
         result = ua.CreateSubscriptionResult(ua.UInt32(1 + secrets.randbelow(2**31 - 1)))
-        made = Subscription(result.SubscriptionId, self, self._core.services.refresh, asked.PublishingEnabled)
+        made = Subscription(
+            result.SubscriptionId, self, self._context.services.refresh, asked.PublishingEnabled
+        )
         made.configure(asked, result)
         self.subscriptions[made.id] = made
         return result
@@ -89,7 +106,9 @@ class SubscriptionService:
         ]
 
     def _take_over(self, number: int, send_values: bool) -> ua.TransferResult:
-        holder = next((each for each in self._core.sessions if number in each.subscriber.subscriptions), None)
+        holder = next(
+            (each for each in self._context.sessions if number in each.subscriber.subscriptions), None
+        )
         if holder is None:
             return ua.TransferResult(status("BadSubscriptionIdInvalid"))
         if not self._is_same_client(holder):
@@ -102,14 +121,14 @@ class SubscriptionService:
                 return ua.TransferResult(status("BadTooManyMonitoredItems"))
             holder.subscriber.lapse(subscription, "GoodSubscriptionTransferred")
             self.subscriptions[number], subscription.owner = subscription, self
-        self._core.services.refresh()
+        self._context.services.refresh()
         for item in subscription.items.values():
             if send_values and isinstance(item, DataItem) and item.mode == Mode.Reporting and not item.queue:
                 item.resend()
         subscription.items_changed()
         return ua.TransferResult(GOOD, list(subscription.sent))
 
-    def _is_same_client(self, holder: "Session") -> bool:
+    def _is_same_client(self, holder: SessionInfo) -> bool:
         """With no name and no certificate to go by, only a subscription that has lost its client may move."""
         ours, theirs = self._session.caller, holder.caller
         if (ours.user, ours.role) != (theirs.user, theirs.role):
@@ -117,7 +136,7 @@ class SubscriptionService:
         if ours.user != ANONYMOUS or holder is self._session:
             return True
         return holder.certificate == self._session.certificate and (
-            bool(holder.certificate) or holder.processor is None
+            bool(holder.certificate) or not holder.is_connected
         )
 
     def publish(self, asked: ua.PublishParameters, respond: Callable[[Any], None], patience: float) -> None:
@@ -162,16 +181,18 @@ class SubscriptionService:
         return message
 
     def create_items(self, asked: ua.CreateMonitoredItemsParameters) -> list[ua.MonitoredItemCreateResult]:
-        in_server = sum(each.subscriber.item_count for each in self._core.sessions)
+        in_server = sum(each.subscriber.item_count for each in self._context.sessions)
         room = min(limits.SESSION_ITEMS - self.item_count, limits.SERVER_ITEMS - in_server)
-        return monitored_item_service.create(self._session, self.find(asked.SubscriptionId), asked, room)
+        return monitored_item_service.create(
+            self._context, self._session.caller, self.find(asked.SubscriptionId), asked, room
+        )
 
     def modify_items(self, asked: ua.ModifyMonitoredItemsParameters) -> list[ua.MonitoredItemModifyResult]:
-        return monitored_item_service.modify(self._core, self.find(asked.SubscriptionId), asked)
+        return monitored_item_service.modify(self._context, self.find(asked.SubscriptionId), asked)
 
     def set_monitoring(self, asked: ua.SetMonitoringModeParameters) -> list[ua.StatusCode]:
         items, mode = self.find(asked.SubscriptionId).items, asked.MonitoringMode
-        self._core.services.refresh()
+        self._context.services.refresh()
         return _for_each(
             items, asked.MonitoredItemIds, lambda n: items[n].set_mode(mode), "BadMonitoredItemIdInvalid"
         )

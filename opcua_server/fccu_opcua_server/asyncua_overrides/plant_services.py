@@ -1,0 +1,25 @@
+"""The interface through which the overrides reach the plant. `RequestHandler` implements it."""
+
+from typing import Protocol
+
+from asyncua import ua
+
+from fccu_opcua_server.security.authentication import Caller
+from fccu_opcua_server.ua_types.method_spec import Called
+from fccu_simulator.tags.table import TagTable
+
+
+class PlantServices(Protocol):
+    """What the plant does for its sessions."""
+
+    tags: TagTable
+
+    def refresh(self, max_age: float = 0.0) -> None: ...
+    def personal(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None: ...
+    def write(self, caller: Caller, item: ua.WriteValue) -> tuple[ua.StatusCode, str]: ...
+    def call(self, caller: Caller, request: ua.CallMethodRequest) -> Called: ...
+    async def read_history(
+        self, caller: Caller, asked: ua.HistoryReadParameters
+    ) -> list[ua.HistoryReadResult]: ...
+    def leave(self, caller: Caller, why: str) -> None: ...
+    def turn_away(self, address: str, why: str) -> None: ...
