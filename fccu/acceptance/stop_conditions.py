@@ -53,7 +53,7 @@ class StopConditions:
         if foul := self._foul(event):
             self._ending = RunOutcome("stopped", foul)
         elif event.kind == "control" and self.started and not self._server.lockstep.links:
-            if event.message.startswith("detached"):
+            if event.details.attached is False:
                 self._ending = RunOutcome("controller lost", f"the controller {event.who!r} {event.message}")
         elif event.kind == "write" and event.who not in OURSELVES and self._free_run and not self.started:
             self._written_to = True

@@ -9,6 +9,11 @@ from fccu.cli import options
 from fccu_simulator.errors import FccuError
 from fccu_simulator.text import printable
 
+PASSED = {
+    "exact": "The replay ended in exactly the recorded state.",
+    "close": "The replay ended in the recorded state apart from rounding, but not bit for bit.",
+}
+
 
 @click.command()
 @click.argument("recording", type=click.Path(path_type=Path))
@@ -16,7 +21,7 @@ from fccu_simulator.text import printable
 def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
     """Play an exercise's recording.json again, and score it.
 
-    The exit status is 1 if it does not end in exactly the recorded state.
+    The exit status is 1 if it does not end in the recorded state, apart from rounding.
     """
     from fccu.results.folder import DEBRIEF_FILE, RESULT_FILES, claim
     from fccu.training.debrief import remarks
@@ -33,7 +38,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
         )
     folder, marks = claim(out, "replay", overwrite), score(run)
     lines = [
-        *(["The replay ended in exactly the recorded state."] if run.exact else []),
+        PASSED.get(run.agreement, ""),
         *remarks(run),
         f"{run.exercise.title}: {total(marks)} of 100",
         *(f"  {mark.earned:3.0f} of {mark.possible:<3.0f} {mark.name}: {mark.reason}" for mark in marks),
@@ -41,7 +46,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
         f"Debrief: {folder / DEBRIEF_FILE}",
     ]
     click.echo("\n".join(printable(line) for line in lines if line))
-    sys.exit(0 if run.exact else 1)
+    sys.exit(0 if run.agreement in PASSED else 1)
 
 
 COMMANDS = (replay,)

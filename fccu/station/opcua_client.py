@@ -34,6 +34,9 @@ EVENT_FIELDS = {
     "source": "SourceName",
     "who": "Who",
     "message": "Message",
+    "value": "NewValue",
+    "ramp": "RampTime",
+    "tripCause": "TripCause",
 }
 
 log = logging.getLogger(__name__)

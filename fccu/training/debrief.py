@@ -15,7 +15,13 @@ MOST_MOMENTS = 500
 def remarks(run: Run) -> list[str]:
     """What a reader must know before believing the score."""
     scenario, found = run.scenario, []
-    if not run.exact:
+    if run.agreement == "unknown":
+        found.append(
+            "The replay cannot tell whether this is what the trainee saw. It did not end bit for bit in the "
+            "recorded state, and this older recording keeps only a checksum of that state. The cause may be "
+            "harmless rounding, or a real difference."
+        )
+    if run.agreement == "different":
         found.append(
             "The replay did not end in the recorded state, so this may not be what the trainee saw. The recording "
             "may have been changed, or made with another version or on another kind of machine."

@@ -14,7 +14,7 @@ from fccu_simulator.errors import FccuError, Refusal
 from fccu_simulator.event_log import LogEntry
 from fccu_simulator.files.loading import Source
 from fccu_simulator.files.schema import steps_until
-from fccu_simulator.persistence.recording import Replay
+from fccu_simulator.persistence.recording import Agreement, Replay
 
 OPERATOR = "reference operator"
 GLANCE = 5.0  # s between the reference operator's looks at the board
@@ -28,7 +28,7 @@ class Run:
     trend: Trend
     events: list[LogEntry]
     finished: bool
-    exact: bool = True
+    agreement: Agreement = "exact"
 
     @property
     def exercise(self) -> Exercise:
@@ -49,10 +49,10 @@ class RunRecorder:
         self.events: list[LogEntry] = []
         simulation.listen(self.events.append)
 
-    def run(self, exact: bool = True) -> Run:
+    def run(self, agreement: Agreement = "exact") -> Run:
         simulation = self._simulation
         simulation.record()
-        return Run(simulation.scenario, self._keeper.trend(), self.events, simulation.finished, exact)
+        return Run(simulation.scenario, self._keeper.trend(), self.events, simulation.finished, agreement)
 
 
 def replay(recording: Any) -> Run:

@@ -43,12 +43,13 @@ def _waits(run: Run, start: float, end: float) -> list[float]:
     raised: dict[str, float] = {}
     waits = []
     for event in run.events:
-        state = event.message.rpartition(": ")[2] if event.kind == "alarm state" else ""
+        state = event.details.alarm_state
         if event.kind == "alarm" and start <= event.time <= end:
             raised.setdefault(event.source, event.time)
-        elif state not in ("", "returned") and event.source in raised:
+        elif event.kind == "alarm state" and state != "returned" and event.source in raised:
             since = raised.pop(event.source)
-            waits += [event.time - since] * (state != "suppressed")
+            if state != "suppressed":
+                waits.append(event.time - since)
     return waits + [float(run.trend["Time"][-1]) - since for since in raised.values()]
 
 

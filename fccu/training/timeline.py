@@ -55,23 +55,22 @@ def label(tag: Tag) -> str:
     return first + SUFFIXES.get(tag.group, "")
 
 
-def _value(write: LogEntry) -> str:
-    return write.message.partition(" to ")[2]
-
-
-def _number(write: LogEntry) -> float:
-    return float(_value(write).split()[0])
+def _value(write: LogEntry) -> float:
+    assert write.details.value is not None
+    return write.details.value
 
 
 def _written(tag: Tag, write: LogEntry) -> str:
     if tag.kind is bool:
         found = ((re.fullmatch(pattern, tag.name), on, off) for pattern, on, off in SWITCHES)
         match, on, off = next((match, on, off) for match, on, off in found if match)
-        return (on if _value(write) == "true" else off).format(words(match[1]))
+        return (on if _value(write) else off).format(words(match[1]))
     if tag.group == "Alarms":
-        name, seconds = words(tag.short.partition(".")[0]), _number(write)
+        name, seconds = words(tag.short.partition(".")[0]), _value(write)
         return f"{name} alarm {f'shelved for {clock(seconds)}' if seconds else 'taken off the shelf'}"
-    return f"{label(tag)} {write.message.replace('ramp to', 'ramped to')}"
+    if write.details.ramp:
+        return f"{label(tag)} ramped to {tag.show(_value(write))} over {write.details.ramp:g} s"
+    return f"{label(tag)} set to {tag.show(_value(write))}"
 
 
 def _continues(entries: list[LogEntry], write: LogEntry) -> bool:
@@ -80,8 +79,8 @@ def _continues(entries: list[LogEntry], write: LogEntry) -> bool:
     return (
         write.who == last.who
         and write.time - last.time <= NUDGE_GAP
-        and all(each.message.startswith("set") for each in (last, write))
-        and (_number(last) - _number(first)) * (_number(write) - _number(last)) >= 0
+        and not (last.details.ramp or write.details.ramp)
+        and (_value(last) - _value(first)) * (_value(write) - _value(last)) >= 0
     )
 
 
@@ -112,7 +111,7 @@ class _Teller:
             moment.entries.append(event)
             moment.text = (
                 f"{label(tag)} moved in {len(moment.entries)} entries over {clock(event.time - moment.time)}: "
-                f"first to {_value(moment.entries[0])}, last to {_value(event)}"
+                f"first to {tag.show(_value(moment.entries[0]))}, last to {tag.show(_value(event))}"
             )
         else:
             hidden = tag.group in ("Malfunctions", "Disturbances")
@@ -128,13 +127,14 @@ class _Teller:
         elif event.kind == "alarm":
             alarm = self._add(event, "Alarm", event.message)
             self._raised.setdefault(event.source.rpartition(".")[0], []).append(alarm)
-        elif event.kind == "alarm state":
-            state = event.message.rpartition(": ")[2]
+        elif event.kind == "alarm state" and (state := event.details.alarm_state):
             self._became(event, "cleared" if state in ("returned", "normal") else state)
-        elif event.kind == "trip":
-            self._add(event, "Trip", f"The unit trips; first out: {words(event.message.split()[-1]).lower()}")
+        elif event.kind == "trip" and (cause := event.details.trip_cause):
+            self._add(event, "Trip", f"The unit trips; first out: {words(cause).lower()}")
         elif event.kind == "control":
-            self._add(event, "Note", f"Controller {event.message.split()[0].rstrip(',')}")
+            self._add(
+                event, "Note", "Controller attached" if event.details.attached else "Controller detached"
+            )
         elif event.kind == "refused":
             self._add(event, "Note", f"Refused: {event.message}")
         elif not event.source.endswith(".Bypass"):  # its write has told it

@@ -63,6 +63,39 @@ def test_an_alarm_waits_out_its_delay_and_clears_beyond_its_deadband(bench):
     ]
 
 
+@pytest.fixture(params=["high", "low"])
+def beyond(request, tmp_path):
+    """A function that holds the reading some kelvin beyond the limit, and returns whether the alarm is active."""
+    sign, limit = (1, 436) if request.param == "high" else (-1, 433)
+    plant = PLANT.replace("high = 436", f"{request.param} = {limit}\n    clear_delay = 5")
+    bench = Bench(toml(tmp_path, "p", plant))
+
+    def hold(kelvin, seconds):
+        bench.feed(limit + sign * kelvin, seconds)
+        return bench.simulation.read("Alarms.Hot.Active")
+
+    return hold
+
+
+def test_an_alarm_is_raised_just_beyond_its_limit_after_its_delay(beyond):
+    assert [beyond(-0.01, 20), beyond(0.01, 3), beyond(0.01, 1)] == [False, False, True]
+
+
+def test_an_alarm_stays_active_within_its_deadband(beyond):
+    assert [beyond(1, 4), beyond(-0.49, 20), beyond(-0.51, 20)] == [True, True, False]
+    assert not beyond(-0.01, 20)  # the deadband does not move the limit at which it is raised
+
+
+def test_an_alarm_clears_only_after_an_unbroken_clear_delay(beyond):
+    assert [beyond(1, 4), beyond(-1, 5), beyond(1, 1), beyond(-1, 5)] == [True] * 4
+    assert not beyond(-1, 1)
+
+
+def test_log_entries_carry_the_new_state_of_an_alarm(bench):
+    states = [bench.feed(437), bench.acknowledge(), bench.feed(430)]
+    assert [event.details.alarm_state for event in bench.events if "alarm" in event.kind] == states
+
+
 def test_an_alarm_that_returns_unseen_still_needs_acknowledging(bench):
     states = [bench.feed(437), bench.feed(430), bench.feed(437), bench.feed(430), bench.acknowledge()]
     assert states == ["unacknowledged", "returned", "unacknowledged", "returned", "normal"]

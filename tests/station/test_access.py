@@ -85,6 +85,41 @@ async def test_a_trainee_cannot_reach_the_instructors_side_by_route_or_opc_ua(st
     assert "Traceback" not in session.output
 
 
+@pytest.mark.slow
+async def test_a_trainee_cannot_write_after_the_exercise_has_ended(start, stack):
+    session = start("train", "afterburn", "--port", 0)
+    trainee, instructor = (session.expect(rf"{role}:\s+(\S+)")[1] for role in ("Trainee", "Instructor"))
+    web = await stack.enter_async_context(aiohttp.ClientSession())
+    accepted = (200, '{"result": null}')
+
+    async def news():
+        return json.loads(await first_message(web, trainee))
+
+    async def reaches(stage):
+        async def is_there():
+            return (await news())["status"]["stage"] == stage
+
+        await until(is_there)
+
+    await post(web, trainee, "begin")
+    await reaches("running")
+    assert await post(web, trainee, "write", tag="Inputs.FeedFlow", value=39) == accepted
+    await post(web, instructor, "end")
+    await reaches("ended")
+    assert "has ended" in (await post(web, trainee, "write", tag="Inputs.FeedFlow", value=38))[1]
+    await post(web, trainee, "begin")
+    assert await post(web, instructor, "write", tag="Safety.Trip", value=True) == accepted
+
+    async def trips():
+        return [event["tripCause"] for event in (await news())["events"] if event["kind"] == "trip"]
+
+    assert await until(trips) == ["Manual"]
+    last = await news()
+    writes = [event for event in last["events"] if event["source"] == "Inputs.FeedFlow"]
+    assert [(event["value"], event["ramp"], event["tripCause"]) for event in writes] == [(39, 0, None)]
+    assert last["status"]["stage"] == "ended"
+
+
 async def test_with_users_the_pages_need_a_login_that_decides_the_role(start, stack, fccu, tmp_path):
     assert "must log in" in fccu("station", "--host", "0.0.0.0")[1]
     plant = start("serve", "--port", 0, "--paused")

@@ -11,6 +11,7 @@ from fccu.training.reference_run import RunRecorder, play
 from fccu.training.timeline import timeline
 from fccu_simulator.config.scenario import load_scenario
 from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.event_log import Details, LogEntry
 
 MARKUP = "<script>alert(1)</script>"
 EXERCISE = f"""
@@ -42,17 +43,17 @@ def scenario(tmp_path_factory):
 @pytest.fixture(scope="module")
 def upset(scenario):
     simulation = Simulation(scenario)
-    witness = RunRecorder(simulation)
+    recorder = RunRecorder(simulation)
     for feed in (40.0, 39.0, 38.0, 39.5):
         simulation.write("Inputs.FeedFlow", feed, MARKUP)
         simulation.advance(10)
     simulation.write("Loops.StripperLevel.Manual", True, "ada")
     simulation.write("Malfunctions.AirBlowerTrip", 1.0, "bo")
     simulation.advance(120)
-    first = next(event for event in witness.events if event.kind == "alarm" and "Trip" in event.source)
+    first = next(event for event in recorder.events if event.kind == "alarm" and "Trip" in event.source)
     simulation.write(first.source.replace("State", "Acknowledged"), True, "ada")
     simulation.advance(200)
-    return witness.run()
+    return recorder.run()
 
 
 def test_the_timeline_is_in_plain_words_and_merges_nudges_until_they_turn(upset):
@@ -70,13 +71,32 @@ def test_the_timeline_is_in_plain_words_and_merges_nudges_until_they_turn(upset)
     assert f"{answered.text} (never acknowledged)" in [each.told for each in timeline(unanswered)]
 
 
+def test_the_timeline_does_not_depend_on_the_words_of_messages(scenario):
+    simulation = Simulation(scenario)
+    recorder = RunRecorder(simulation)
+    simulation.detach(simulation.attach("mine", 10, ["Inputs.AirFlow"], []), "it left")
+    simulation.write("Inputs.FeedFlow", 39.0, "ada", ramp=30)
+    simulation.write("Inputs.FeedFlow", 38.0, "ada")
+    simulation.write("Safety.Trip", True, "ada")
+    run = recorder.run()
+    wordless = [LogEntry(*event[:4], "", event.details) for event in run.events]
+    assert [each.text for each in timeline(replace(run, events=wordless))] == [
+        "Controller attached",
+        "Controller detached",
+        "Feed flow demand ramped to 39 kg/s over 30 s",
+        "Feed flow demand set to 38 kg/s",
+        "Trip button pressed",
+        "The unit trips; first out: manual",
+    ]
+
+
 def test_every_tag_that_can_be_written_has_words(scenario):
     simulation = Simulation(scenario)
-    witness = RunRecorder(simulation)
+    recorder = RunRecorder(simulation)
     tags = [tag for tag in simulation.tags.values() if tag.writers and not tag.name.endswith("Acknowledged")]
     for tag in tags:
-        simulation.log("write", tag.name, "ada", f"set to {tag.show(1)}")
-    told = [each.told for each in timeline(witness.run())]
+        simulation.log("write", tag.name, "ada", "", Details(value=1.0))
+    told = [each.told for each in timeline(recorder.run())]
     assert len(set(told)) == len(tags)
     assert not [text for text in told if re.search(r"\w\.[A-Z]|true|[a-z][A-Z][a-z]{2}", text)]
 
@@ -102,7 +122,7 @@ def test_the_page_sets_a_run_beside_the_reference_and_keeps_text_as_text(scenari
 
 def test_a_run_of_no_length_from_another_condition_is_debriefed_with_remarks(scenario):
     elsewhere = replace(scenario, plant=scenario.plant.starting_from("turndown"))
-    page = debrief_page(RunRecorder(Simulation(elsewhere)).run(exact=False), None)
+    page = debrief_page(RunRecorder(Simulation(elsewhere)).run("different"), None)
     for remark in (
         "ended early, after 0 s of 6.0 min",
         "“turndown”",

@@ -140,9 +140,9 @@ def test_whatever_is_done_to_a_plant_replays_to_the_last_bit(scenario, condition
     simulation = Simulation(scenario)
     meddle(simulation, conditions, random.Random(seed), 150)
     player = Replay(as_json(record(simulation)))
-    exact = player.play()
+    agreement = player.play()
     assert whole_state(player.simulation) == whole_state(simulation)
-    assert exact
+    assert agreement == "exact"
 
 
 def test_a_restored_plant_refuses_what_it_would_have_refused_when_it_was_saved(scenario):
@@ -155,7 +155,7 @@ def test_a_restored_plant_refuses_what_it_would_have_refused_when_it_was_saved(s
     with contextlib.suppress(Refusal):
         simulation.write("Loops.FeedFlow.Output", 30.0, "ada")
     simulation.advance(5)
-    assert Replay(as_json(record(simulation))).play()
+    assert Replay(as_json(record(simulation))).play() == "exact"
 
 
 async def test_a_run_over_opc_ua_replays_exactly(path, serve, join):
@@ -175,7 +175,7 @@ async def test_a_run_over_opc_ua_replays_exactly(path, serve, join):
     assert await tags.write("Loops.StripperLevel.Manual", True) == "Good"
     await tags.call("Simulation.Step", 90.0)
     player = Replay(json.loads(await tags.call("Simulation.GetRecording")))
-    assert player.play()
+    assert player.play() == "exact"
     assert [entry.action for entry in server.simulation.action_log.entries].count("moves") == 1
     assert player.simulation.read("Safety.Tripped")
     assert whole_state(player.simulation) == whole_state(server.simulation)
@@ -219,7 +219,7 @@ def test_a_changed_recording_exits_1_and_runs_no_code_and_names_no_folder(replay
     content["scenario"]["name"] = "../elsewhere"
     content["scenario"]["file"]["controller"] = str(mine)
     content["scenario"]["file"]["exercise"]["title"] = "\x1b[2J"
-    content["tape"]["entries"][0][2][1] += 1e-9
+    content["tape"]["entries"][0][2][1] += 0.01
     status, output = replay(content)
     assert status == 1
     assert "did not end in the recorded state" in output
@@ -228,6 +228,39 @@ def test_a_changed_recording_exits_1_and_runs_no_code_and_names_no_folder(replay
     assert {path.name for path in tmp_path.iterdir()} == {"law.py", "mine.toml", "recording.json", "results"}
     (page,) = tmp_path.glob("results/replay-*/debrief.html")
     assert "There is no reference run" in page.read_text("utf-8")
+
+
+def test_a_replay_that_differs_by_rounding_passes_and_says_so(replay, content):
+    content["tape"]["entries"][0][2][1] *= 1 + 1e-14
+    status, output = replay(content)
+    assert status == 0
+    assert "not bit for bit" in output
+    assert "did not end" not in output
+
+
+@pytest.mark.parametrize("part", ["state", "tags"])
+def test_one_final_value_that_is_wrong_or_unknown_fails_a_replay(content, part):
+    content["end"]["fingerprint"] += 1
+    assert Replay(content).play() == "close"
+    values = content["final_values"][part]
+    largest = max(values, key=values.get)
+    changes = [{largest: values[largest] * 1.00001}, {"NoSuchName": 0.0}]
+    if part == "tags":
+        changes.append({largest: None})
+    for change in changes:
+        content["final_values"][part] = values | change
+        assert Replay(content).play() == "different"
+
+
+def test_a_recording_with_only_a_checksum_is_exact_or_cannot_be_judged(replay, content):
+    del content["final_values"]
+    content["format"] = 1
+    assert Replay(content).play() == "exact"
+    content["tape"]["entries"][0][2][1] *= 1 + 1e-14
+    status, output = replay(content)
+    assert status == 1
+    assert "cannot tell" in output
+    assert "did not end in the recorded state" not in output
 
 
 def test_overwriting_never_removes_the_recording(replay, content, tmp_path):
@@ -239,7 +272,8 @@ def test_overwriting_never_removes_the_recording(replay, content, tmp_path):
 @pytest.mark.parametrize(
     ("place", "value", "message"),
     [
-        ("format", 2, "reads format 1"),
+        ("format", 3, "reads formats 1 to 2"),
+        ("final_values.state", {}, "final_values.state"),
         ("end.tick", "soon", "end.tick"),
         ("end.tick", float("nan"), "damaged"),
         ("scenario.name", "\ud800", "damaged"),

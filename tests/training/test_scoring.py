@@ -9,7 +9,7 @@ from fccu_simulator.config.exercise import Exercise
 from fccu_simulator.config.plant import load_plant
 from fccu_simulator.config.scenario import Scenario, ScenarioFile
 from fccu_simulator.errors import FccuError
-from fccu_simulator.event_log import LogEntry
+from fccu_simulator.event_log import Details, LogEntry
 from fccu_simulator.files.schema import parse
 
 TAG = "TrueValues.RiserTemperature"
@@ -77,7 +77,9 @@ def test_a_run_that_ends_early_earns_only_for_the_part_that_was_played(marks):
 
 def alarm(time, state=None, name="A"):
     kind, message = ("alarm state", f"Hot: very: {state}") if state else ("alarm", "Hot: very")
-    return LogEntry(time, kind, f"Alarms.{name}.State", "plant", message)
+    return LogEntry(
+        time, kind, f"Alarms.{name}.State", "plant", message, Details(alarm_state=state or "unacknowledged")
+    )
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ export const plant = {
   controllers: [],
   stage: null, // of an exercise: "briefing", "running" or "ended"
   values: {}, // name: value; null is a value of bad quality
-  events: [], // {time, kind, source, who, message}, oldest first
+  events: [], // {time, kind, source, who, message, value, ramp, tripCause}, oldest first
   problem: "Connecting to the station", // while this is not empty, every value is stale
 };
 

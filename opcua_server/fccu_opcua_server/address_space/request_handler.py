@@ -21,6 +21,7 @@ from fccu_opcua_server.ua_types.node_ids import name_of, node_id, standard
 from fccu_opcua_server.ua_types.status_codes import GOOD, status
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.event_log import Details
 from fccu_simulator.tags.table import Tag, TagTable
 
 Attribute = ua.AttributeIds
@@ -100,7 +101,10 @@ class RequestHandler:
             self._simulation.write(tag.name, value, caller.name)
         else:
             self._clock.write(tag, value)
-            self._simulation.log("write", tag.name, caller.name, f"set to {tag.show(float(value))}")
+            number = float(value)
+            self._simulation.log(
+                "write", tag.name, caller.name, f"set to {tag.show(number)}", Details(value=number)
+            )
 
     def call(self, caller: Caller, request: ua.CallMethodRequest) -> Called:
         """The result, or, from a method that has to wait, a coroutine that gives it."""

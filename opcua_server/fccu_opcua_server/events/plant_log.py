@@ -16,7 +16,14 @@ SEVERITIES = {"warning": 600, "refused": 300}
 
 
 def add_event_type(builder: NodeBuilder) -> None:
-    fields = {"SimulationTime": ua.Variant(0.0), "Kind": ua.Variant(""), "Who": ua.Variant("")}
+    fields = {
+        "SimulationTime": ua.Variant(0.0),
+        "Kind": ua.Variant(""),
+        "Who": ua.Variant(""),
+        "NewValue": ua.Variant(0.0),
+        "RampTime": ua.Variant(0.0),
+        "TripCause": ua.Variant(""),
+    }
     builder.add_event_type(EVENT_TYPE, "An entry in the plant's event log", fields)
 
 
@@ -32,5 +39,11 @@ def notice_of(event: LogEntry, tags: TagTable, stamp: datetime) -> UaEvent:
         "Kind": ua.Variant(event.kind),
         "Who": ua.Variant(event.who),
     }
+    details = event.details
+    fields |= dict.fromkeys(("NewValue", "RampTime", "TripCause"), ua.Variant())
+    if details.value is not None:
+        fields |= {"NewValue": ua.Variant(float(details.value)), "RampTime": ua.Variant(float(details.ramp))}
+    if details.trip_cause is not None:
+        fields["TripCause"] = ua.Variant(details.trip_cause)
     readers = INSTRUCTORS if event.kind in ("call", "refused") else tag.readers if tag else EVERYONE
     return UaEvent(TYPES, fields, readers=readers)

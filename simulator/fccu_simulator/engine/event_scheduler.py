@@ -57,6 +57,14 @@ class EventScheduler:
                 ]
         return sets
 
+    def add(self, tick: int, name: str, value: object, ramp: float) -> None:
+        """Add a write that is not in the scenario, to fall due at step `tick`."""
+        self.extra.append((tick, name, value, ramp))
+
+    def cancel(self, name: str) -> None:
+        """Remove the added writes to a tag that are still waiting."""
+        self.extra = [each for each in self.extra if each[1] != name]
+
     def start_ramp(self, name: str, target: float, seconds: float, tick: int) -> None:
         self.stop_ramp(name)
         self.ramps[name] = Ramp(tick, seconds, float(self._tag_values.read(name)), target)

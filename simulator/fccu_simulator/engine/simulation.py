@@ -11,6 +11,7 @@ from fccu_simulator.engine.action_log import Action, ActionLog
 from fccu_simulator.engine.input_ownership import Attachment
 from fccu_simulator.engine.step_loop import ROW_PERIOD, StepLoop
 from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.event_log import Details
 from fccu_simulator.files.schema import steps_until
 
 __all__ = ["ROW_PERIOD", "Simulation"]
@@ -18,20 +19,43 @@ __all__ = ["ROW_PERIOD", "Simulation"]
 MOST_SCHEDULED = 100
 
 
-class Simulation(StepLoop):
+class Simulation:
     """People write, and controllers that are due `answer`, between one `advance` and the next.
 
     Whatever changes the plant from outside must go on the tape, or the run will not replay.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
+        self._loop = loop = StepLoop(scenario)
+        self.scenario, self.step, self.end = scenario, loop.step, loop.end
+        self.tags, self.tag_values, self.ownership = loop.tags, loop.tag_values, loop.ownership
+        # These cannot change the plant, so they need no entry in the action log. `StepLoop` describes them.
+        self.read, self.operating_point = loop.read, loop.operating_point
+        self.log, self.listen = loop.log, loop.listen
+        self.record, self.on_row = loop.record, loop.on_row
         self.action_log = ActionLog(scenario.plant.condition, on=scenario.file.exercise is not None)
         self._beginning = self.save()
 
+    @property
+    def tick(self) -> int:
+        """The number of steps since time zero."""
+        return self._loop.tick
+
+    @property
+    def time(self) -> float:
+        return self._loop.time
+
+    @property
+    def finished(self) -> bool:
+        return self._loop.finished
+
+    def advance(self, steps: int = 1) -> None:
+        """Take `steps` steps, or as many as the scenario has left. It can be retried after a `SolverError`."""
+        self._loop.advance(steps)
+
     def write(self, name: str, value: object, who: str, ramp: float = 0.0) -> None:
         """Set a tag, at once or over `ramp` seconds, or raise a `Refusal`. It ends any ramp on that tag."""
-        self._write(name, value, who, ramp)
+        self._loop.write(name, value, who, ramp)
         self.action_log.add(Action(self.tick, "write", [name, self.tags[name].kind(value), who, ramp]))
 
     def schedule(self, name: str, value: float, who: str, delay: float, ramp: float) -> None:
@@ -40,7 +64,7 @@ class Simulation(StepLoop):
         tag.accept(written := as_written(tag, value))
         if (
             not (0 <= delay <= LONGEST_RUN and 0 <= ramp <= LONGEST_RUN)
-            or len(self._schedule.extra) >= MOST_SCHEDULED
+            or len(self._loop.scheduler.extra) >= MOST_SCHEDULED
         ):
             raise Refusal(
                 Reason.OUT_OF_RANGE,
@@ -49,26 +73,26 @@ class Simulation(StepLoop):
         if ramp and (tag.kind is bool or tag.group == "Alarms"):
             raise Refusal(Reason.INVALID_ARGUMENT, f"{name} cannot ramp")
         if delay:
-            self._schedule.extra.append((self.tick + steps_until(delay, self.step), name, written, ramp))
+            self._loop.scheduler.add(self.tick + steps_until(delay, self.step), name, written, ramp)
         else:
-            self._write(name, written, who, ramp)
+            self._loop.write(name, written, who, ramp)
         self.action_log.add(Action(self.tick, "schedule", [name, value, who, delay, ramp]))
 
     def unschedule(self, name: str) -> None:
         """Take back what `schedule` has yet to do to a tag."""
-        self._schedule.extra = [each for each in self._schedule.extra if each[1] != name]
+        self._loop.scheduler.cancel(name)
         self.action_log.add(Action(self.tick, "unschedule", [name]))
 
     def scheduled(self) -> list[tuple[float, str, Any, float]]:
         """What `schedule` has yet to do: the time, tag, value and ramp of each."""
-        pending = sorted(self._schedule.extra, key=lambda each: each[0])
+        pending = sorted(self._loop.scheduler.extra, key=lambda each: each[0])
         return [(at * self.step, name, value, ramp) for at, name, value, ramp in pending]
 
     def perform(self, entry: Action) -> None:
         """Do again what a tape says was done."""
         if entry.action == "moves":
             for name, number in entry.arguments:
-                self._force(name, self.tags[name].accept(number))
+                self._loop.force(name, self.tags[name].accept(number))
         elif entry.action == "owner":
             self._take_owners(dict(entry.arguments))
         else:
@@ -84,9 +108,9 @@ class Simulation(StepLoop):
         for name, owner in owners.items():
             self.tag_values.put_text(name, owner)
         for owner in sorted(set(before.values()) - set(owners.values()) - {""}):
-            self.log("control", "Control", owner, "detached")
+            self.log("control", "Control", owner, "detached", Details(attached=False))
         for owner in sorted(set(owners.values()) - set(before.values()) - {""}):
-            self.log("control", "Control", owner, "attached")
+            self.log("control", "Control", owner, "attached", Details(attached=True))
 
     def _log_owners(self) -> None:
         owners = [[name, owner] for name, owner in self.tag_values.texts.items() if name.endswith(".Owner")]
@@ -99,6 +123,7 @@ class Simulation(StepLoop):
             "Control",
             name,
             f"attached every {period:g} s, owning {', '.join(inputs) or 'nothing'}",
+            Details(attached=True),
         )
         self._log_owners()
         return attachment
@@ -106,7 +131,8 @@ class Simulation(StepLoop):
     def detach(self, attachment: Attachment, why: str) -> None:
         self.ownership.detach(attachment)
         self._log_owners()
-        self.log("control", "Control", attachment.name, f"detached, leaving its inputs as they are: {why}")
+        message = f"detached, leaving its inputs as they are: {why}"
+        self.log("control", "Control", attachment.name, message, Details(attached=False))
 
     def sample(self, attachment: Attachment) -> Array:
         return self.tag_values.numbers[attachment.reads]
@@ -126,7 +152,7 @@ class Simulation(StepLoop):
             if not self.ownership.is_manual(pair[0])
         ]
         for name, number in applied:
-            self._force(name, number)
+            self._loop.force(name, number)
         self.action_log.add(Action(self.tick, "moves", applied))
         attachment.due = self.tick + attachment.period - self.tick % attachment.period
         attachment.memory, attachment.restart = memory, False
@@ -134,10 +160,10 @@ class Simulation(StepLoop):
             self.log("warning", "Control", attachment.name, note)
 
     def save(self) -> dict[str, Any]:
-        return super().save() | {"tape": self.action_log.save()}
+        return self._loop.save() | {"tape": self.action_log.save()}
 
     def restore(self, saved: dict[str, Any]) -> None:
-        super().restore(saved)
+        self._loop.restore(saved)
         self.action_log.restore(saved["tape"])
         self._log_owners()  # the controllers are those of now, not of then
 

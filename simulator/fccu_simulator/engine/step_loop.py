@@ -13,7 +13,7 @@ from fccu_simulator.engine.process import PhysicalProcess
 from fccu_simulator.equipment.alarms import Alarms
 from fccu_simulator.equipment.discrete_logic import Wiring
 from fccu_simulator.errors import Reason, Refusal, SolverError
-from fccu_simulator.event_log import LogEntry, LogKind
+from fccu_simulator.event_log import NO_DETAILS, Details, LogEntry, LogKind
 from fccu_simulator.files.schema import steps_until
 from fccu_simulator.tags.table import Value
 from fccu_simulator.tags.values import TagValueStore
@@ -37,13 +37,13 @@ class StepLoop:
         self.tag_values = tag_values = TagValueStore(self.tags, model.views)
         self.ownership = Ownership(tag_values, self.step)
         self._listeners: list[Callable[[LogEntry], None]] = []
-        self._opening: deque[LogEntry] = deque(maxlen=1000)
+        self._early_entries: deque[LogEntry] = deque(maxlen=1000)
         self.on_row: list[Callable[[float, Array], None]] = []
         """Each is given the time and the board's live array, every `ROW_PERIOD`."""
 
         self._process = process = PhysicalProcess(scenario, tag_values)
         self._clock = tag_values.block("Simulation.Time", 2)
-        self._schedule = EventScheduler(scenario.file.event, self.step, tag_values)
+        self.scheduler = EventScheduler(scenario.file.event, self.step, tag_values)
         self.operating_point = process.operating_point
         self._next_row = 0
         wiring = Wiring(
@@ -54,7 +54,7 @@ class StepLoop:
             process.signals,
             {name: i for i, name in enumerate(model.signals)},
             self.log,
-            self._force,
+            self.force,
         )
         self._logic = [*(make(wiring) for make in model.logic), Alarms(plant.alarms, wiring)]
 
@@ -67,7 +67,7 @@ class StepLoop:
         tag_values.put_text("Simulation.Plant", plant.name)
         tag_values.put_text("Simulation.Scenario", scenario.name)
         tag_values.put_text("Simulation.Controlled", ",".join(scenario.controlled))
-        self._arrive()
+        self._begin_instant()
 
     @property
     def time(self) -> float:
@@ -80,18 +80,19 @@ class StepLoop:
     def listen(self, listener: Callable[[LogEntry], None]) -> None:
         """Send events to `listener`. It first hears those that came before there was any listener."""
         self._listeners.append(listener)
-        for event in self._opening:
+        for event in self._early_entries:
             listener(event)
 
-    def log(self, kind: LogKind, source: str, who: str, message: str) -> None:
-        event = LogEntry(self.time, kind, source, who, message)
-        for listener in self._listeners or [self._opening.append]:
+    def log(self, kind: LogKind, source: str, who: str, message: str, details: Details = NO_DETAILS) -> None:
+        event = LogEntry(self.time, kind, source, who, message, details)
+        for listener in self._listeners or [self._early_entries.append]:
             listener(event)
 
     def read(self, name: str) -> Value:
         return self.tag_values.read(name)
 
-    def _write(self, name: str, value: object, who: str, ramp: float) -> None:
+    def write(self, name: str, value: object, who: str, ramp: float) -> None:
+        """Check a write, log it and apply it, or raise a `Refusal`."""
         tag = self.tags.find(name)
         number = tag.accept(value)
         if (
@@ -103,22 +104,19 @@ class StepLoop:
             raise Refusal(Reason.INVALID_STATE, f"{name} is owned by {owner!r}; {advice}")
         for logic in self._logic:
             logic.check(tag, number)
-        self.log(
-            "write",
-            name,
-            who,
-            f"ramp to {tag.show(number)} over {ramp:g} s" if ramp else f"set to {tag.show(number)}",
-        )
+        message = f"ramp to {tag.show(number)} over {ramp:g} s" if ramp else f"set to {tag.show(number)}"
+        self.log("write", name, who, message, Details(value=number, ramp=ramp))
         if ramp:
-            self._schedule.start_ramp(name, number, ramp, self.tick)
+            self.scheduler.start_ramp(name, number, ramp, self.tick)
             return
-        self._force(name, number)
+        self.force(name, number)
         self._process.faults_changed()
         for logic in self._logic:
             logic.written(tag, number, who)
 
-    def _force(self, name: str, number: float) -> None:
-        self._schedule.stop_ramp(name)
+    def force(self, name: str, number: float) -> None:
+        """Set a tag without checks and without a log entry, and end any ramp on it."""
+        self.scheduler.stop_ramp(name)
         self.tag_values.put(name, number)
 
     def advance(self, steps: int = 1) -> None:
@@ -133,7 +131,7 @@ class StepLoop:
                 self.log("warning", "Simulation", "plant", f"{message}: {error}")
                 raise SolverError(f"{message}: {error}") from None
             self.tick += 1
-            self._arrive()
+            self._begin_instant()
         if self.finished and self._next_row != NEVER:
             self.record()
             self._next_row = NEVER
@@ -144,13 +142,13 @@ class StepLoop:
         for listener in self.on_row:
             listener(self.time, self.tag_values.numbers)
 
-    def _arrive(self) -> None:
+    def _begin_instant(self) -> None:
         """Apply this instant's events, sample the instruments, and let the plant's own logic act on them."""
         self._clock[0] = self.time
         if self.tick >= self.end:
             self._clock[1] = True
-        if self.tick >= self._schedule.next_tick:
-            self._play_events()
+        if self.tick >= self.scheduler.next_tick:
+            self._apply_events()
         if self._process.sample(self.tick):
             self.log(
                 "warning", "Simulation.ModelValid", "plant", "the plant has left the model's valid range"
@@ -158,15 +156,15 @@ class StepLoop:
         for logic in self._logic:
             logic.scan()
 
-    def _play_events(self) -> None:
-        sets = self._schedule.due(self.tick)
-        if not (sets or self._schedule.ramps):
+    def _apply_events(self) -> None:
+        sets = self.scheduler.due(self.tick)
+        if not (sets or self.scheduler.ramps):
             return
-        self._schedule.move_ramps(self.tick)
+        self.scheduler.move_ramps(self.tick)
         self._process.faults_changed()
         for name, value, ramp in sets:
             try:
-                self._write(name, value, "scenario", ramp)
+                self.write(name, value, "scenario", ramp)
             except Refusal as refusal:
                 self.log("refused", name, "scenario", str(refusal))
         self._process.feel_demands()
@@ -181,7 +179,7 @@ class StepLoop:
             ),
             "tags": self.tag_values.save(),
             "logic": {type(logic).__name__: logic.save() for logic in self._logic},
-            "schedule": self._schedule.save(),
+            "schedule": self.scheduler.save(),
             "controllers": self.ownership.save(self.tick),
         }
 
@@ -198,6 +196,6 @@ class StepLoop:
         self._clock[:] = self.time, self.finished
         for logic in self._logic:
             logic.restore(saved["logic"][type(logic).__name__])
-        self._schedule.restore(saved["schedule"], self.tick)
+        self.scheduler.restore(saved["schedule"], self.tick)
         self.ownership.restore(saved["controllers"], self.tick)
         self._next_row = steps_until(steps_until(self.time, ROW_PERIOD) * ROW_PERIOD, self.step)

@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, model_validator
 from fccu_simulator.equipment.discrete_logic import Logic, Wiring
 from fccu_simulator.equipment.thresholds import Threshold, Thresholds
 from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.event_log import Details
 from fccu_simulator.files.schema import Duration, NonNegative, Number, Section
 from fccu_simulator.tags.table import OPERATORS, Tag
 
@@ -106,10 +107,13 @@ class Alarms(Logic):
             tag_values.put(f"{prefix}.Active", active)
             tag_values.put(f"{prefix}.Acknowledged", state not in ("unacknowledged", "returned"))
             tag_values.put_text(f"{prefix}.State", state)
-            if state == "unacknowledged" != before:
-                self._wiring.log("alarm", f"{prefix}.State", who, alarm.message)
-            elif state != before and (active or {state, before} != {"normal", "suppressed"}):
-                self._wiring.log("alarm state", f"{prefix}.State", who, f"{alarm.message}: {state}")
+            if state == before:
+                continue
+            details = Details(alarm_state=state)
+            if state == "unacknowledged":
+                self._wiring.log("alarm", f"{prefix}.State", who, alarm.message, details)
+            elif active or {state, before} != {"normal", "suppressed"}:
+                self._wiring.log("alarm state", f"{prefix}.State", who, f"{alarm.message}: {state}", details)
 
     def _find_shelved(self) -> None:
         self._shelf = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fccu_simulator.array_types import Array
-from fccu_simulator.event_log import LogKind
+from fccu_simulator.event_log import Log
 from fccu_simulator.tags.table import Tag
 from fccu_simulator.tags.values import TagValueStore
 
@@ -21,7 +21,7 @@ class Wiring:
     model_input_index: Mapping[str, int]
     signals: Array
     signal_index: Mapping[str, int]
-    log: Callable[[LogKind, str, str, str], None]
+    log: Log
     force: Callable[[str, float], None]
     """Sets a tag unchecked, and ends any ramp on it."""
 

@@ -39,6 +39,11 @@ class StoredFormat(Generic[Content]):
         return content
 
 
+def _add_final_values(recording: Tables) -> Tables:
+    """Version 2 of a recording keeps the run's final values. Version 1 had only their checksum."""
+    return recording | {"final_values": None}
+
+
 PLANT = StoredFormat[Tables]()
 SCENARIO = StoredFormat[Tables]()
 """An exercise is a scenario with an `[exercise]` table, and has the same version."""
@@ -46,7 +51,7 @@ CONTROLLER = StoredFormat[Tables]()
 USERS = StoredFormat[Tables]()
 SNAPSHOT = StoredFormat[Tables]()
 """A checkpoint is a snapshot too."""
-RECORDING = StoredFormat[Tables]()
+RECORDING = StoredFormat[Tables]((_add_final_values,))
 SWEEP = StoredFormat[Tables]()
 """The sweep.json by which a sweep's folder is resumed."""
 

@@ -1,9 +1,11 @@
 """A recorded run: its scenario, its plant and its tape, in one piece that needs no other file."""
 
 import json
+import math
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import Field, StrictStr
 
@@ -13,10 +15,20 @@ from fccu_simulator.engine.action_log import LONGEST, read_entries
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import FccuError, Reason, Refusal, SolverError
 from fccu_simulator.files import formats
-from fccu_simulator.files.schema import Section, parse, within
+from fccu_simulator.files.schema import Number, Section, parse, within
 
 MOST_BYTES = 20_000_000  # a full tape of a controller's answers takes about a third of this
 Count = Annotated[int, Field(ge=0, strict=True)]
+# Another processor or another CasADi release may round differently, so a replay may differ by this much.
+RELATIVE_TOLERANCE = 1e-6
+ABSOLUTE_TOLERANCE = 1e-9
+
+Agreement: TypeAlias = Literal["exact", "close", "different", "unknown"]
+"""How the end of a replay compares with the recorded end.
+
+"exact" is bit for bit, and "close" is within the tolerances. It is "unknown" when the checksum differs and the
+recording has no final values to compare.
+"""
 
 
 class Named(Section):
@@ -34,18 +46,43 @@ class End(Section):
     fingerprint: Count
 
 
+class FinalValues(Section):
+    state: dict[str, Number] = Field(min_length=1)
+    tags: dict[str, Number | None] = Field(min_length=1)
+    """None stands for a reading of bad quality."""
+
+
 class Recording(Section):
     format: int
     scenario: Named
     plant: Named
     tape: Taped
     end: End
+    final_values: FinalValues | None
 
 
-def fingerprint(simulation: Simulation) -> int:
-    """Of the true state and every numeric tag, to the last bit."""
+def _final_values(simulation: Simulation) -> dict[str, Any]:
     saved = simulation.save()
-    return zlib.crc32(json.dumps([saved["state"], saved["tags"]], sort_keys=True).encode())
+    return {"state": saved["state"], "tags": saved["tags"]}
+
+
+def _checksum(values: dict[str, Any]) -> int:
+    """Return a checksum of every bit of the true state and the numeric tags."""
+    return zlib.crc32(json.dumps([values["state"], values["tags"]], sort_keys=True).encode())
+
+
+def _all_close(recorded: Mapping[str, float | None], replayed: Mapping[str, float | None]) -> bool:
+    """Return whether every recorded value was reproduced. A tag that is newer than the recording is ignored."""
+    for name, expected in recorded.items():
+        if name not in replayed:
+            return False
+        value = replayed[name]
+        if value is None or expected is None:
+            if value != expected:
+                return False
+        elif not math.isclose(value, expected, rel_tol=RELATIVE_TOLERANCE, abs_tol=ABSOLUTE_TOLERANCE):
+            return False
+    return True
 
 
 def record(simulation: Simulation) -> dict[str, Any]:
@@ -56,6 +93,7 @@ def record(simulation: Simulation) -> dict[str, Any]:
             "only an exercise is recorded, and only while it is played from its own start",
         )
     files: dict[str, Any] = {"scenario": scenario, "plant": scenario.plant}
+    values = _final_values(simulation)
     return {
         "format": formats.RECORDING.version,
         **{
@@ -66,7 +104,8 @@ def record(simulation: Simulation) -> dict[str, Any]:
             for key, each in files.items()
         },
         "tape": tape,
-        "end": {"tick": simulation.tick, "fingerprint": fingerprint(simulation)},
+        "end": {"tick": simulation.tick, "fingerprint": _checksum(values)},
+        "final_values": values,
     }
 
 
@@ -99,7 +138,7 @@ class Replay:
         content = formats.RECORDING.upgrade(content, content["format"])
         with within("it is damaged"):
             recording = parse(Recording, content)
-            self._end = recording.end
+            self._end, self._final_values = recording.end, recording.final_values
             with within("plant"):
                 plant = make_plant(recording.plant.name, recording.plant.file)
                 plant = plant.starting_from(recording.tape.start)
@@ -109,21 +148,30 @@ class Replay:
             self._entries = read_entries(recording.tape.entries, plant.tags, self._end.tick)
         self.simulation = Simulation(self.scenario)
 
-    def play(self) -> bool:
-        """Returns whether it ended in the very state that the original did."""
-        simulation, faithful = self.simulation, True
+    def play(self) -> Agreement:
+        """Repeat the recorded actions, and compare the end of the run with the recorded end."""
+        simulation, refused = self.simulation, False
         try:
             for entry in self._entries:
                 simulation.advance(entry.tick - simulation.tick)
                 try:
                     simulation.perform(entry)
-                except Refusal as refusal:  # the original took it, so this run has gone another way
+                except Refusal as refusal:  # the original run accepted it, so this run differs
                     simulation.log("refused", "Simulation", "replay", str(refusal))
-                    faithful = False
+                    refused = True
             simulation.advance(self._end.tick - simulation.tick)
         except SolverError:
-            return False
-        return faithful and (simulation.tick, fingerprint(simulation)) == (
-            self._end.tick,
-            self._end.fingerprint,
-        )
+            return "different"
+        if refused or simulation.tick != self._end.tick:
+            return "different"
+        return self._compare(_final_values(simulation))
+
+    def _compare(self, values: dict[str, Any]) -> Agreement:
+        if _checksum(values) == self._end.fingerprint:
+            return "exact"
+        recorded = self._final_values
+        if recorded is None:
+            return "unknown"
+        if _all_close(recorded.state, values["state"]) and _all_close(recorded.tags, values["tags"]):
+            return "close"
+        return "different"

@@ -1,6 +1,8 @@
 import pytest
 from loops import LoopUnderTest
 
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Refusal
 
 
@@ -30,6 +32,54 @@ def test_each_cause_trips_on_its_reading_latches_and_makes_the_unit_safe(rig, me
     assert (rig["Safety.Tripped"], rig["Safety.FirstOut"]) == (True, first_out)
     assert max(rig[f"TrueValues.{name}"] for name in ("FeedFlow", "CatalystValve", "SpentValve")) < 0.01
     assert rig["TrueValues.RiserSteam"] == pytest.approx(3, abs=0.01)
+
+
+def hold_reading(simulation, measurement, reading, seconds):
+    """Bias a transmitter anew at each step, so that it shows `reading` while the plant reacts."""
+    for _ in range(seconds):
+        bias = reading - simulation.read(f"TrueValues.{measurement}")
+        simulation.write(f"Malfunctions.{measurement}.Bias", bias, "test")
+        simulation.advance(1)
+
+
+@pytest.fixture
+def unit():
+    simulation = Simulation(load_scenario(None, "unit"))
+    for loop in ("AirFlow", "FeedFlow"):  # in automatic they would chase the biased reading
+        simulation.write(f"Loops.{loop}.Manual", True, "test")
+    return simulation
+
+
+@pytest.mark.parametrize(
+    ("cause", "measurement", "limit", "margin"),
+    [
+        ("LowAir", "AirFlow", 6, -0.4),
+        ("LowFeed", "FeedFlow", 15, -0.9),
+        ("LowRiserTemperature", "RiserTemperature", 730, -2),
+        ("HighRiserTemperature", "RiserTemperature", 830, 2),
+        ("HighCycloneTemperature", "CycloneTemperature", 1090, 2),
+        ("LowRegeneratedValveDifferential", "RegeneratedValveDifferential", 7, -0.9),
+        ("LowSpentValveDifferential", "SpentValveDifferential", 7, -0.9),
+    ],
+)
+def test_each_cause_trips_at_its_documented_limit_after_three_seconds(
+    unit, cause, measurement, limit, margin
+):
+    if cause == "LowRegeneratedValveDifferential":  # the valve closes near this limit, and the riser cools
+        unit.write("Safety.LowRiserTemperature.Bypass", True, "test")
+    hold_reading(unit, measurement, limit - margin, 8)
+    hold_reading(unit, measurement, limit + margin, 3)
+    assert not unit.read("Safety.Tripped")
+    hold_reading(unit, measurement, limit + margin, 1)
+    assert unit.read("Safety.FirstOut") == cause
+
+
+def test_torch_oil_is_forbidden_below_780_k_and_permitted_again_above_782_k(unit):
+    permitted = []
+    for reading in (781, 779, 781, 783):
+        hold_reading(unit, "RegeneratorTemperature", reading, 1)
+        permitted.append(unit.read("Safety.TorchOilPermitted"))
+    assert permitted == [True, False, False, True]
 
 
 def test_a_spike_shorter_than_the_delay_and_a_failed_transmitter_do_not_trip(rig):

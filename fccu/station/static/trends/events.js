@@ -21,16 +21,17 @@ export const restoredAt = () =>
 
 export const alarmOf = ({ source }) => plant.alarms[source.split(".")[1]];
 
-function inChosenScale({ source, message }) {
-  return message.replace(/(?<= to )(-?[\d.]+) K(\/h)?/, (whole, number) =>
-    source in plant.tags ? `${Number(toShown(source, Number(number)).toFixed(2))} ${unitOf(source)}` : whole,
-  );
+function inChosenScale({ source, message, value, ramp }) {
+  if (!["K", "K/h"].includes(plant.tags[source]?.unit)) return message;
+  const shown = `${Number(toShown(source, value).toFixed(2))} ${unitOf(source)}`;
+  return ramp ? `ramp to ${shown} over ${Number(ramp.toPrecision(6))} s` : `set to ${shown}`;
 }
 
 function describeWrite(event) {
   const [group, name, leaf] = event.source.split(".");
-  const isSet = event.message === "set to true";
+  const isSet = event.value === 1;
   if (group === "Alarms" && leaf === "Acknowledged") return `Acknowledged: ${alarmOf(event).message}`;
+  if (event.value === null) return `${nameOf(event.source)} ${event.message}`;
   if (leaf === "Manual") return `${words(name)} to ${isSet ? "manual" : "automatic"}`;
   if (event.source === "Simulation.Paused") return isSet ? "Freeze" : "Run";
   if (plant.tags[event.source]?.kind === "switch") return `${words(event.source)}: ${isSet ? "on" : "off"}`;
@@ -40,10 +41,13 @@ function describeWrite(event) {
 export function describe(event) {
   const { kind, source, message } = event;
   if (kind === "write") return describeWrite(event);
-  if (kind === "run") return message.replace(/^the plant is now at .*/, "The plant was set to this time");
+  if (kind === "run") {
+    const isJump = ["Simulation.RestoreSnapshot", "Simulation.Backtrack"].includes(source);
+    return isJump ? "The plant was set to this time" : message;
+  }
   if (kind === "alarm") return `Alarm: ${message}`;
   if (kind === "refused") return `Refused: ${message}`;
-  if (kind === "trip") return `Unit ${message.replace(/\w+$/, words)}`;
+  if (kind === "trip") return `Unit ${event.tripCause ? `tripped; first out: ${words(event.tripCause)}` : message}`;
   if (kind === "alarm state" || kind === "warning") return message;
   return `${words(source)}: ${message}`;
 }

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from fccu_simulator.equipment.discrete_logic import Logic, Wiring
 from fccu_simulator.equipment.thresholds import Threshold, Thresholds
 from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.event_log import Details
 from fccu_simulator.models.base import internal
 from fccu_simulator.models.unit.parameters import Safety
 from fccu_simulator.tags.table import OPERATORS, Tag
@@ -137,7 +138,9 @@ class SafetySystem(Logic):
                 self._tag_values.put(f"Control.{name}.Manual", True)
         # Torch oil may be lit again while tripped, so its valve is not held: it must follow its demand to shut.
         self._tag_values.put("Loops.TorchOil.Manual", False)
-        self._wiring.log("trip", "Safety.Tripped", who, f"tripped; first out: {cause}")
+        self._wiring.log(
+            "trip", "Safety.Tripped", who, f"tripped; first out: {cause}", Details(trip_cause=cause)
+        )
 
     def save(self) -> Any:
         return {"thresholds": self._thresholds.save(), "first_out": self._tag_values.read("Safety.FirstOut")}
