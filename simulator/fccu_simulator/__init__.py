@@ -1,1 +1,1 @@
-"""The plants and everything that steps them. Nothing here knows a socket or the wall clock."""
+"""The plant models and the engine that runs them. This package uses neither sockets nor the wall clock."""

@@ -8,4 +8,4 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Expr: TypeAlias = Any
-"""A CasADi expression, or a plain number standing in for one."""
+"""A CasADi expression, or a plain number used in place of one."""

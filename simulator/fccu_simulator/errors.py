@@ -6,7 +6,7 @@ from enum import Enum
 
 
 class FccuError(Exception):
-    """A mistake in what the user gave us. The message names the place and the cause."""
+    """A mistake in the user's input. The message names the place and the cause."""
 
 
 class SolverError(Exception):
@@ -37,7 +37,7 @@ class Reason(Enum):
 
 
 class Refusal(FccuError):
-    """A write or a call that was turned down, and changed nothing."""
+    """A write or a method call was refused, and nothing has changed."""
 
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(message)
@@ -45,13 +45,13 @@ class Refusal(FccuError):
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
-    """Say that there is no such name, and offer the nearest one or, failing that, a short list."""
+    """Return a message for an unknown name. It suggests the nearest name, or else lists the choices if few."""
     choices = list(known)
-    folded = {choice.rpartition(".")[2].lower(): choice for choice in reversed(choices)}
-    folded |= {choice.lower(): choice for choice in choices}
+    by_lower_case = {choice.rpartition(".")[2].lower(): choice for choice in reversed(choices)}
+    by_lower_case |= {choice.lower(): choice for choice in choices}
     message = f"unknown {what} {name!r}"
-    if nearest := difflib.get_close_matches(name.lower(), folded, n=1):
-        return f"{message}; did you mean {folded[nearest[0]]!r}?"
+    if nearest := difflib.get_close_matches(name.lower(), by_lower_case, n=1):
+        return f"{message}; did you mean {by_lower_case[nearest[0]]!r}?"
     if 0 < len(choices) <= 16:
         return f"{message}; choose from {', '.join(choices)}"
     return message

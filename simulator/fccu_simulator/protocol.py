@@ -1,4 +1,4 @@
-"""The names and figures on which the server and its clients agree."""
+"""The constants that the server and its clients share."""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,14 +14,14 @@ WANT_REASONS = 0x80
 
 MIN_SPEED = 0.1
 MAX_SPEED = 1e6
-"""The top of the range of `Simulation.Speed` drops the pacing."""
+"""At this value of `Simulation.Speed`, the simulation runs as fast as it can."""
 
 MIN_LEASE, DEFAULT_LEASE, MAX_LEASE = 1.0, 10.0, 600.0  # wall-clock seconds
 MAX_MEMORY = 200_000  # characters of a controller's state
 
 
 class Identity(NamedTuple):
-    """What a server or a client is known by on a secure channel."""
+    """The certificate, private key and application URI that identify a server or a client."""
 
     certificate: "Certificate"
     key: "RSAPrivateKey"

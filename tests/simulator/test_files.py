@@ -52,7 +52,7 @@ def test_a_bundled_scenario_has_its_published_schedule(name):
     scenario = load_scenario(name)
     assert [f"Setpoints.{each}" for each in scenario.controlled] == [RISER, second]
     assert scenario.duration == (minutes and 60 * minutes)
-    assert {change.at / 60: change.set for change in scenario.file.event} == schedule
+    assert {event.at / 60: event.set for event in scenario.file.event} == schedule
 
 
 def test_the_reference_file_shows_every_default():

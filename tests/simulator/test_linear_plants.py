@@ -26,22 +26,19 @@ def closed_form(time):
     return 6.95 * -np.expm1(-np.maximum(time - 8.698, 0) / 41.178)
 
 
-def test_a_dead_time_that_is_no_whole_number_of_steps_is_true():
-    plant, seen = fccu.Plant("linear-3x3"), []
+def test_a_dead_time_of_a_fractional_number_of_steps_is_simulated_accurately():
+    plant, temperatures = fccu.Plant("linear-3x3"), []
     plant["Inputs.CatalystFlow"] = 1
     for _ in range(60):
         plant.step(1)
-        seen.append(plant["Measurements.RiserTemperature"])
-    assert seen[:8] == [0] * 8
-    assert seen == pytest.approx(closed_form(np.arange(1, 61)), abs=2e-4)
+        temperatures.append(plant["Measurements.RiserTemperature"])
+    assert temperatures[:8] == [0] * 8
+    assert temperatures == pytest.approx(closed_form(np.arange(1, 61)), abs=2e-4)
 
 
 def test_the_linear_model_holds_dead_time_exactly_in_frequency_and_in_time():
-    linear, omega, time = (
-        load_plant("linear-3x3").linear(INPUTS, OUTPUTS),
-        np.geomspace(1e-3, 10, 9),
-        np.arange(0, 90.0),
-    )
+    linear = load_plant("linear-3x3").linear(INPUTS, OUTPUTS)
+    omega, time = np.geomspace(1e-3, 10, 9), np.arange(0, 90.0)
     assert linear.response(omega)[:, 0, 0] == pytest.approx(
         6.95 * np.exp(-8.698j * omega) / (41.178j * omega + 1)
     )
@@ -63,7 +60,7 @@ def test_the_sampled_model_is_what_a_controller_sees(tmp_path, period):
         assert plant["Measurements.Y"] - 100 == pytest.approx((c @ state + d @ moves)[0], abs=2e-3)
 
 
-def test_what_is_on_its_way_through_a_dead_time_is_saved(tmp_path):
+def test_a_snapshot_keeps_the_contents_of_a_dead_time(tmp_path):
     first, second = (Simulation(load_scenario(None, toml(tmp_path, "p", MIXED))) for _ in range(2))
     first.write("Inputs.V", 1, "test")
     first.advance(4)

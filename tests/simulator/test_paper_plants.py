@@ -33,23 +33,26 @@ def test_the_five_lump_riser_meets_its_check_values(riser):
 
 @settings(max_examples=30)
 @given(st.tuples(*(st.floats(tag.low, tag.high) for tag in (*five_lump.INPUTS.values(), five_lump.ACTIVITY))))
-def test_it_conserves_mass_at_every_height_and_agrees_with_an_adaptive_solver(riser, model_input):
+def test_the_five_lump_riser_conserves_mass_and_agrees_with_an_adaptive_solver(riser, model_input):
     found = readings(riser, np.array(model_input[:3]), np.array(model_input))
     exact = solve_ivp(
         lambda _, point: (
-            five_lump.slopes(point, model_input[0], model_input[3], five_lump.Parameters()).full().ravel()
+            five_lump.derivatives(point, model_input[0], model_input[3], five_lump.Parameters())
+            .full()
+            .ravel()
         ),
         (0, 1),
         [1, 0, 0, 0, 0, found["InletTemperature"]],
         t_eval=[0.1, 0.25, 0.5, 0.75, 1],
         rtol=1e-7,
     )
-    for ending, (*fractions, temperature) in zip(
+    for suffix, (*fractions, temperature) in zip(
         ["At10", "At25", "At50", "At75", ""], exact.y.T, strict=True
     ):
-        lumps = [found[name + ending] for name in LUMPS]
-        assert (sum(lumps), min(lumps) >= 0) == (approx(100, abs=1e-9), True)
-        assert [*lumps, found[f"RiserTemperature{ending}"]] == approx(
+        lumps = [found[name + suffix] for name in LUMPS]
+        assert sum(lumps) == approx(100, abs=1e-9)
+        assert min(lumps) >= 0
+        assert [*lumps, found[f"RiserTemperature{suffix}"]] == approx(
             [*100 * np.array(fractions), temperature], abs=0.02
         )
 
@@ -59,15 +62,13 @@ def test_each_of_the_two_beds_balances_its_coke_oxygen_and_heat():
     x = dict(zip((state.name for state in plant.model.states), plant.state, strict=True))
     flow, air = plant.model_input[:2]
     for before, bed, share in (("stripper", "first_bed", 0.8), ("first_bed", "regenerator", 0.2)):
-        burnt, hot = (
-            flow * (x[f"{before}_coke"] - x[f"{bed}_coke"]) / COKE_MOLAR_MASS,
-            x[f"{bed}_temperature"],
-        )
+        burnt = flow * (x[f"{before}_coke"] - x[f"{bed}_coke"]) / COKE_MOLAR_MASS
+        temperature = x[f"{bed}_temperature"]
         oxygen = share * air / AIR_MOLAR_MASS * (p.air_oxygen - x[f"{bed}_oxygen"])
         to_co2 = 2 * (oxygen / burnt - 1)
-        warmed = flow * 1005 * (hot - x[f"{before}_temperature"]) + share * air * p.air_heat_capacity * (
-            hot - 360
-        )
+        warmed = flow * 1005 * (
+            temperature - x[f"{before}_temperature"]
+        ) + share * air * p.air_heat_capacity * (temperature - 360)
         assert 0.5 < to_co2 < 0.7
         assert warmed == approx(burnt * (p.burn_heat + CO_HEAT_OF_COMBUSTION * to_co2), rel=1e-6)
 
@@ -82,10 +83,10 @@ def test_the_two_stage_plant_stays_finite_at_the_ends_of_its_ranges():
 
 @pytest.mark.parametrize("plant", ["linear-2x2", "linear-3x3", "five-lump", "two-stage"])
 @pytest.mark.slow
-def test_each_meets_its_expectations_over_opc_ua_with_the_numbers_of_a_run_in_process(start, tmp_path, plant):
-    judge = start("test", f"{plant}-steps", "--controller", f"{plant}-pi", "--port=0", "--out", "a")
+def test_each_plant_passes_over_opc_ua_and_matches_a_run_in_process(start, tmp_path, plant):
+    command = start("test", f"{plant}-steps", "--controller", f"{plant}-pi", "--port=0", "--out", "a")
     local = api.simulate(f"{plant}-steps").trend
-    assert judge.finish() == 0, judge.output
+    assert command.finish() == 0, command.output
     assert read_trend(tmp_path / "a")["Inputs.CatalystFlow"] == approx(local["Inputs.CatalystFlow"], abs=1e-9)
 
 

@@ -16,14 +16,14 @@ MODEL_INPUTS = INPUTS + DISTURBANCES
 
 
 @pytest.fixture(scope="module")
-def shared():
+def shared_plant():
     return fccu.Plant()
 
 
 @pytest.fixture
-def plant(shared):
-    shared.reset()
-    return shared
+def plant(shared_plant):
+    shared_plant.reset()
+    return shared_plant
 
 
 def measured(plant, names=TEMPERATURES):
@@ -83,19 +83,19 @@ def test_the_linear_model_has_the_check_poles_gains_and_feedthrough(plant):
 
 
 def riser(cr, tr, fs, ff, tf, activity):
-    """Outlet temperature, oil and gasoline, integrated over the height. It shares nothing with the product."""
+    """Integrate the outlet temperature, oil and gasoline over the height, without the simulator's code."""
     ratio, oil = fs / ff, ff * (2671 + 0.035 * 1900)
 
     def temperature(y_oil):
         return (fs * 1005 * tr + oil * tf - ff * 156e3 - 506.2e3 * ff * (1 - y_oil)) / (fs * 1005 + oil)
 
-    def slopes(y, z):
+    def derivatives(y, z):
         g = ratio * 9.6 * activity * max(1 - 80 * cr, 0) * exp(-0.12 * 9.6 * ratio * z)
         rt = 8.314 * temperature(y[0])
         k1, k3 = 1.364e6 * exp(-101.5e3 / rt), 4.22e5 * exp(-112.6e3 / rt)
         return -k1 * y[0] ** 2 * g, (0.75 * k1 * y[0] ** 2 - k3 * y[1]) * g
 
-    y_oil, y_gasoline = odeint(slopes, [1, 0], [0, 1], rtol=1e-9, atol=1e-11)[-1]
+    y_oil, y_gasoline = odeint(derivatives, [1, 0], [0, 1], rtol=1e-9, atol=1e-11)[-1]
     return temperature(y_oil), y_oil, y_gasoline
 
 
@@ -126,7 +126,7 @@ def balances(state, fs, fa, ff, tf, coke_factor, activity, t_air):
     ],
     ids=["all up", "all down", "excess air"],
 )
-def test_the_stepper_follows_an_independent_solution(plant, model_input):
+def test_the_integrator_follows_an_independent_solution(plant, model_input):
     times = [2, 10, 60, 600, 1800]
     solution = solve_ivp(
         lambda _, state: balances(state, *model_input)[0],
@@ -153,16 +153,19 @@ model_inputs = st.tuples(
 
 @settings(max_examples=60)
 @given(st.lists(st.tuples(model_inputs, st.sampled_from([1, 30, 900])), min_size=1, max_size=4))
-def test_no_inputs_in_range_give_nan_or_a_negative_concentration(shared, moves):
-    shared.reset()
+def test_no_inputs_in_range_give_nan_or_a_negative_concentration(shared_plant, moves):
+    shared_plant.reset()
     for model_input, seconds in moves:
         for tag, value in zip(MODEL_INPUTS, model_input, strict=True):
-            shared[tag.name] = value
-        shared.step(seconds)
-        values = np.r_[shared.state, [shared[tag] for tag in shared.tags if tag.startswith("Measurements.")]]
+            shared_plant[tag.name] = value
+        shared_plant.step(seconds)
+        values = np.r_[
+            shared_plant.state,
+            [shared_plant[tag] for tag in shared_plant.tags if tag.startswith("Measurements.")],
+        ]
         assert np.isfinite(values).all()
         assert (values >= 0).all()
-        assert shared["Measurements.GasolineYield"] <= shared["Measurements.Conversion"] <= 100
+        assert shared_plant["Measurements.GasolineYield"] <= shared_plant["Measurements.Conversion"] <= 100
 
 
 @pytest.mark.parametrize(("catalyst", "air"), [(0, 0), (0, 60), (490, 0), (490, 60)])

@@ -1,4 +1,4 @@
-"""The `[exercise]` table of a scenario: what the trainee is told, how they are scored, and one way to do well."""
+"""The `[exercise]` table of a scenario: the trainee's briefing, the scoring, and a model solution."""
 
 from typing import Annotated, Literal, Self
 
@@ -13,7 +13,11 @@ from fccu_simulator.tags.table import Role, TagTable
 
 
 class Criterion(Window):
-    """All of its points at a measure of `full` or less, none at `zero` or more, and in proportion between."""
+    """One part of the score.
+
+    It earns all its points if the measure is `full` or less, and none if it is `zero` or more.
+    Between the two, the points fall linearly.
+    """
 
     name: str
     measure: Literal["outside", "recover", "acknowledge", "trips", "margin"]
@@ -23,17 +27,17 @@ class Criterion(Window):
     tag: str | None = None
     within: Span | None = None
     rate: Number | None = None
-    """For margin: dollars an hour to compare with. The default is the margin at time zero."""
+    """The reference for the measure "margin", in dollars an hour. The default is the margin at time zero."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if self.zero <= self.full:
             raise ValueError("zero must be more than full")
-        needs_band = self.measure in ("outside", "recover")
-        if (self.tag is not None, self.within is not None) != (needs_band, needs_band):
-            raise ValueError(
-                f"the measure {self.measure} takes {'both tag and' if needs_band else 'neither tag nor'} within"
-            )
+        if self.measure in ("outside", "recover"):
+            if self.tag is None or self.within is None:
+                raise ValueError(f"the measure {self.measure} takes both tag and within")
+        elif self.tag is not None or self.within is not None:
+            raise ValueError(f"the measure {self.measure} takes neither tag nor within")
         return self
 
 
@@ -58,19 +62,17 @@ class Exercise(Section):
         for number, criterion in enumerate(self.score, 1):
             with within(f"score {number}"):
                 criterion.check_times(duration)
-                _check_number(
-                    tags,
-                    "TrueValues.Margin"
-                    if criterion.measure == "margin"
-                    else criterion.tag or "Simulation.Time",
-                )
-        for number, change in enumerate(self.solution, 1):
+                if criterion.measure == "margin":
+                    _check_number(tags, "TrueValues.Margin")
+                elif criterion.tag:
+                    _check_number(tags, criterion.tag)
+        for number, event in enumerate(self.solution, 1):
             with within(f"solution {number}"):
-                change.check(tags)
-                if change.when and Role.OPERATOR not in tags[change.when.tag].readers:
-                    raise FccuError(f"an operator cannot see {change.when.tag}")
-                if barred := [name for name in change.set if Role.OPERATOR not in tags[name].writers]:
-                    raise FccuError(f"an operator cannot write {barred[0]}")
+                event.check(tags)
+                if event.when and Role.OPERATOR not in tags[event.when.tag].readers:
+                    raise FccuError(f"an operator cannot see {event.when.tag}")
+                if forbidden := [name for name in event.set if Role.OPERATOR not in tags[name].writers]:
+                    raise FccuError(f"an operator cannot write {forbidden[0]}")
 
 
 def _check_number(tags: TagTable, name: str) -> None:

@@ -1,4 +1,4 @@
-"""A scenario's `[[expect]]` tables: what should come of a run."""
+"""A scenario's `[[expect]]` tables, which state the conditions that a run must meet."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any, Self, TypeAlias
@@ -12,7 +12,7 @@ from fccu_simulator.files.schema import Duration, NonNegative, Section, Span, se
 TIME_METRICS = ("rise_time", "settling_time")
 OUTPUT_METRICS = ("iae", "ise", "itae", "max_error", "overshoot", *TIME_METRICS)
 INPUT_METRICS = ("total_variation",)
-FORBIDDABLE = ("trip", "alarm")
+FORBIDDABLE_EVENTS = ("trip", "alarm")
 
 
 def _one_of(what: str, name: str, known: Sequence[str]) -> str:
@@ -22,7 +22,7 @@ def _one_of(what: str, name: str, known: Sequence[str]) -> str:
 
 
 class Window(Section):
-    """A stretch of the run, with both of its ends."""
+    """A time interval of the run. Both ends are included."""
 
     start: Duration = Field(0.0, alias="from")
     end: Duration | None = Field(None, alias="to")
@@ -35,31 +35,31 @@ class Window(Section):
             raise FccuError(f"to {end:g} s, after the scenario's end at {duration:g} s")
 
     def ticks(self, step: float, last: int) -> range:
-        """Its plant steps, in a run that ends at `last`. As with an event, a time is rounded up to a step."""
+        """Return the window's steps in a run that ends at step `last`. Times are rounded up to a step."""
         end = last if self.end is None else steps_until(self.end, step)
         return range(steps_until(self.start, step), end + 1)
 
 
 class Band(Window):
-    """A tag stays within a range."""
+    """The expectation that a tag stays within a range."""
 
     tag: str
     within: Span
 
 
 class Absence(Window):
-    """No event of a kind is logged."""
+    """The expectation that no event of a given kind is logged."""
 
     no: str
 
     @field_validator("no")
     @classmethod
     def _is_a_kind(cls, kind: str) -> str:
-        return _one_of("kind of event", kind, FORBIDDABLE)
+        return _one_of("kind of event", kind, FORBIDDABLE_EVENTS)
 
 
 class Ceiling(Section):
-    """A figure of the whole run's summary stays at or below a limit."""
+    """The expectation that a metric of the whole run is at or below a limit."""
 
     metric: str
     of: str
@@ -81,8 +81,8 @@ class Ceiling(Section):
 Expectation: TypeAlias = Band | Absence | Ceiling
 
 
-def _by_its_keys(table: object) -> object:
-    """Choose the form first, so that a mistake is reported against that form alone."""
+def _parse_expectation(table: object) -> object:
+    """Choose the form of expectation from the table's keys, so that errors refer to that form alone."""
     if isinstance(table, Expectation):
         return table
     if not isinstance(table, dict):
@@ -93,7 +93,7 @@ def _by_its_keys(table: object) -> object:
     raise ValueError("give tag and within; or metric, of and at_most; or no")
 
 
-ExpectTable = Annotated[Expectation, BeforeValidator(_by_its_keys)]
+ExpectTable = Annotated[Expectation, BeforeValidator(_parse_expectation)]
 
 
 def check_against(expectation: Expectation, plant: LoadedPlant, controlled: Sequence[str]) -> None:

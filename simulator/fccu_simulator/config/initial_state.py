@@ -1,4 +1,4 @@
-"""Where a plant starts: at rest under given inputs, or at a given state."""
+"""A plant's initial state: either a steady state for given inputs, or a state given directly."""
 
 import numpy as np
 from pydantic import Field, StrictBool
@@ -23,15 +23,13 @@ class InitialState(Section):
 def starting_point(
     model: Model, tags: TagTable, start: InitialState
 ) -> tuple[Array, Array, dict[str, float]]:
-    """The state and the drives at time zero, and the other tags that the start sets."""
+    """Return the state and the model inputs at time zero, and the values of the other tags that `start` sets."""
     state, model_input = model.design_state, model.design_model_input
-    settings, model_inputs = (
-        {},
-        {tag.name for tag in (*model.model_inputs, *(view.tag for view in model.views))},
-    )
+    settings = {}
+    input_names = {tag.name for tag in model.model_inputs} | {view.tag.name for view in model.views}
     for name, value in start.set.items():
         number = tags.find(name).accept(value)
-        if name in model_inputs:
+        if name in input_names:
             index, factor = model.model_input_index(name)
             model_input[index] = number * factor
         else:
@@ -51,14 +49,19 @@ def starting_point(
     if start.hold and start.steady is False:
         raise FccuError("hold searches for a steady state, so it cannot go with steady = false")
 
-    if start.hold or (not start.state if start.steady is None else start.steady):
-        state, model_input = _settle(model, state, model_input, start)
+    steady = start.steady
+    if steady is None:
+        steady = not start.state
+    if start.hold or steady:
+        state, model_input = _find_steady_state(model, state, model_input, start)
     if not np.isfinite(model.outputs(state, model_input)).all():
         raise FccuError("the equations give no finite result here; check the parameters and the state")
     return state, model_input, settings
 
 
-def _settle(model: Model, state: Array, model_input: Array, start: InitialState) -> tuple[Array, Array]:
+def _find_steady_state(
+    model: Model, state: Array, model_input: Array, start: InitialState
+) -> tuple[Array, Array]:
     try:
         return steady_state(
             model, state, model_input, start.hold, [f"Inputs.{name}" for name in start.adjust]

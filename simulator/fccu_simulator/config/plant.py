@@ -50,7 +50,7 @@ class LoadedPlant:
     state: Array
     model_input: Array
     settings: Mapping[str, float]
-    """At time zero: the state, the inputs and disturbances, and any other tags that are not at their defaults."""
+    """The other tags that are not at their defaults. Like `state` and `model_input`, these are for time zero."""
     condition: str = DESIGN
 
     @property
@@ -62,7 +62,7 @@ class LoadedPlant:
         return {DESIGN: self.file.start} | self.file.conditions
 
     def linear(self, inputs: Sequence[str], outputs: Sequence[str]) -> LinearModel:
-        """The linear model at time zero, between inputs and measurements given by their short names."""
+        """Linearise the plant at time zero. Inputs and measurements are given by their short names."""
         check_names("inputs", "input", inputs, self.tags.group("Inputs"))
         check_names("outputs", "measurement", outputs, self.tags.group("Measurements"))
         return linear_model(
@@ -84,7 +84,7 @@ def load_plant(source: Source) -> LoadedPlant:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`base` with `changes` laid over it, table by table."""
+    """Return `base` updated with `changes`. Nested tables are merged key by key."""
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
@@ -93,16 +93,19 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 
 
 def make_plant(name: str, data: Mapping[str, Any]) -> LoadedPlant:
-    """The plant that the tables of a plant file describe.
+    """Build a plant from the tables of a plant file.
 
-    It has the instruments, alarms and starting conditions of its model's bundled plant, unless it says otherwise.
+    It inherits the instruments, alarms and starting conditions of its model's bundled plant, and may override them.
     """
-    if own := bundled("plant").get(str(data.get("model"))):
-        inherited = {key: table for key, table in read_toml(own, formats.PLANT).items() if key in INHERITED}
-        replaced = data.get("conditions")
+    if bundled_path := bundled("plant").get(str(data.get("model"))):
+        inherited = {
+            key: table for key, table in read_toml(bundled_path, formats.PLANT).items() if key in INHERITED
+        }
+        given_conditions = data.get("conditions")
         data = merged(inherited, data)
-        if isinstance(replaced, dict):  # half of one starting condition and half of another would be neither
-            data["conditions"] |= replaced
+        if isinstance(given_conditions, dict):
+            # A starting condition is replaced whole, because a mixture of two would have no meaning.
+            data["conditions"] |= given_conditions
     file = parse(PlantFile, data)
     model = build_model(file.model, file.parameters)
     check_names("instruments", "measurement", file.instruments, [tag.short for tag in model.measurements])

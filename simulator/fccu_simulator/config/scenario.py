@@ -1,4 +1,4 @@
-"""A scenario file: which plant, for how long, what happens to it, and what should come of that."""
+"""A scenario file: the plant, the duration, the events and the expected results."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -32,9 +32,9 @@ class ScenarioFile(Section):
 
     @model_validator(mode="after")
     def _events_fall_within_the_run(self) -> Self:
-        for number, change in enumerate(self.event, 1):
-            if self.duration is not None and change.at > self.duration:
-                raise ValueError(f"event {number}: at {change.at:g} s, after the end at {self.duration:g} s")
+        for number, event in enumerate(self.event, 1):
+            if self.duration is not None and event.at > self.duration:
+                raise ValueError(f"event {number}: at {event.at:g} s, after the end at {self.duration:g} s")
         for number, expectation in enumerate(self.expect, 1):
             try:
                 if isinstance(expectation, Window):
@@ -61,9 +61,9 @@ class Scenario:
             "instruments", "measurement", self.file.instruments, [t.short for t in model.measurements]
         )
         tags = self.plant.tags
-        for number, change in enumerate(self.file.event, 1):
+        for number, event in enumerate(self.file.event, 1):
             with within(f"event {number}"):
-                change.check(tags)
+                event.check(tags)
         for number, expectation in enumerate(self.file.expect, 1):
             with within(f"expect {number}"):
                 check_against(expectation, self.plant, self.controlled)
@@ -77,7 +77,7 @@ class Scenario:
 
     @property
     def controller(self) -> str:
-        """For a command that is given none: a bundled name, a path, or "none"."""
+        """The controller to use if a command names none: a bundled name, a path, or "none"."""
         return self.file.controller or ("pi-wide" if self.file.exercise else "pi")
 
     @property
@@ -89,9 +89,10 @@ class Scenario:
         return self.plant.file.seed if self.file.seed is None else self.file.seed
 
     def instrument(self, name: str) -> Instrument:
-        """The plant's instrument, with the scenario's settings over its own."""
-        own, extra = (file.instruments.get(name, Instrument()) for file in (self.plant.file, self.file))
-        return own.model_copy(update=extra.model_dump(exclude_unset=True))
+        """Return the plant's instrument settings, overridden by those of the scenario."""
+        settings = self.plant.file.instruments.get(name, Instrument())
+        overrides = self.file.instruments.get(name, Instrument())
+        return settings.model_copy(update=overrides.model_dump(exclude_unset=True))
 
 
 def load_scenario(
@@ -100,9 +101,9 @@ def load_scenario(
     duration: float | None = None,
     start: str | None = None,
 ) -> Scenario:
-    """Load a scenario and its plant. `plant`, `duration` and `start` take the place of the file's own.
+    """Load a scenario and its plant. `plant`, `duration` and `start` override the values in the file.
 
-    With no `source`, nothing happens to the plant.
+    If `source` is None, the scenario has no events.
     """
     path, file = Path("none"), ScenarioFile.model_validate({})
     if source is not None:

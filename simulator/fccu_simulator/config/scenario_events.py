@@ -1,4 +1,4 @@
-"""A change of tags at a time or on a condition, as scenarios and solutions list them."""
+"""The events of a scenario or an exercise's solution. Each sets tags at a time or on a condition."""
 
 from typing import Self
 
@@ -10,6 +10,8 @@ from fccu_simulator.tags.table import Tag, TagTable, Value
 
 
 class Trigger(Section):
+    """The `when` of an event: a condition on the value of one tag."""
+
     tag: str
     above: Number | None = None
     below: Number | None = None
@@ -28,13 +30,17 @@ class Trigger(Section):
 
     def check(self, tags: TagTable) -> None:
         kind = tags.find(self.tag).kind
-        if kind is not (float if self.equals is None else type(self.equals)):
+        tested_kind = float if self.equals is None else type(self.equals)
+        if kind is not tested_kind:
             wanted = {float: "above or below", bool: "equals = true or false", str: "equals and a text"}[kind]
             raise FccuError(f"when: {self.tag} is tested with {wanted}")
 
 
 class ScenarioEvent(Section):
-    """An `[[event]]`: tags to set, at once or over a ramp. With `when`, it waits from `at` for that, once."""
+    """An `[[event]]` table, which sets tags at once or along a ramp.
+
+    With `when`, the event happens once: the first time that the condition holds, at or after `at`.
+    """
 
     at: Duration = 0.0
     when: Trigger | None = None
@@ -63,5 +69,5 @@ class ScenarioEvent(Section):
 
 
 def as_written(tag: Tag, value: object) -> object:
-    """In a file, a switch may also be set with 0 or 1, like the severities beside it."""
+    """Convert 0 or 1 for a Boolean tag. Files may use these, as they do for a malfunction's severity."""
     return bool(value) if tag.kind is bool and value in (0, 1) else value

@@ -12,7 +12,7 @@ LONGEST_RUN = 1e10  # s
 
 
 def plant_tags(model: Model, alarms: Iterable[str] = ()) -> TagTable:
-    """Every tag of a simulation of `model`. Those that move as one array stand next to each other."""
+    """Return every tag of a simulation of `model`. Tags that are updated as one array must stay adjacent."""
     inputs = [*TagTable(model.model_inputs).group("Inputs").values(), *(view.tag for view in model.views)]
     return TagTable(
         [

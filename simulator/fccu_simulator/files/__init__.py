@@ -1,1 +1,1 @@
-"""What every stored file needs: finding, decoding, checking, versioning and writing it."""
+"""Finding, decoding, checking, versioning and writing stored files."""

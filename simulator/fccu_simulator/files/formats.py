@@ -53,7 +53,7 @@ SNAPSHOT = StoredFormat[Tables]()
 """A checkpoint is a snapshot too."""
 RECORDING = StoredFormat[Tables]((_add_final_values,))
 SWEEP = StoredFormat[Tables]()
-"""The sweep.json by which a sweep's folder is resumed."""
+"""The format of sweep.json, which lets an interrupted sweep resume."""
 
 # The results below are written for users' own tools. Keys may be added to them without a new version.
 RUN_SUMMARY = StoredFormat[Tables]()
@@ -62,6 +62,6 @@ SWEEP_SUMMARY = StoredFormat[Tables]()
 DESIGN_SUMMARY = StoredFormat[Tables]()
 JUNIT_REPORT = StoredFormat[Tables]()
 
-# The history is an SQLite file, so its format stands beside its schema, in fccu_opcua_server/history/store.py.
+# The history is an SQLite file, so its format is defined with its schema, in fccu_opcua_server/history/store.py.
 
 OF_KIND = {"plant": PLANT, "scenario": SCENARIO, "exercise": SCENARIO, "controller": CONTROLLER}

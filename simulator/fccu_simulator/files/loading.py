@@ -42,10 +42,10 @@ def bundled(kind: Kind) -> dict[str, Path]:
 
 
 def locate(kind: Kind, source: Source, beside: Path | None = None) -> Path:
-    """The file for a bundled name or a path. A relative path counts from the file `beside`, if given."""
-    names = bundled(kind) | (
-        bundled("exercise") if kind == "scenario" else {}
-    )  # an exercise is a scenario too
+    """Find the file for a bundled name or a path. A relative path starts in the folder of `beside`, if given."""
+    names = bundled(kind)
+    if kind == "scenario":
+        names |= bundled("exercise")  # An exercise is a scenario too.
     if isinstance(source, str) and source in names:
         return names[source]
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on ~old.toml)
@@ -59,7 +59,7 @@ def locate(kind: Kind, source: Source, beside: Path | None = None) -> Path:
 
 
 def read_text(path: Path) -> str:
-    """The text of a file, by its byte-order mark or else as UTF-8. Undecodable bytes become U+FFFD."""
+    """Read a UTF-8, UTF-16 or UTF-32 text file. Bytes that cannot be decoded become U+FFFD."""
     if path.is_dir():
         raise FccuError(f"{path}: this is a folder, not a file")
     try:
@@ -69,14 +69,24 @@ def read_text(path: Path) -> str:
         raise FccuError(f"{path}: {error.strerror}") from None
     if len(raw) > MAX_FILE_BYTES:
         raise FccuError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    unmarked = "utf-16-le" if raw[1:2] == b"\0" else "utf-16-be" if raw[:1] == b"\0" else "utf-8"
-    encoding = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), unmarked)
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    text = raw.decode(_detect_encoding(raw), errors="replace").lstrip("\ufeff").rstrip("\x1a")
     return re.sub(r"\r+\n|\r", "\n", text).replace("\u00a0", " ")
 
 
+def _detect_encoding(raw: bytes) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of its first character.
+    if raw[1:2] == b"\0":
+        return "utf-16-le"
+    if raw[:1] == b"\0":
+        return "utf-16-be"
+    return "utf-8"
+
+
 def read_toml(path: Path, stored_format: StoredFormat[Tables]) -> dict[str, Any]:
-    """The tables of a TOML file, brought up to the present version and without the `format` key."""
+    """Read a TOML file, migrate it to the present version, and return its tables without the `format` key."""
     text = read_text(path)
     try:
         data = tomllib.loads(text)
@@ -84,7 +94,8 @@ def read_toml(path: Path, stored_format: StoredFormat[Tables]) -> dict[str, Any]
         raise FccuError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
     except RecursionError:
         raise FccuError(f"{path}: not valid TOML: it is nested too deeply") from None
-    if "\ufffd" in repr(data):  # in a comment, a legacy code page does no harm
+    # Only the parsed data is checked, because an undecodable letter in a comment does no harm.
+    if "\ufffd" in repr(data):
         raise FccuError(f"{path}: a value holds letters in an unknown encoding; save the file as UTF-8")
     version = data.pop("format", None)
     if version is None:

@@ -24,7 +24,7 @@ def _number(value: object) -> float:
 
 
 def seconds(value: object) -> float:
-    """A duration, given as a number of seconds or as text such as "90 min"."""
+    """Convert a duration to seconds. It may be a number of seconds, or text such as "90 min"."""
     if isinstance(value, str):
         match = re.fullmatch(r"\s*(-?\d+(?:[.,]\d+)?)\s*([a-z]*)\s*", value.lower())
         unit = (match[2] or "s") if match else ""
@@ -58,11 +58,12 @@ def flatten(table: object) -> object:
     flat: dict[str, object] = {}
     for key, value in table.items():
         inner = flatten(value)
-        named = (
-            {f"{key}.{k}": v for k, v in inner.items()} if isinstance(inner, dict) and inner else {key: value}
-        )
-        if twice := flat.keys() & named.keys():
-            raise ValueError(f"{min(twice)} is given twice")
+        if isinstance(inner, dict) and inner:
+            named = {f"{key}.{inner_key}": inner_value for inner_key, inner_value in inner.items()}
+        else:
+            named = {key: value}
+        if duplicates := flat.keys() & named.keys():
+            raise ValueError(f"{min(duplicates)} is given twice")
         flat.update(named)
     return flat
 
@@ -78,7 +79,7 @@ TagValues = Annotated[dict[str, Any], BeforeValidator(flatten)]
 
 
 class Section(BaseModel):
-    """A table in a file. A key that it does not know is an error."""
+    """A table in a file. An unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 
@@ -125,11 +126,11 @@ def within(place: object) -> Iterator[None]:
 
 
 def whole_steps(duration: float, step: float) -> int | None:
-    """How many steps make `duration`, or None if it is not a whole number of them."""
+    """Return the number of steps in `duration`, or None if that is not a whole number."""
     count = round(duration / step)
     return count if math.isclose(count * step, duration, rel_tol=1e-12, abs_tol=1e-9 * step) else None
 
 
 def steps_until(time: float, step: float) -> int:
-    """The first step at or after `time`."""
+    """Return the number of the first step at or after `time`."""
     return math.ceil(time / step - 1e-9)

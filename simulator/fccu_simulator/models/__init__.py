@@ -19,7 +19,7 @@ MODELS = {
 
 
 def resolve_parameters(name: str, parameters: Mapping[str, Any]) -> Any:
-    """The named model's parameters, with these in place of its defaults."""
+    """Return the named model's parameters, with `parameters` overriding the defaults."""
     if name not in MODELS:
         raise FccuError(unknown("model", name, MODELS))
     return parse(importlib.import_module(MODELS[name]).Parameters, parameters, under="parameters")

@@ -1,4 +1,4 @@
-"""What a plant model is: named states and tags, and one set of equations that relates them."""
+"""The definition of a plant model: named states and tags, and the equations that relate them."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -34,18 +34,21 @@ class Balances(NamedTuple):
     outputs: Mapping[str, Expr]
     """The true value of each measurement, by short name, in the tag's unit."""
     valid: Expr = 1.0
-    """Whether the equations can be believed at this state."""
+    """Whether the equations are valid at this state."""
     signals: Mapping[str, Expr] = {}
-    """What the model's logic needs to know, besides the measurements."""
+    """The values that the model's discrete logic needs, besides the measurements."""
 
 
 def internal(name: str) -> Tag:
-    """A drive that the model's logic sets. It is not served."""
+    """Make a model input that the model's logic sets. Clients cannot see it."""
     return Tag(f"Internal.{name}", "")
 
 
 class Delay(NamedTuple):
-    """The internal drive `target` is what `source` was some seconds ago. It feeds a lag of `lag` seconds."""
+    """A dead time: the internal input `target` is `source` delayed by `seconds`.
+
+    The delayed signal enters a first-order lag with the time constant `lag`, in seconds.
+    """
 
     source: str
     target: str
@@ -54,7 +57,7 @@ class Delay(NamedTuple):
 
 
 DELAYING = internal("Delaying")
-"""1 in a simulation. At 0 the equations pass their dead times by, as a steady state needs."""
+"""This is 1 in a simulation. At 0 the equations bypass their dead times, as the steady-state search needs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +66,13 @@ class Model:
 
     states: tuple[State, ...]
     model_inputs: tuple[Tag, ...]
-    """What acts on the equations from outside: inputs, disturbances and malfunctions; then internal ones."""
+    """Everything that acts on the equations from outside: inputs, disturbances, malfunctions, then internal inputs."""
     measurements: tuple[Tag, ...]
     setpoints: tuple[Tag, ...]
     controlled: tuple[str, ...]
     """The measurements under control when no scenario says otherwise."""
     equations: Callable[[Mapping[str, Expr], Mapping[str, Expr]], Balances]
-    """From the states by name and the drives by tag name."""
+    """The equations take the states by name and the model inputs by tag name."""
     views: tuple[View, ...] = ()
     delays: tuple[Delay, ...] = ()
     signals: tuple[str, ...] = ()
@@ -87,8 +90,8 @@ class Model:
 
     @cached_property
     def function(self) -> Expr:
-        """The CasADi function (state, drive) → (rates, outputs, validity and signals), in declared order."""
-        state, model_input = ca.SX.sym("state", len(self.states)), ca.SX.sym("drive", len(self.model_inputs))
+        """The CasADi function (state, model input) → (rates, outputs, validity and signals), in declared order."""
+        state, model_input = ca.SX.sym("state", len(self.states)), ca.SX.sym("input", len(self.model_inputs))
         balances = self.equations(
             {s.name: state[i] for i, s in enumerate(self.states)},
             {tag.name: model_input[i] for i, tag in enumerate(self.model_inputs)},
@@ -101,7 +104,7 @@ class Model:
 
     @cached_property
     def jacobian(self) -> Expr:
-        """The CasADi function (state, drive) → the exact derivative of the rates by the state."""
+        """The CasADi function (state, model input) → the exact derivative of the rates by the state."""
         state, model_input = self.function.sx_in()
         return ca.Function(
             "jacobian", [state, model_input], [ca.jacobian(self.function(state, model_input)[0], state)]
@@ -127,9 +130,12 @@ class Model:
         return np.array([s.low for s in self.states]), np.array([s.high for s in self.states])
 
     def model_input_index(self, name: str) -> tuple[int, float]:
-        """Where a tag acts in the drive vector, and by what factor (other than 1 for a view)."""
-        name, factor = next(((v.of, v.factor) for v in self.views if v.tag.name == name), (name, 1.0))
-        return [tag.name for tag in self.model_inputs].index(name), factor
+        """Return a tag's index in the model input vector, and its scale factor, which is 1 except for a view."""
+        names = [tag.name for tag in self.model_inputs]
+        for view in self.views:
+            if view.tag.name == name:
+                return names.index(view.of), view.factor
+        return names.index(name), 1.0
 
     def output_index(self, short: str) -> int:
         return [tag.short for tag in self.measurements].index(short)

@@ -50,8 +50,8 @@ REACTIONS = (  # the paper's Table 3
     Reaction(LPG, COKE, 0.19, 31500, 2100),
 )
 HEIGHTS = np.r_[0, np.geomspace(2e-4, 0.1, 16), 0.15, 0.2, 0.25, 0.35, 0.5, 0.625, 0.75, 0.875, 1]
-"""Shares of the height: the ends of the slices. They crowd at the inlet, where the gas oil goes quickly."""
-TAPS = (10, 25, 50, 75)  # % of the height
+"""The slices' boundaries, as fractions of the height. They are closest at the inlet, where cracking is fastest."""
+MEASURING_HEIGHTS = (10, 25, 50, 75)  # % of the height
 
 
 class Parameters(Section):
@@ -66,7 +66,7 @@ class Parameters(Section):
     vaporisation_heat: NonNegative = 350e3  # J/kg
     standpipe_cooling: NonNegative = 10.0  # K
     heat_loss: Fraction = 0.019  # share of the heat that enters
-    lag: Positive = 40.0  # s with which the riser's base follows the inputs
+    lag: Positive = 40.0  # s; the time constant between the inputs and the riser's base
 
 
 INPUTS = {
@@ -76,7 +76,7 @@ INPUTS = {
         "CatalystTemperature", "Demand for the catalyst's temperature", "K", 850, 1050, 937.0
     ),
 }
-"""By the name of the state that follows each."""
+"""The key is the name of the state that follows the input."""
 ACTIVITY = hidden("Disturbances.CatalystActivity", "Catalyst activity, relative to design", "", 0, 2, 1.0)
 
 
@@ -95,8 +95,8 @@ def inlet_temperature(state: Mapping[str, Expr], p: Parameters) -> Expr:
     return (1 - p.heat_loss) * (solids + oil) / heat_capacity_flow(state["catalyst_flow"], p)
 
 
-def slopes(point: Expr, catalyst_flow: Expr, activity: Expr, p: Parameters) -> Expr:
-    """Of each lump's mass fraction y, and last of the temperature, by the share of the height:
+def derivatives(point: Expr, catalyst_flow: Expr, activity: Expr, p: Parameters) -> Expr:
+    """Return the derivatives of each lump's mass fraction y and of the temperature T by the relative height z:
 
     r = k(T) phi (rho_v y / M)^order, in kmol per kg of catalyst and s; phi = (1 + 51 coke / catalyst)^-2.78
     dy/dz = W (made - used) / Ff          dT/dz = -W sum(r H) / (Fs cp_cat + Ff cp_vapour)
@@ -107,48 +107,49 @@ def slopes(point: Expr, catalyst_flow: Expr, activity: Expr, p: Parameters) -> E
     )
     density = p.pressure * molar_mass / (1000 * GAS_CONSTANT * temperature)
     solids = catalyst_flow / p.catalyst_density
-    held = np.pi * p.diameter**2 / 4 * p.height * catalyst_flow / (solids + p.feed_flow / density)  # W, kg
-    active = held * activity * (1 + 51 * fractions[COKE] * p.feed_flow / catalyst_flow) ** -2.78
+    holdup = np.pi * p.diameter**2 / 4 * p.height * catalyst_flow / (solids + p.feed_flow / density)  # W, kg
+    active = holdup * activity * (1 + 51 * fractions[COKE] * p.feed_flow / catalyst_flow) ** -2.78
     changes: dict[Lump, Expr] = dict.fromkeys(LUMPS, 0.0)
     heat = 0.0
-    for source, product, factor, energy, taken_up in REACTIONS:
+    for source, product, factor, energy, reaction_heat in REACTIONS:
         concentration = density * fractions[source] / source.molar_mass
         rate = (
             active * arrhenius(factor, energy, temperature) * concentration ** (2 if source is GAS_OIL else 1)
         )
         changes[source] -= rate * source.molar_mass / p.feed_flow
         changes[product] += rate * source.molar_mass / p.feed_flow
-        heat += 1000 * rate * taken_up
+        heat += 1000 * rate * reaction_heat
     return ca.vertcat(*changes.values(), -heat / heat_capacity_flow(catalyst_flow, p))
 
 
 def profile(state: Mapping[str, Expr], activity: Expr, p: Parameters) -> list[Expr]:
     """The mass fractions and the temperature at each of `HEIGHTS`, by classical Runge-Kutta steps."""
-    slope = partial(slopes, catalyst_flow=state["catalyst_flow"], activity=activity, p=p)
+    derivative = partial(derivatives, catalyst_flow=state["catalyst_flow"], activity=activity, p=p)
     points = [ca.vertcat(1, 0, 0, 0, 0, inlet_temperature(state, p))]
     for below, above in pairwise(HEIGHTS):
         point, h = points[-1], float(above - below)
-        a = slope(point)
-        b = slope(point + h / 2 * a)
-        c = slope(point + h / 2 * b)
-        points.append(point + h / 6 * (a + 2 * (b + c) + slope(point + h * c)))
+        a = derivative(point)
+        b = derivative(point + h / 2 * a)
+        c = derivative(point + h / 2 * b)
+        points.append(point + h / 6 * (a + 2 * (b + c) + derivative(point + h * c)))
     return points
 
 
-def _places() -> dict[str, tuple[int, str]]:
-    """For the ending of each tag's name: its index in `HEIGHTS`, and words for it."""
-    taps = {
-        f"At{tap}": (int(np.abs(HEIGHTS - tap / 100).argmin()), f"at {tap} % of the height") for tap in TAPS
+def _measuring_points() -> dict[str, tuple[int, str]]:
+    """Map the suffix of each tag's name to its index in `HEIGHTS` and a description of the place."""
+    points = {
+        f"At{percent}": (int(np.abs(HEIGHTS - percent / 100).argmin()), f"at {percent} % of the height")
+        for percent in MEASURING_HEIGHTS
     }
-    return {"": (len(HEIGHTS) - 1, "at the outlet"), **taps}
+    return {"": (len(HEIGHTS) - 1, "at the outlet"), **points}
 
 
 def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str, Expr]) -> Balances:
     points = profile(state, model_input[ACTIVITY.name], p)
     outputs = {tag.short: state[name] for name, tag in INPUTS.items()} | {"InletTemperature": points[0][-1]}
-    for ending, (index, _) in _places().items():
-        outputs[f"RiserTemperature{ending}"] = points[index][-1]
-        outputs |= {lump.tag + ending: 100 * points[index][i] for i, lump in enumerate(LUMPS)}
+    for suffix, (index, _) in _measuring_points().items():
+        outputs[f"RiserTemperature{suffix}"] = points[index][-1]
+        outputs |= {lump.tag + suffix: 100 * points[index][i] for i, lump in enumerate(LUMPS)}
     return Balances(
         {name: (model_input[tag.name] - state[name]) / p.lag for name, tag in INPUTS.items()}, outputs
     )
@@ -156,12 +157,12 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
 
 def build(p: Parameters) -> Model:
     measurements = []
-    for ending, (_, where) in _places().items():
+    for suffix, (_, where) in _measuring_points().items():
         measurements.append(
-            measurement(f"RiserTemperature{ending}", f"Riser temperature {where}", "K", 250, 1250)
+            measurement(f"RiserTemperature{suffix}", f"Riser temperature {where}", "K", 250, 1250)
         )
         measurements += [
-            measurement(lump.tag + ending, f"{lump.words} {where}", "wt %", 0, 100) for lump in LUMPS
+            measurement(lump.tag + suffix, f"{lump.words} {where}", "wt %", 0, 100) for lump in LUMPS
         ]
     measurements += [
         measurement("InletTemperature", "Temperature of the mixed feed and catalyst", "K", 250, 1250),

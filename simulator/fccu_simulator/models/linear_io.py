@@ -1,4 +1,4 @@
-"""The inputs and outputs of a linear plant, which its file names for itself."""
+"""The inputs and outputs of a linear plant, which are named in its plant file."""
 
 import re
 from typing import Annotated, Self
@@ -22,7 +22,7 @@ class Signal(Section):
     description: str = ""
     unit: str = ""
     start: Number = 0.0
-    """The operating point, from which the linear model counts."""
+    """The value at the operating point. The linear model works in deviations from it."""
     range: Span = (-1e6, 1e6)
 
     @model_validator(mode="after")

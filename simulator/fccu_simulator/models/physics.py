@@ -10,7 +10,7 @@ AIR_MOLAR_MASS = 0.0288544  # kg/mol
 CO_HEAT_OF_COMBUSTION = 283e3  # J/mol
 
 TRICKLE = 1e-6
-"""kg/s. A flow that we divide by is never taken as less, so that a stopped flow gives finite numbers."""
+"""The least flow to divide by, in kg/s, so that a stopped flow still gives finite results."""
 
 
 def arrhenius(factor: Expr, energy: Expr, temperature: Expr) -> Expr:

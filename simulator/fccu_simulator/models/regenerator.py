@@ -95,5 +95,5 @@ def carbon_monoxide(bed: Bed, air: Air, p: RegeneratorParameters) -> Expr:
 
 
 def cyclone_temperature(bed: Bed, air: Air, p: RegeneratorParameters) -> Expr:
-    """K. Afterburning goes on until the oxygen or the CO runs out."""
+    """The cyclone temperature, K. Afterburning goes on until the oxygen or the CO runs out."""
     return bed.temperature + p.afterburn_rise * ca.fmin(bed.oxygen, carbon_monoxide(bed, air, p) / 2)

@@ -63,7 +63,7 @@ class Outlet(NamedTuple):
 
 
 def exposure(catalyst: Catalyst, feed: Feed, p: RiserParameters) -> Expr:
-    """The catalyst that the oil meets on its way up, s: the integral over the height z of
+    """The oil's exposure to active catalyst, s. It is the integral over the height z of
 
     g(z) = ratio t_c activity max(1 - m Cr, 0) exp(-decay t_c ratio z)
     """
@@ -73,7 +73,7 @@ def exposure(catalyst: Catalyst, feed: Feed, p: RiserParameters) -> Expr:
 
 
 def heat_capacity_flow(catalyst: Catalyst, feed: Feed, p: RiserParameters, quench: Quench) -> Expr:
-    """W/K, of all that goes up the riser."""
+    """The heat capacity flow of everything that goes up the riser, W/K."""
     oil = feed.flow * (p.oil_heat_capacity + p.steam_ratio * p.steam_heat_capacity)
     return catalyst.flow * catalyst.heat_capacity + oil + quench.capacity
 
@@ -88,9 +88,9 @@ def crack(catalyst: Catalyst, feed: Feed, p: RiserParameters, quench: Quench = N
     oil = feed.flow * (p.oil_heat_capacity + p.steam_ratio * p.steam_heat_capacity)  # W/K
     solids = catalyst.flow * catalyst.heat_capacity  # W/K
     heat = solids * catalyst.temperature + oil * feed.temperature - feed.flow * p.vaporisation_heat
-    flowing = heat_capacity_flow(catalyst, feed, p, quench)
-    mixed = (heat + quench.heat) / flowing
-    full_cooling = p.cracking_heat * feed.flow / flowing
+    capacity_flow = heat_capacity_flow(catalyst, feed, p, quench)
+    mixed = (heat + quench.heat) / capacity_flow
+    full_cooling = p.cracking_heat * feed.flow / capacity_flow
     coldest = mixed - full_cooling
 
     def temperature(inverse_oil: Expr) -> Expr:
@@ -98,15 +98,15 @@ def crack(catalyst: Catalyst, feed: Feed, p: RiserParameters, quench: Quench = N
 
     h = exposure(catalyst, feed, p) / SLICES
 
-    def gain(inverse_oil: Expr) -> Expr:
+    def increment(inverse_oil: Expr) -> Expr:
         return arrhenius(h * p.cracking_factor, p.cracking_energy, temperature(inverse_oil))
 
     inverse_oil, gasoline = 1.0, 0.0
     for _ in range(SLICES):
-        a = gain(inverse_oil)  # one classical Runge-Kutta step
-        b = gain(inverse_oil + a / 2)
-        c = gain(middle := inverse_oil + b / 2)
-        d = gain(inverse_oil + c)
+        a = increment(inverse_oil)  # one classical Runge-Kutta step
+        b = increment(inverse_oil + a / 2)
+        c = increment(middle := inverse_oil + b / 2)
+        d = increment(inverse_oil + c)
         before, inverse_oil = inverse_oil, inverse_oil + (a + 2 * (b + c) + d) / 6
         # Overcracking is taken as an exact decay, so the yield can't go negative in a hot riser. New gasoline
         # is made early in a slice: `ahead` is the share of the slice past the centroid of a second-order rate.

@@ -39,7 +39,7 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
 
 
 def build(p: Parameters) -> Model:
-    # A state's size means nothing by itself, so its tolerance comes from how much it shows in the outputs.
+    # The scale of a state is arbitrary, so its tolerance is set by its effect on the outputs.
     tolerances = 1e-5 / np.maximum(np.abs(p.c).max(axis=0), 1e-3 * np.abs(p.c).max() or 1.0)
     return Model(
         states=tuple(

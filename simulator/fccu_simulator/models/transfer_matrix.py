@@ -32,12 +32,13 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
     """Each channel's state is its input's deviation, delayed and lagged."""
     rates, outputs = {}, {name: signal.start for name, signal in p.outputs.items()}
     for number, channel in enumerate(p.channel, 1):
-        name, given = f"channel_{number}", model_input[f"Inputs.{channel.input}"]
+        name, input_value = f"channel_{number}", model_input[f"Inputs.{channel.input}"]
         if channel.dead_time:
-            given = ca.if_else(model_input[DELAYING.name], model_input[f"Internal.{name}"], given)
-        deviation = given - p.inputs[channel.input].start
+            input_value = ca.if_else(model_input[DELAYING.name], model_input[f"Internal.{name}"], input_value)
+        deviation = input_value - p.inputs[channel.input].start
         if channel.time_constant:
-            rates[name], deviation = (deviation - state[name]) / channel.time_constant, state[name]
+            rates[name] = (deviation - state[name]) / channel.time_constant
+            deviation = state[name]
         outputs[channel.output] += channel.gain * deviation
     return Balances(rates, outputs)
 

@@ -37,7 +37,7 @@ class Parameters(reference.Parameters):
     first_bed_air: Share = 0.8  # of the air flow
 
 
-def _part(p: RegeneratorParameters, share: float) -> RegeneratorParameters:
+def _bed_parameters(p: RegeneratorParameters, share: float) -> RegeneratorParameters:
     return p.model_copy(
         update={"catalyst_holdup": share * p.catalyst_holdup, "air_holdup": share * p.air_holdup}
     )
@@ -51,22 +51,28 @@ def severity(catalyst_flow: Expr, feed: Feed, temperature: Expr, p: RiserParamet
 
 
 def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str, Expr]) -> Balances:
-    """The second bed feeds the riser, so it stands where the reference plant has its only one."""
-    first, second = _part(p.regenerator, p.first_bed_catalyst), _part(p.regenerator, 1 - p.first_bed_catalyst)
+    """The second bed feeds the riser, so it takes the place of the reference plant's single bed."""
+    first, second = (
+        _bed_parameters(p.regenerator, p.first_bed_catalyst),
+        _bed_parameters(p.regenerator, 1 - p.first_bed_catalyst),
+    )
     flow, air_flow = model_input["Inputs.CatalystFlow"], model_input["Inputs.AirFlow"]
-    rest = {**model_input, "Inputs.AirFlow": (1 - p.first_bed_air) * air_flow}
-    shared = reference.equations(p.model_copy(update={"regenerator": second}), state, rest)
+    second_bed_input = {**model_input, "Inputs.AirFlow": (1 - p.first_bed_air) * air_flow}
+    shared = reference.equations(p.model_copy(update={"regenerator": second}), state, second_bed_input)
     rates = dict(shared.rates)
     spent = Spent(flow, state["stripper_temperature"], state["stripper_coke"], p.catalyst_heat_capacity)
-    for name, part, share in (
+    for name, bed_parameters, share in (
         ("first_bed", first, p.first_bed_air),
         ("regenerator", second, 1 - p.first_bed_air),
     ):
         bed = Bed(
-            state[f"{name}_coke"], state[f"{name}_oxygen"], state[f"{name}_temperature"], part.catalyst_holdup
+            state[f"{name}_coke"],
+            state[f"{name}_oxygen"],
+            state[f"{name}_temperature"],
+            bed_parameters.catalyst_holdup,
         )
         burning = bed_rates(
-            bed, spent, Air(share * air_flow, model_input["Disturbances.AirTemperature"]), part
+            bed, spent, Air(share * air_flow, model_input["Disturbances.AirTemperature"]), bed_parameters
         )
         rates |= {f"{name}_{key}": rate for key, rate in burning._asdict().items()}
         spent = spent._replace(temperature=bed.temperature, coke=bed.coke)

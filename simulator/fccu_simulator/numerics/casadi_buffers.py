@@ -1,4 +1,4 @@
-"""Calling CasADi without its conversions, which cost more than most of our functions do."""
+"""Calling CasADi functions without converting their arguments, which often takes longer than the call."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,7 +14,7 @@ class BufferedFunction:
     def __init__(self, function: Expr, arguments: Sequence[Array], results: Sequence[Array]) -> None:
         self.call: Callable[[], None]
         self.buffer, self.call = function.buffer()
-        self._arrays = arguments, results  # the buffer does not keep them alive
+        self._arrays = arguments, results  # The buffer holds no reference that keeps them alive.
         for i, argument in enumerate(arguments):
             self.buffer.set_arg(i, argument.data)
         for i, result in enumerate(results):

@@ -13,12 +13,12 @@ from fccu_simulator.numerics.steady_state import Linear, linearise
 
 
 def sampled(linear: Linear, period: float) -> Linear:
-    """x' = A x + B u from one sample to the next, with the inputs held in between."""
+    """Discretise with a zero-order hold, so that x' = A x + B u leads from one sample to the next."""
     from scipy.linalg import expm
 
     states, inputs = linear.b.shape
-    held = expm(period * np.block([[linear.a, linear.b], [np.zeros((inputs, states + inputs))]]))
-    return Linear(held[:states, :states], held[:states, states:], linear.c, linear.d)
+    exponential = expm(period * np.block([[linear.a, linear.b], [np.zeros((inputs, states + inputs))]]))
+    return Linear(exponential[:states, :states], exponential[:states, states:], linear.c, linear.d)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class LinearModel:
 
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
-    """Both by short name."""
+    """Inputs and outputs are given by their short names."""
     core: Linear
     delays: Array
     taps: Array
@@ -44,59 +44,66 @@ class LinearModel:
         return np.asarray(self.response([0.0])[0].real)
 
     def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
-        """G(jω) for each frequency in rad/s, indexed by frequency, output and input."""
+        """Return G(jω) at frequencies in rad/s, indexed by frequency, output and input."""
         a, b, c, d = self.core
         s = 1j * np.asarray(frequencies, dtype=float)[:, None, None]
         undelayed = c @ np.linalg.solve(s * np.eye(len(a)) - a, b.astype(complex)[None]) + d
         return np.asarray(undelayed * np.exp(-s * self.delays) @ self.taps, dtype=complex)
 
     def step_response(self, times: ArrayLike) -> Array:
-        """To a unit step at time zero, indexed by time, output and input. Any jump shows at once."""
+        """Return the response to a unit step at time zero, indexed by time, output and input.
+
+        Direct feedthrough is included from the instant at which it begins.
+        """
         from scipy.linalg import expm
 
         a, b, c, d = self.core
         block = np.block([[a, b], [np.zeros((b.shape[1], len(a) + b.shape[1]))]])
         total = np.zeros((len(np.atleast_1d(times)), len(self.outputs), len(self.inputs)))
         for delay in np.unique(self.delays):
-            since, taps = np.atleast_1d(times) - delay, self.delays == delay
-            states = expm(np.maximum(since, 0)[:, None, None] * block)[:, : len(a), len(a) :]
-            total += (since >= 0)[:, None, None] * ((c @ states + d)[:, :, taps] @ self.taps[taps])
+            elapsed, taps = np.atleast_1d(times) - delay, self.delays == delay
+            states = expm(np.maximum(elapsed, 0)[:, None, None] * block)[:, : len(a), len(a) :]
+            total += (elapsed >= 0)[:, None, None] * ((c @ states + d)[:, :, taps] @ self.taps[taps])
         return total
 
     def rational(self, order: int = 5) -> Linear:
-        """With each dead time as a Padé approximation: for zeros and poles, and exact if there is none."""
+        """Replace each dead time with a Padé approximation, so that poles and zeros can be computed."""
         from scipy.linalg import block_diag
 
         a, b, c, d = self.core
         pa, pb, pc, pd = (
             block_diag(*parts) for parts in zip(*(_pade(delay, order) for delay in self.delays), strict=True)
         )
-        whole = np.block([[a, b @ pc], [np.zeros((len(pa), len(a))), pa]])
-        return Linear(whole, np.r_[b @ pd, pb] @ self.taps, np.c_[c, d @ pc], d @ pd @ self.taps)
+        augmented = np.block([[a, b @ pc], [np.zeros((len(pa), len(a))), pa]])
+        return Linear(augmented, np.r_[b @ pd, pb] @ self.taps, np.c_[c, d @ pc], d @ pd @ self.taps)
 
     def sampled(self, period: float) -> Linear:
-        """x' = A x + B u over one period, and y = C x' + D u at its end. Past inputs are extra states."""
+        """Discretise: x' = A x + B u over one period, and y = C x' + D u at its end.
+
+        Past inputs become extra states, which represent the dead times.
+        """
         a, b, c, d = self.core
         n, m = len(a), len(self.inputs)
-        wholes = [math.floor(delay / period + 1e-9) for delay in self.delays]
-        depth = max(wholes) + 1 if self.has_dead_time else 0
-        # Columns: the states, then the inputs of 1, 2, ... periods ago, and last the present ones.
-        step, seen = np.zeros((n + depth * m, n + depth * m + m)), np.zeros((len(c), n + depth * m + m))
-        step[:n, :n], seen[:, :n] = sampled(self.core, period).a, c
+        whole_periods = [math.floor(delay / period + 1e-9) for delay in self.delays]
+        depth = max(whole_periods) + 1 if self.has_dead_time else 0
+        # The columns are the states, then the inputs of 1, 2, ... periods ago, and last the present inputs.
+        step = np.zeros((n + depth * m, n + depth * m + m))
+        output_matrix = np.zeros((len(c), n + depth * m + m))
+        step[:n, :n], output_matrix[:, :n] = sampled(self.core, period).a, c
 
         def column(back: int) -> slice:
             return slice(n + (back - 1) * m, n + back * m) if back else slice(n + depth * m, None)
 
-        for tap, whole in enumerate(wholes):
-            one = Linear(a, b[:, [tap]] @ self.taps[[tap]], c, d)
-            late = sampled(one, period - max(self.delays[tap] - whole * period, 0.0)).b
+        for tap, whole in enumerate(whole_periods):
+            tap_model = Linear(a, b[:, [tap]] @ self.taps[[tap]], c, d)
+            late = sampled(tap_model, period - max(self.delays[tap] - whole * period, 0.0)).b
             step[:n, column(whole)] += late
             if depth:
-                step[:n, column(whole + 1)] += sampled(one, period).b - late
-            seen[:, column(whole + 1 if whole else 0)] += d[:, [tap]] @ self.taps[[tap]]
+                step[:n, column(whole + 1)] += sampled(tap_model, period).b - late
+            output_matrix[:, column(whole + 1 if whole else 0)] += d[:, [tap]] @ self.taps[[tap]]
         for back in range(1, depth + 1):
             step[column(back), column(back - 1)] = np.eye(m)
-        return Linear(step[:, :-m], step[:, -m:], seen[:, :-m], seen[:, -m:])
+        return Linear(step[:, :-m], step[:, -m:], output_matrix[:, :-m], output_matrix[:, -m:])
 
 
 def _pade(delay: float, order: int) -> tuple[Array, Array, Array, Array]:
@@ -112,7 +119,7 @@ def _pade(delay: float, order: int) -> tuple[Array, Array, Array, Array]:
 def linear_model(
     model: Model, state: Array, model_input: Array, inputs: Sequence[str], outputs: Sequence[str]
 ) -> LinearModel:
-    """From `inputs` (tag names) to `outputs` (short names of measurements), at an operating point."""
+    """Linearise at an operating point, from `inputs` (tag names) to `outputs` (measurements' short names)."""
     delays = [delay for delay in model.delays if delay.source in inputs]
     if model.delays:
         model_input = model_input.copy()

@@ -1,4 +1,4 @@
-"""Solving a sparse symbolic system. CasADi's own way, by QR, fills it in and makes a step several times slower."""
+"""Sparse symbolic LU factorisation. CasADi's QR solver causes fill-in, which makes a step several times slower."""
 
 from collections.abc import Callable
 
@@ -8,9 +8,9 @@ from fccu_simulator.array_types import Expr
 
 
 def factorise(matrix: Expr) -> Callable[[Expr], Expr]:
-    """A function that solves matrix x = b, by elimination on the diagonal in the order that fills in least.
+    """Return a function that solves matrix x = b. Pivots are on the diagonal, chosen for the least fill-in.
 
-    That suits a matrix close to the identity. A bad pivot shows in the integrator's error, and the step shortens.
+    This suits a matrix near the identity. A bad pivot raises the integrator's error estimate, which shortens the step.
     """
     rows: dict[int, dict[int, Expr]] = {i: {} for i in range(matrix.size1())}
     for i, j, entry in zip(*matrix.sparsity().get_triplet(), matrix.nonzeros(), strict=True):

@@ -11,7 +11,7 @@ from fccu_simulator.errors import FccuError
 from fccu_simulator.models.base import Model
 
 Evaluate = Callable[[Array], tuple[Array, Array]]
-"""From a point to the residuals there, and their derivatives."""
+"""A function that returns the residuals at a point, and their Jacobian."""
 
 
 class Linear(NamedTuple):
@@ -26,7 +26,7 @@ class Linear(NamedTuple):
 def linearise(
     model: Model, state: Array, model_input: Array, inputs: Sequence[str], outputs: Sequence[str]
 ) -> Linear:
-    """The linear model from `inputs` (tag names) to `outputs` (short names of measurements)."""
+    """Return the linear model from `inputs` (tag names) to `outputs` (short names of measurements)."""
     x, u = ca.SX.sym("x", len(state)), ca.SX.sym("u", len(model_input))
     rates, measured, _ = model.function(x, u)
     jacobians = [ca.jacobian(f, v) for f in (rates, measured) for v in (x, u)]
@@ -39,9 +39,9 @@ def linearise(
 def steady_state(
     model: Model, state: Array, model_input: Array, hold: Mapping[str, float] = {}, adjust: Sequence[str] = ()
 ) -> tuple[Array, Array]:
-    """The steady state near `state`, and its drives.
+    """Return the steady state near `state`, and its model inputs.
 
-    The drives stay as given, except that those named in `adjust` move to put the measurements of `hold` at
+    The model inputs stay as given, except that those in `adjust` move to bring the measurements in `hold` to
     their values.
     """
     x, u = ca.SX.sym("x", len(state)), ca.SX.sym("u", len(model_input))
@@ -58,36 +58,40 @@ def steady_state(
 
     def evaluate(point: Array) -> tuple[Array, Array]:
         model_input[free] = point[len(state) :]
-        value, slope = system(point[: len(state)], model_input)
-        return value.full().ravel(), slope.full()
+        residuals, jacobian = system(point[: len(state)], model_input)
+        return residuals.full().ravel(), jacobian.full()
 
     start = np.r_[state, model_input[free]]
     point = _newton(evaluate, start, (low, high), scale)
     if point is None:
-        point = _newton(evaluate, _settled(evaluate, start, (low, high), len(state)), (low, high), scale)
+        guess = _guess_by_simulation(evaluate, start, (low, high), len(state))
+        point = _newton(evaluate, guess, (low, high), scale)
     if point is None:
         raise FccuError("found no steady state")
     model_input[free] = point[len(state) :]
     return point[: len(state)], model_input
 
 
-def _solvable(value: Array, slope: Array) -> bool:
-    return bool(np.isfinite(value).all() and np.isfinite(slope).all() and np.linalg.slogdet(slope)[0] != 0)
+def _solvable(residuals: Array, jacobian: Array) -> bool:
+    return bool(
+        np.isfinite(residuals).all() and np.isfinite(jacobian).all() and np.linalg.slogdet(jacobian)[0] != 0
+    )
 
 
 def _newton(evaluate: Evaluate, point: Array, bounds: tuple[Array, Array], scale: Array) -> Array | None:
-    """Damped until each correction is smaller than the last."""
+    """Solve by Newton's method, damped so that each correction is smaller than the last. Return None on failure."""
     for _ in range(50):
-        value, slope = evaluate(point)
-        if not _solvable(value, slope):
+        residuals, jacobian = evaluate(point)
+        if not _solvable(residuals, jacobian):
             return None
-        correction = np.linalg.solve(slope, -value)
+        correction = np.linalg.solve(jacobian, -residuals)
         size = np.linalg.norm(correction / scale)
         if size < 1e-6:
             return point
         for damping in 0.5 ** np.arange(12):
             trial = np.clip(point + damping * correction, *bounds)
-            if np.linalg.norm(np.linalg.solve(slope, evaluate(trial)[0]) / scale) < (1 - damping / 4) * size:
+            next_size = np.linalg.norm(np.linalg.solve(jacobian, evaluate(trial)[0]) / scale)
+            if next_size < (1 - damping / 4) * size:
                 break
         else:
             return None
@@ -95,13 +99,13 @@ def _newton(evaluate: Evaluate, point: Array, bounds: tuple[Array, Array], scale
     return None
 
 
-def _settled(evaluate: Evaluate, point: Array, bounds: tuple[Array, Array], states: int) -> Array:
-    """A better guess: the plant after some minutes of implicit Euler steps, when its fast loops have settled."""
+def _guess_by_simulation(evaluate: Evaluate, point: Array, bounds: tuple[Array, Array], states: int) -> Array:
+    """Improve a guess by simulating some minutes with implicit Euler steps, so that the fast loops settle."""
     point = point.copy()
     for step in np.geomspace(0.2, 20, 120):
-        value, slope = evaluate(point)
-        matrix = np.eye(states) / step - slope[:states, :states]
-        if _solvable(value, matrix):
-            point[:states] += np.linalg.solve(matrix, value[:states])
+        residuals, jacobian = evaluate(point)
+        matrix = np.eye(states) / step - jacobian[:states, :states]
+        if _solvable(residuals, matrix):
+            point[:states] += np.linalg.solve(matrix, residuals[:states])
             point = np.clip(point, *bounds)
     return point

@@ -59,7 +59,7 @@ class Tag:
         return str(bool(number)).lower() if self.kind is bool else f"{number:.10g} {self.unit}".rstrip()
 
     def accept(self, value: object) -> float:
-        """The number to store for a write of `value`, or a `Refusal`."""
+        """Check a written value and return the number to store. Raise `Refusal` if the write is not allowed."""
         if not self.writers:
             raise Refusal(Reason.NOT_WRITABLE, f"{self.name} is read-only")
         if self.kind is bool:
@@ -91,7 +91,7 @@ def setpoint(name: str, description: str, unit: str, low: float, high: float) ->
 
 
 def hidden(name: str, description: str, unit: str, low: float, high: float, initial: Value = 0.0) -> Tag:
-    """A disturbance or malfunction: the control room neither sees nor sets it."""
+    """Make the tag of a disturbance or malfunction, which only instructors can read or write."""
     return Tag(name, description, unit, low, high, initial, INSTRUCTORS, INSTRUCTORS)
 
 
@@ -111,7 +111,7 @@ class TagTable(Mapping[str, Tag]):
         return len(self._tags)
 
     def find(self, name: str) -> Tag:
-        """The tag, or a `Refusal` that suggests the nearest name."""
+        """Return the tag, or raise a `Refusal` that suggests the nearest name."""
         if name not in self._tags:
             raise Refusal(Reason.UNKNOWN, unknown("tag", name, self._tags))
         return self._tags[name]
@@ -122,7 +122,7 @@ class TagTable(Mapping[str, Tag]):
 
 
 class View(NamedTuple):
-    """An input that shows another one on a different scale: `of` = `factor` × this one."""
+    """An input that shows another input on a different scale: the value of `of` is `factor` times that of `tag`."""
 
     tag: Tag
     of: str

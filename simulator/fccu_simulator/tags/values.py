@@ -10,7 +10,11 @@ from fccu_simulator.tags.table import TagTable, Value, View
 
 
 class TagValueStore:
-    """Numbers and switches stand in one array, so that a step moves whole groups at once; text is apart."""
+    """Holds every tag's value.
+
+    Numbers and Booleans share one array, so that a step can update a whole group at once. Texts are in a dictionary.
+    A view and the input that it shows are linked: a write to either updates both.
+    """
 
     def __init__(self, tags: TagTable, views: Sequence[View]) -> None:
         self.tags = tags
@@ -18,17 +22,19 @@ class TagValueStore:
         self.index = {name: i for i, name in enumerate(self.columns)}
         self.numbers = np.array([tags[name].initial for name in self.columns], dtype=float)
         self.texts = {name: str(tag.initial) for name, tag in tags.items() if tag.kind is str}
-        self._twins: dict[str, tuple[str, float]] = {}
+        self._linked: dict[str, tuple[str, float]] = {}
         for view in views:
-            self._pair(view.tag.name, view.of, view.factor)
-            for leaf in ("Manual", "Owner"):
-                self._pair(f"Control.{view.tag.short}.{leaf}", f"Control.{tags[view.of].short}.{leaf}", 1.0)
+            self._link(view.tag.name, view.of, view.factor)
+            for suffix in ("Manual", "Owner"):
+                self._link(
+                    f"Control.{view.tag.short}.{suffix}", f"Control.{tags[view.of].short}.{suffix}", 1.0
+                )
 
-    def _pair(self, view: str, base: str, factor: float) -> None:
-        self._twins |= {view: (base, factor), base: (view, 1 / factor)}
+    def _link(self, view: str, base: str, factor: float) -> None:
+        self._linked |= {view: (base, factor), base: (view, 1 / factor)}
 
     def block(self, first: str, length: int) -> Array:
-        """A live view of `length` neighbouring tags."""
+        """Return `length` adjacent tags as a slice that shares the store's memory."""
         return self.numbers[self.index[first] : self.index[first] + length]
 
     def read(self, name: str) -> Value:
@@ -36,26 +42,26 @@ class TagValueStore:
         return self.texts[name] if kind is str else kind(self.numbers[self.index[name]])
 
     def put(self, name: str, number: float) -> None:
-        """Store a number, unchecked, in a tag and in its other view."""
+        """Store a number in a tag, without checks, and update its linked tag."""
         self.numbers[self.index[name]] = number
-        if name in self._twins:
-            twin, factor = self._twins[name]
-            # Rounding must not carry the other view out of its range, nor show 60 % as 59.999999999999993.
-            self.numbers[self.index[twin]] = min(round(number * factor, 12), self.tags[twin].high)
+        if name in self._linked:
+            linked, factor = self._linked[name]
+            # Rounding error must not put the linked tag out of range, or show 60 % as 59.999999999999993.
+            self.numbers[self.index[linked]] = min(round(number * factor, 12), self.tags[linked].high)
 
     def put_text(self, name: str, text: str) -> None:
         for each in self.names(name):
             self.texts[each] = text
 
     def names(self, name: str) -> tuple[str, ...]:
-        """The tag's name, and that of its other view if it has one."""
-        return (name, self._twins[name][0]) if name in self._twins else (name,)
+        """Return the tag's name, and that of its linked tag if it has one."""
+        return (name, self._linked[name][0]) if name in self._linked else (name,)
 
     def save(self) -> dict[str, float | None]:
         numbers = self.numbers.tolist()
         return {name: None if math.isnan(x) else x for name, x in zip(self.columns, numbers, strict=True)}
 
     def restore(self, saved: dict[str, float | None]) -> None:
-        """A tag that is newer than what was saved takes its initial value."""
+        """Restore saved values. A tag that is missing from `saved` takes its initial value."""
         values = (saved.get(name, self.tags[name].initial) for name in self.columns)
         self.numbers[:] = [math.nan if value is None else value for value in values]

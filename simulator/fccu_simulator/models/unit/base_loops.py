@@ -1,7 +1,7 @@
 """The loops that a control system runs inside the plant: pressures, level and flows.
 
 Their PI terms are part of the equations, so that steady states and linear models include them. They act on the
-instruments' readings: at each step, `BaseLoops` hands the equations each reading's error.
+instruments' readings: at each step, `BaseLoops` passes each instrument's error to the equations.
 """
 
 import math
@@ -41,7 +41,7 @@ LOOPS = {
     "TorchOil": Loop("Inputs.TorchOil", "torch oil valve", 0.0),
 }
 DIFFERENTIALS = tuple(f"{valve}Differential" for valve in VALVES)
-READ = (*LOOPS, *DIFFERENTIALS)
+LOOP_MEASUREMENTS = (*LOOPS, *DIFFERENTIALS)
 
 STATES = tuple(State(f"{name}_reset", "%", loop.design, 0.5, -1e4, 1e4) for name, loop in LOOPS.items())
 MODEL_INPUTS = tuple(
@@ -66,7 +66,7 @@ MODEL_INPUTS = tuple(
     )
 )
 INTERNALS = (
-    *(internal(f"{name}.{part}") for name in READ for part in ("Error", "Bad")),
+    *(internal(f"{name}.{part}") for name in LOOP_MEASUREMENTS for part in ("Error", "Bad")),
     *(internal(f"{valve}.StuckAt") for valve in VALVES),
 )
 TAGS = tuple(
@@ -97,24 +97,27 @@ def _pi(
     forced: tuple[Expr, Expr],
     ceiling: Expr,
 ) -> tuple[Expr, Expr]:
-    """A loop's output, and the rate of its reset term.
+    """Return a PI loop's output, and the rate of its integral (reset) term.
 
     The reset term is a lag of the output that really applies, so it cannot wind up against a limit or an override.
-    While the loop is open it tracks, so that closing it makes no bump.
+    While the loop is open, the term tracks the output, so that the return to automatic is bumpless.
     """
-    push, (is_forced, forced_to) = tuning.gain * error, forced
-    held = ca.fmax(model_input[f"Loops.{name}.Manual"], model_input[f"Internal.{name}.Bad"])
-    output = ca.if_else(held, model_input[f"Loops.{name}.Output"], _percent(reset + push))
+    proportional = tuning.gain * error
+    is_forced, forced_to = forced
+    in_manual = ca.fmax(model_input[f"Loops.{name}.Manual"], model_input[f"Internal.{name}.Bad"])
+    output = ca.if_else(in_manual, model_input[f"Loops.{name}.Output"], _percent(reset + proportional))
     output = ca.fmin(ca.if_else(is_forced, forced_to, output), ceiling)
-    tracking = (output - push - reset) / TRACKING_TIME
-    return output, ca.if_else(ca.fmax(held, is_forced), tracking, (output - reset) / tuning.integral_time)
+    tracking = (output - proportional - reset) / TRACKING_TIME
+    return output, ca.if_else(
+        ca.fmax(in_manual, is_forced), tracking, (output - reset) / tuning.integral_time
+    )
 
 
 def act(
     true: Mapping[str, Expr], state: Mapping[str, Expr], model_input: Mapping[str, Expr], p: Parameters
 ) -> Actions:
-    """What the control system sends to each valve and machine, in %."""
-    reading = {name: true[name] + model_input[f"Internal.{name}.Error"] for name in READ}
+    """Compute the command to each valve and machine, in %, and the rates of the reset terms."""
+    reading = {name: true[name] + model_input[f"Internal.{name}.Error"] for name in LOOP_MEASUREMENTS}
     tripped = model_input["Internal.Tripped"]
     ceiling = {
         valve: ca.if_else(
@@ -136,7 +139,7 @@ def act(
     for name, loop in LOOPS.items():
         is_forced, forced_to = forced.get(name, (0, 0))
         actions.signals[f"{name}.Forced"] = is_forced
-        # A flow loop asked for nothing shuts its valve tight, where noise on the reading would make it dribble.
+        # A flow loop with a setpoint of zero shuts its valve fully. Otherwise measurement noise would open it a little.
         shut = (model_input[loop.setpoint] <= 0) * (1 - model_input[f"Loops.{name}.Manual"])
         actions.signals[f"{name}.Output"], actions.rates[f"{name}_reset"] = _pi(
             name,
@@ -147,9 +150,9 @@ def act(
             (ca.fmax(is_forced, shut), is_forced * forced_to),
             ceiling["SpentValve"] if name == "StripperLevel" else 101,
         )
-    asked = (1 - tripped) * model_input["Inputs.CatalystFlow"] / FLOW_PER_PERCENT
+    demand = (1 - tripped) * model_input["Inputs.CatalystFlow"] / FLOW_PER_PERCENT
     commands = {
-        "RegeneratedValve": ca.fmin(asked, ceiling["RegeneratedValve"]),
+        "RegeneratedValve": ca.fmin(demand, ceiling["RegeneratedValve"]),
         "SpentValve": actions.signals["StripperLevel.Output"],
     }
     for valve, command in commands.items():
@@ -161,9 +164,11 @@ def act(
 class BaseLoops(Logic):
     def __init__(self, valves: Valves, wiring: Wiring) -> None:
         self._stiction, self._wiring = valves.stiction, wiring
-        index, signal, model_input = wiring.tag_values.index, wiring.signal_index, wiring.model_input_index
-        self._readings = [(index[f"Measurements.{n}"], index[f"TrueValues.{n}"]) for n in READ]
-        self._errors = wiring.model_input[model_input[f"Internal.{READ[0]}.Error"] :][: 2 * len(READ)]
+        index, signal, input_index = wiring.tag_values.index, wiring.signal_index, wiring.model_input_index
+        self._readings = [(index[f"Measurements.{n}"], index[f"TrueValues.{n}"]) for n in LOOP_MEASUREMENTS]
+        # Each measurement has two adjacent model inputs, Error and Bad.
+        first = input_index[f"Internal.{LOOP_MEASUREMENTS[0]}.Error"]
+        self._errors = wiring.model_input[first : first + 2 * len(LOOP_MEASUREMENTS)]
         self._loops = [
             (
                 index[f"Loops.{n}.Manual"],
@@ -179,14 +184,14 @@ class BaseLoops(Logic):
                 index[f"Safety.{v}Override"],
                 signal[f"{v}.Command"],
                 signal[f"{v}.Overridden"],
-                model_input[f"Internal.{v}.StuckAt"],
+                input_index[f"Internal.{v}.StuckAt"],
             )
             for v in VALVES
         ]
 
     def check(self, tag: Tag, number: float) -> None:
-        name, _, leaf = tag.short.partition(".")
-        if tag.group == "Loops" and leaf == "Output":
+        name, _, suffix = tag.short.partition(".")
+        if tag.group == "Loops" and suffix == "Output":
             if self._wiring.signals[self._wiring.signal_index[f"{name}.Forced"]]:
                 raise Refusal(Reason.INVALID_STATE, f"{tag.name} is held by the safety system")
             if not self._wiring.tag_values.read(f"Loops.{name}.Manual"):
@@ -201,12 +206,12 @@ class BaseLoops(Logic):
         self._errors[:] = [
             part for error in errors for part in ((0.0, 1.0) if math.isnan(error) else (error, 0.0))
         ]
-        for manual, shown, output, forced in self._loops:
+        for manual, displayed, output, forced in self._loops:
             if signals[forced] or not value(manual):
-                numbers[shown] = signals[output]
-        for sticky, shown, command, overridden, stuck_at in self._valves:
-            numbers[shown] = signals[overridden]
-            # A sticky valve stays put until its command is a whole band away, and then jumps. It can always seat.
+                numbers[displayed] = signals[output]
+        for sticky, displayed, command, overridden, stuck_at in self._valves:
+            numbers[displayed] = signals[overridden]
+            # A sticky valve jumps to its command once the two differ by the stiction band. It can always shut.
             if (
                 abs(signals[command] - model_input[stuck_at]) >= self._stiction * value(sticky)
                 or signals[command] == 0

@@ -57,7 +57,7 @@ def stripper_rates(
     W dCs/dt    = Fs (Cr - Cs) + coke
     W cp dTs/dt = (Fs cp + contact) (T_riser - Ts) + steam cp_steam (T_steam - Ts) - loss (Ts - T_ambient)
     """
-    held, temperature = state["stripper_catalyst"], state["stripper_temperature"]
+    holdup, temperature = state["stripper_catalyst"], state["stripper_temperature"]
     heat = (
         (arriving.flow * arriving.heat_capacity + p.stripper.riser_contact)
         * (reaction.temperature - temperature)
@@ -67,18 +67,18 @@ def stripper_rates(
         - p.stripper.shell_loss * (temperature - AMBIENT_TEMPERATURE)
     )
     coke = arriving.flow * (arriving.coke - state["stripper_coke"]) + reaction.products.coke
-    return {"stripper_coke": coke / held, "stripper_temperature": heat / (held * arriving.heat_capacity)}
+    return {"stripper_coke": coke / holdup, "stripper_temperature": heat / (holdup * arriving.heat_capacity)}
 
 
 def flue_gas_readings(bed: Bed, air: Air, p: Parameters) -> dict[str, Expr]:
     burn, share = burn_rate(bed, p.regenerator), co2_share(bed, p.regenerator)
-    # When the air fails, the bed burns on with the oxygen that it holds, into the gas that this came with.
+    # If the air fails, the bed still burns its stored oxygen. The gas flow is then the air that held it.
     oxygen_used = (p.regenerator.hydrogen_ratio / 4 + (1 + share) / 2) * burn
     used_air = oxygen_used * AIR_MOLAR_MASS / max(p.regenerator.air_oxygen, TRICKLE)
     gas = air._replace(flow=ca.fmax(ca.fmax(air.flow, used_air), LEAST_AIR))
     carbon = 100 * burn * AIR_MOLAR_MASS / gas.flow
-    alight = (1 + ca.tanh((bed.temperature - p.regenerator.afterburn_ignition) / (2 * IGNITION_WIDTH))) / 2
-    afterburn = alight * (cyclone_temperature(bed, gas, p.regenerator) - bed.temperature)
+    ignited = (1 + ca.tanh((bed.temperature - p.regenerator.afterburn_ignition) / (2 * IGNITION_WIDTH))) / 2
+    afterburn = ignited * (cyclone_temperature(bed, gas, p.regenerator) - bed.temperature)
     afterburn *= ca.fmin(air.flow / LEAST_AIR, 1)
     return {
         "FlueGasOxygen": 100 * bed.oxygen,
@@ -90,10 +90,8 @@ def flue_gas_readings(bed: Bed, air: Air, p: Parameters) -> dict[str, Expr]:
 
 
 def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str, Expr]) -> Balances:
-    heat_capacity, inventory = (
-        p.catalyst_heat_capacity,
-        p.regenerator.catalyst_holdup + p.stripper.catalyst_holdup,
-    )
+    heat_capacity = p.catalyst_heat_capacity
+    inventory = p.regenerator.catalyst_holdup + p.stripper.catalyst_holdup
     stripper = Vessel(state["reactor_pressure"], state["stripper_catalyst"])
     regenerator = Vessel(state["regenerator_pressure"], ca.fmax(inventory - stripper.catalyst, 1))
     lift = state["feed_flow"] + p.circulation.steam_lift * state["riser_steam"]

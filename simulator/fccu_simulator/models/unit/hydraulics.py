@@ -1,4 +1,4 @@
-"""The pressure balance: what drives the catalyst round, and the gas in and out."""
+"""The pressure balance, which sets the catalyst circulation and the gas flows."""
 
 import math
 from typing import NamedTuple
@@ -28,19 +28,19 @@ class Transfer(NamedTuple):
 
 
 def level(stripper: Vessel, p: Parameters) -> Expr:
-    """%."""
+    """The stripper's level, %."""
     return design.DESIGN_LEVEL * stripper.catalyst / p.stripper.catalyst_holdup
 
 
-def _through_valve(opening: Expr, held: Expr, available: Expr, friction: Expr) -> Expr:
+def _through_valve(opening: Expr, holdup: Expr, available: Expr, friction: Expr) -> Expr:
     """F = c sqrt(available - friction F), solved for F, with c the opening. Catalyst never flows backwards."""
-    c, push = opening * held**2 / (held**2 + UNCOVERED**2), ca.fmax(available, 0)
-    return 2 * c * push / (c * friction + ca.sqrt((c * friction) ** 2 + 4 * (push + LAMINAR)))
+    c, head = opening * holdup**2 / (holdup**2 + UNCOVERED**2), ca.fmax(available, 0)
+    return 2 * c * head / (c * friction + ca.sqrt((c * friction) ** 2 + 4 * (head + LAMINAR)))
 
 
-def _size(held: float, available: float, friction: float) -> float:
-    """The coefficient that passes the design flow at the design opening."""
-    flow, cover = design.DESIGN_CATALYST, held**2 / (held**2 + UNCOVERED**2)
+def _valve_coefficient(holdup: float, available: float, friction: float) -> float:
+    """Return the valve coefficient that gives the design flow at the design opening."""
+    flow, cover = design.DESIGN_CATALYST, holdup**2 / (holdup**2 + UNCOVERED**2)
     if available <= friction * flow:
         raise FccuError("parameters.circulation: these heads leave a slide valve no differential at design")
     slope = (available + LAMINAR) / (available * (available - friction * flow))
@@ -48,7 +48,7 @@ def _size(held: float, available: float, friction: float) -> float:
 
 
 def regenerated(opening: Expr, lift: Expr, regenerator: Vessel, stripper: Vessel, p: Parameters) -> Transfer:
-    """Down the standpipe and up the riser, where the catalyst weighs more the less `lift` gas there is."""
+    """The flow down the standpipe and up the riser. With less `lift` gas, the riser's pressure drop is larger."""
     heads, holdup = p.circulation, p.regenerator.catalyst_holdup
 
     def available(bed: Vessel, reactor: Expr) -> Expr:
@@ -60,28 +60,32 @@ def regenerated(opening: Expr, lift: Expr, regenerator: Vessel, stripper: Vessel
         )
 
     at_design = heads.riser / design.DESIGN_CATALYST
-    size = _size(
+    coefficient = _valve_coefficient(
         holdup, available(Vessel(design.DESIGN_REGENERATOR, holdup), design.DESIGN_REACTOR), at_design
     )
-    push = available(regenerator, stripper.pressure + heads.flooding * ca.fmax(level(stripper, p) - 100, 0))
+    head = available(regenerator, stripper.pressure + heads.flooding * ca.fmax(level(stripper, p) - 100, 0))
     friction = at_design * design.DESIGN_FEED / ca.fmax(lift, LEAST_LIFT)
-    flow = _through_valve(size * opening, regenerator.catalyst, push, friction)
-    return Transfer(flow, push - friction * flow)
+    flow = _through_valve(coefficient * opening, regenerator.catalyst, head, friction)
+    return Transfer(flow, head - friction * flow)
 
 
 def spent(opening: Expr, stripper: Vessel, regenerator: Vessel, p: Parameters) -> Transfer:
     heads, holdup = p.circulation, p.stripper.catalyst_holdup
 
-    def available(bed: Vessel, against: Expr) -> Expr:
-        return bed.pressure + heads.stripper_bed * bed.catalyst / holdup + heads.spent_standpipe - against
+    def available(bed: Vessel, back_pressure: Expr) -> Expr:
+        return (
+            bed.pressure + heads.stripper_bed * bed.catalyst / holdup + heads.spent_standpipe - back_pressure
+        )
 
-    size = _size(holdup, available(Vessel(design.DESIGN_REACTOR, holdup), design.DESIGN_REGENERATOR), 0.0)
-    push = available(stripper, regenerator.pressure)
-    return Transfer(_through_valve(size * opening, stripper.catalyst, push, 0.0), push)
+    coefficient = _valve_coefficient(
+        holdup, available(Vessel(design.DESIGN_REACTOR, holdup), design.DESIGN_REGENERATOR), 0.0
+    )
+    head = available(stripper, regenerator.pressure)
+    return Transfer(_through_valve(coefficient * opening, stripper.catalyst, head, 0.0), head)
 
 
 def blower_limit(pressure: Expr, gas: Gas) -> Expr:
-    """kg/s: the most air that the blower gives against the regenerator's pressure."""
+    """The largest air flow that the blower can deliver against the regenerator's pressure, kg/s."""
     head_left = (gas.blower_shutoff - pressure) / (gas.blower_shutoff - design.DESIGN_REGENERATOR)
     return gas.blower_capacity * ca.fmin(ca.fmax(head_left, 0), 1.15)
 
@@ -91,7 +95,7 @@ def _above_ambient(pressure: Expr, at_design: float) -> Expr:
 
 
 def flue_gas(opening: Expr, pressure: Expr, temperature: Expr, gas: Gas) -> Expr:
-    """kg/s through a valve that is choked at design, so that flow goes with pressure and not its root."""
+    """The flue gas flow, kg/s. The valve is choked at design, so flow is linear in pressure."""
     area = (opening + 100 * gas.flue_valve_leak) / (DESIGN_FLUE_VALVE + 100 * gas.flue_valve_leak)
     return (
         DESIGN_FLUE_GAS
@@ -102,7 +106,7 @@ def flue_gas(opening: Expr, pressure: Expr, temperature: Expr, gas: Gas) -> Expr
 
 
 def regenerator_capacity(p: Parameters) -> float:
-    """kg of gas per kPa."""
+    """The mass of gas that raises the regenerator's pressure by 1 kPa, in kg."""
     return p.regenerator.air_holdup * AIR_MOLAR_MASS / design.DESIGN_REGENERATOR
 
 

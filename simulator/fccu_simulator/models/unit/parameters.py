@@ -1,4 +1,4 @@
-"""The unit's parameters. All that the reference plant does not have are assumed, unless marked as calibrated."""
+"""The unit's parameters. Those that the reference plant lacks are assumed values, unless marked as calibrated."""
 
 from pydantic import Field
 
@@ -26,14 +26,12 @@ DESIGN_LEVEL, DESIGN_OPENING = 40.0, 60.0  # %
 
 
 class Regenerator(RegeneratorParameters):
-    burn_heat: Positive = (
-        346.147e3  # J/mol; calibrated, to make up for the heat that the reference plant keeps
-    )
+    # This is calibrated, to make up for heat losses that the reference plant does not have.
+    burn_heat: Positive = 346.147e3  # J/mol
     shell_loss: NonNegative = 1500.0  # W/K
     afterburn_ignition: Positive = 860.0  # K; over a bed this hot, half of the afterburning takes place
-    promotion: NonNegative = (
-        2000.0  # CO burnt in the bed per CO that escapes, per mol/mol of oxygen, at 100 %
-    )
+    # This is the CO burnt in the bed per CO that escapes, per mol/mol of oxygen, at 100 % promoter.
+    promotion: NonNegative = 2000.0
 
 
 class Stripper(Section):
@@ -67,7 +65,7 @@ class Feed(Section):
 
 
 class Circulation(Section):
-    """Heads, in kPa at design."""
+    """The pressure heads of the catalyst circuit, in kPa at the design point."""
 
     regenerator_bed: NonNegative = 12.0
     regenerated_standpipe: Positive = 13.0
@@ -131,7 +129,7 @@ class Safety(Section):
 
 
 class Prices(Section):
-    """Dollars a tonne."""
+    """Prices, in dollars a tonne."""
 
     feed: Number = 560.0
     gasoline: Number = 800.0

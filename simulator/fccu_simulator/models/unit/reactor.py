@@ -1,4 +1,4 @@
-"""The reactor side: what the feed becomes, and what that is worth."""
+"""The reactor: the products of cracking, and their value."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -45,14 +45,14 @@ class Reaction(NamedTuple):
 
 
 def saturating(relative: Expr, half: float) -> Expr:
-    """0 at none, 1 at design, and levelling off beyond: `half` is where it reaches half of its ceiling."""
+    """A saturation curve that is 0 at zero and 1 at design. It reaches half of its upper limit at `half`."""
     return relative * (1 + half) / (relative + half)
 
 
 def coke_make(
     catalyst: Catalyst, oil: Expr, outlet: Outlet, steam: Expr, model_input: Mapping[str, Expr], p: Parameters
 ) -> Expr:
-    """kg/s: catalytic coke, the feed's own residue, and oil that the stripping steam leaves on the catalyst."""
+    """The coke made, kg/s: catalytic coke, the feed's residue, and oil that stripping leaves on the catalyst."""
     k, fouling = p.coke, p.riser.coke_deactivation
     fed = saturating(oil / DESIGN_FEED, k.feed_saturation)
     activity = (
@@ -63,7 +63,7 @@ def coke_make(
     unstripped = k.unstripped * ca.exp(-k.stripping * steam / DESIGN_STRIPPING_STEAM)
     residue = k.feed_residue + k.heavy_residue * model_input["Malfunctions.HeavyFeed"]
     residue += k.poison_residue * model_input["Malfunctions.CatalystPoisoning"]
-    # The residue needs catalyst to settle on, and the rest needs feed to come from.
+    # The residue deposits only while catalyst flows, and the other coke forms only while feed flows.
     settled = residue * oil * saturating(catalyst.flow / DESIGN_CATALYST, 0.02)
     return model_input["Disturbances.CokeFactor"] * (catalyst.flow * fed * (catalytic + unstripped) + settled)
 
@@ -71,13 +71,13 @@ def coke_make(
 def steam_and_water(steam: Expr, water: Expr, catalyst: Catalyst, feed: Feed, p: Parameters) -> Quench:
     """Oil and water vaporise only as far as the catalyst and the steam bring heat: the rest stays liquid."""
     steam_heat, steam_temperature = p.riser.steam_heat_capacity, p.stripper.steam_temperature
-    brought = catalyst.flow * catalyst.heat_capacity * (catalyst.temperature - feed.temperature)
-    brought += steam * steam_heat * (steam_temperature - feed.temperature)
-    for_oil = feed.flow * p.riser.vaporisation_heat
-    taken = ca.fmin(for_oil + water * p.feed.water_heat, ca.fmax(brought, 0))
+    available_heat = catalyst.flow * catalyst.heat_capacity * (catalyst.temperature - feed.temperature)
+    available_heat += steam * steam_heat * (steam_temperature - feed.temperature)
+    oil_vaporisation = feed.flow * p.riser.vaporisation_heat
+    vaporisation = ca.fmin(oil_vaporisation + water * p.feed.water_heat, ca.fmax(available_heat, 0))
     sensible = steam_heat * (steam * steam_temperature + water * feed.temperature)
-    # The riser's own balance charges for all of the oil.
-    return Quench((steam + water) * steam_heat, sensible + for_oil - taken)
+    # The riser's heat balance vaporises all of the oil, so that heat is given back here.
+    return Quench((steam + water) * steam_heat, sensible + oil_vaporisation - vaporisation)
 
 
 def react(
@@ -91,10 +91,10 @@ def react(
     catalyst = catalyst._replace(activity=catalyst.activity * heavy * poisoned)
     outlet = crack(catalyst, feed, p.riser, quench)
 
-    # With nothing flowing, the outlet's thermocouple sees the vessel around it.
-    flowing, contact = heat_capacity_flow(catalyst, feed, p.riser, quench), p.stripper.riser_contact
-    temperature = (flowing * outlet.temperature + contact * state["stripper_temperature"]) / (
-        flowing + contact
+    # With no flow, the outlet's thermocouple reads the temperature of the stripper around it.
+    capacity_flow, contact = heat_capacity_flow(catalyst, feed, p.riser, quench), p.stripper.riser_contact
+    temperature = (capacity_flow * outlet.temperature + contact * state["stripper_temperature"]) / (
+        capacity_flow + contact
     )
     gasoline = feed.flow * outlet.gasoline
     coke = ca.fmin(
@@ -119,7 +119,7 @@ def yields(reaction: Reaction) -> dict[str, Expr]:
 
 
 def margin(reaction: Reaction, flared: Expr, steam: Expr, state: Mapping[str, Expr], price: Prices) -> Expr:
-    """Dollars an hour."""
+    """The value of the products less the cost of feed and utilities, in dollars an hour."""
     made = reaction.products
     sold = made.gasoline * price.gasoline + (made.gas - flared) * price.gas + made.cycle_oil * price.cycle_oil
     bought = reaction.oil * price.feed + steam * price.steam
