@@ -258,7 +258,7 @@ async def test_a_damaged_or_newer_file_is_refused_and_left_alone(serve, stack, t
     Store(path).close()
     with closing(sqlite3.connect(path)) as database:
         database.execute("PRAGMA user_version = 2")
-    for content, cause in ((path.read_bytes(), "format 2"), (b"junk" * 500, "not a database")):
+    for content, cause in ((path.read_bytes(), "its format is 2"), (b"junk" * 500, "not a database")):
         path.write_bytes(content)
         with pytest.raises(FccuError, match=f"{FILE} cannot be used.*{cause}"):
             await serve(state=state)

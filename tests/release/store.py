@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # pytest has this folder on its path too.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "helpers"))  # as pytest does
 
 import aiohttp
 from release import probes, runs, surface

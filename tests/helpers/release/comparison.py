@@ -4,7 +4,7 @@ import json
 import math
 from pathlib import Path
 
-RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
+RELEASES = sorted(path.parent for path in Path(__file__).parents[2].glob("release/*/surface.json"))
 TOLERANCE = 1e-6  # Both relative and absolute. Another processor may give other last digits.
 
 
