@@ -1,15 +1,15 @@
-"""What one server takes on. Each limit is well above real use; docs/server.md lists them."""
+"""The server's resource limits. Each is well above normal use, and docs/server.md lists them."""
 
-CONNECTIONS = 200  # sessions too
+CONNECTIONS = 200  # This is also the limit on sessions.
 MESSAGE_BYTES = 4 * 2**20
-UNREAD_BYTES = 16 * 2**20  # of answers that a client has not taken, before it is cut off
+UNREAD_BYTES = 16 * 2**20  # A client with more unread responses than this is disconnected.
 OPERATIONS = 2000  # items in one request
 WAITING_CALLS = 16  # on one connection
 LOGIN_TIME = 10.0  # s that a connection may go without a session
-SESSION_TIMEOUT = 60.0  # s of silence
+SESSION_TIMEOUT = 60.0  # s without a request
 
 SUBSCRIPTIONS = 50  # in one session
-SESSION_ITEMS = 5000  # monitored items
+SESSION_ITEMS = 5000  # monitored items in one session
 SERVER_ITEMS = 100_000
 QUEUE_SIZE = 1000
 FASTEST_INTERVAL, SLOWEST_INTERVAL = 0.01, 3600.0  # s, for sampling and publishing

@@ -1,4 +1,4 @@
-"""The server: a simulation, its clock and its address space, put together."""
+"""The OPC UA server, which joins a simulation, its clock and its address space."""
 
 import asyncio
 import gc
@@ -34,7 +34,7 @@ from fccu_simulator.event_log import LogEntry
 from fccu_simulator.persistence import snapshot
 from fccu_simulator.protocol import DEFAULT_LEASE, NAMESPACE, Identity
 
-CHORE_PERIOD = 0.05  # s
+HOUSEKEEPING_PERIOD = 0.05  # s
 CHECKPOINT_PERIOD = 0.5  # s
 Policy = ua.SecurityPolicyType
 ENCRYPTED = [
@@ -63,7 +63,7 @@ class Options:
 
 @dataclass(frozen=True)
 class Endpoint:
-    """Where a server listens, as whom, and for whom."""
+    """The server's socket, certificate and access policy."""
 
     listening: socket.socket
     identity: Identity
@@ -71,7 +71,7 @@ class Endpoint:
 
 
 class PlantServer:
-    """An async context manager: the plant runs and is served while it is open."""
+    """An async context manager. While it is open, the plant runs and clients can connect."""
 
     def __init__(self, simulation: Simulation, endpoint: Endpoint, options: Options) -> None:
         self.simulation, self._endpoint, self._options = simulation, endpoint, options
@@ -79,25 +79,34 @@ class PlantServer:
         checkpoint = options.state.resume(simulation) if options.state else None
         self.lockstep = Lockstep(simulation, options.free_run)
         self.clock = Clock(simulation, self.lockstep, options.speed, options.paused)
-        self._core = core = PlantInternalServer(endpoint.access_policy)
-        self._server = SocketServer(iserver=core)
-        self.publisher = ValueUpdater(core.aspace, simulation, self.clock, options.simulated_stamps)
+        self._core = internal_server = PlantInternalServer(endpoint.access_policy)
+        self._server = SocketServer(iserver=internal_server)
+        self.publisher = ValueUpdater(
+            internal_server.aspace, simulation, self.clock, options.simulated_stamps
+        )
         folder = options.state.path if options.state else None
         tags = served_tags(simulation)
-        self._annunciator = Annunciator(simulation, self.publisher, core)
+        self._annunciator = Annunciator(simulation, self.publisher, internal_server)
         self._methods = [
             *served_methods(simulation, self.clock, self.lockstep, self.jumped, folder),
             *condition_methods(self._annunciator.conditions),
         ]
-        methods = [*self._methods, *refresh_methods(core, self._annunciator.retained)]
+        methods = [*self._methods, *refresh_methods(internal_server, self._annunciator.retained)]
         warn = partial(simulation.log, "warning", "Simulation", "plant")
         self.historian = Historian(self.publisher, tags, folder, options.history_size, warn)
         self._requests = RequestHandler(
-            core.aspace, simulation, self.clock, self.lockstep, self.publisher, self.historian, tags, methods
+            internal_server.aspace,
+            simulation,
+            self.clock,
+            self.lockstep,
+            self.publisher,
+            self.historian,
+            tags,
+            methods,
         )
-        core.services = self._requests
-        self._events: deque[LogEntry] = deque(maxlen=1000)
-        self._awaited_until = 0.0
+        internal_server.services = self._requests
+        self._log_entries: deque[LogEntry] = deque(maxlen=1000)
+        self._reattach_deadline = 0.0
         if checkpoint:
             self._resume(checkpoint)
 
@@ -105,16 +114,16 @@ class PlantServer:
         self.clock.paused |= checkpoint["paused"]
         self.lockstep.ever_attached = checkpoint["started"]
         self.publisher.stamp = max(self.publisher.stamp, datetime.fromisoformat(checkpoint["stamp"]))
-        self._awaited_until = monotonic() + DEFAULT_LEASE
+        self._reattach_deadline = monotonic() + DEFAULT_LEASE
         self.simulation.log("run", "Simulation", "plant", "resumed from the checkpoint")
 
     async def __aenter__(self) -> Self:
-        self.simulation.listen(self._events.append)
-        gc.disable()  # building makes no garbage, and collections would double the time that it takes
+        self.simulation.listen(self._log_entries.append)
+        gc.disable()  # Building makes no garbage, and collections would double its time.
         try:
             await self._build()
         finally:
-            gc.freeze()  # or each full collection would walk the address space, and stall the clock
+            gc.freeze()  # Otherwise each full collection would scan the address space and delay the clock.
             gc.enable()
         self.publisher.refresh()
         await self._server.start_on(self._endpoint.listening)
@@ -122,13 +131,13 @@ class PlantServer:
         self.clock.held = self._lacks_controller
         self.clock.pump()
         self._closing = asyncio.Event()
-        self._chores = asyncio.create_task(self._do_chores())
-        self._checkpoints = asyncio.create_task(self._keep_checkpoints())
+        self._housekeeping = asyncio.create_task(self._run_housekeeping())
+        self._checkpoints = asyncio.create_task(self._write_checkpoints())
         return self
 
     async def __aexit__(self, *_: object) -> None:
         self.clock.held = lambda: True
-        self._chores.cancel()
+        self._housekeeping.cancel()
         self._closing.set()
         await self._checkpoints
         await self._server.stop()
@@ -155,40 +164,40 @@ class PlantServer:
         self._annunciator.start()
 
     def jumped(self) -> None:
-        """Call this when the plant's time has been set."""
-        self.lockstep.rewound()
+        """Call this after the plant's time was set by a reset, a restored snapshot or a backtrack."""
+        self.lockstep.discard_samples()
         self.publisher.jumped()
         self._annunciator.jumped()
         self.clock.halt()
 
     def _lacks_controller(self) -> bool:
-        if self._awaited_until and self.simulation.ownership.awaited(self.simulation.tick):
-            return True  # it was attached before the restart, and has one lease's time to come back
+        if self._reattach_deadline and self.simulation.ownership.awaited(self.simulation.tick):
+            return True  # A controller from before the restart has one lease period to attach again.
         needs = self._options.needs_controller
-        return (
-            not self.lockstep.links
-            if needs == "always"
-            else needs == "to start" and not self.lockstep.ever_attached
-        )
+        if needs == "always":
+            return not self.lockstep.links
+        return needs == "to start" and not self.lockstep.ever_attached
 
-    async def _do_chores(self) -> None:
+    async def _run_housekeeping(self) -> None:
         while True:
-            expected = monotonic() + CHORE_PERIOD
-            await asyncio.sleep(CHORE_PERIOD)
+            expected = monotonic() + HOUSEKEEPING_PERIOD
+            await asyncio.sleep(HOUSEKEEPING_PERIOD)
             if (stalled := monotonic() - expected) > 0.5:
-                self.lockstep.excuse(stalled)
+                self.lockstep.extend_leases(stalled)
             self.lockstep.expire()
-            if 0 < self._awaited_until < monotonic():
-                self._awaited_until = 0.0
+            if self._reattach_deadline and monotonic() > self._reattach_deadline:
+                self._reattach_deadline = 0.0
                 self.clock.pump()
-            self.publisher.refresh(CHORE_PERIOD)
-            while self._events:
+            self.publisher.refresh(HOUSEKEEPING_PERIOD)
+            while self._log_entries:
                 self._core.notify(
-                    plant_log.notice_of(self._events.popleft(), self._requests.tags, self.publisher.stamp)
+                    plant_log.notice_of(
+                        self._log_entries.popleft(), self._requests.tags, self.publisher.stamp
+                    )
                 )
 
-    async def _keep_checkpoints(self) -> None:
-        """Write one twice a second, off the loop, and a last one on closing."""
+    async def _write_checkpoints(self) -> None:
+        """Write a checkpoint twice a second, in another thread, and a last one when the server closes."""
         state, failing = self._options.state, False
         while state and not self._closing.is_set():
             await asyncio.wait(

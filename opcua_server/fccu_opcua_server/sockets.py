@@ -1,4 +1,4 @@
-"""Taking a port."""
+"""Opens listening sockets, with a clear message when that fails."""
 
 import errno
 import ipaddress
@@ -8,7 +8,7 @@ from fccu_simulator.errors import FccuError
 
 
 def bind(host: str, port: int) -> socket.socket:
-    """A listening socket. Port 0 takes any free one."""
+    """Return a listening socket. Port 0 means any free port."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family, backlog=128)
@@ -22,7 +22,7 @@ def bind(host: str, port: int) -> socket.socket:
 
 
 def bind_preferring(host: str, port: int | None, usual: int) -> socket.socket:
-    """The port asked for, which must be free; or else the usual one, and any other if that is taken."""
+    """Bind `port`, which must be free. If it is None, bind `usual`, or any free port if that is in use."""
     try:
         return bind(host, usual if port is None else port)
     except FccuError:

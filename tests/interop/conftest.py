@@ -10,7 +10,7 @@ MARK = "answer: "
 
 
 class Driver:
-    """Each command of driver.mjs, as a method. One that fails there raises RuntimeError."""
+    """Offers each command of driver.mjs as a method. A command that fails raises RuntimeError."""
 
     def __init__(self, process):
         self._process = process
@@ -49,6 +49,6 @@ def driver(node_environment):
 
 @pytest.fixture
 def node(driver, start):
-    """Asks for `start` so as to disconnect before the servers are killed."""
+    """Depends on `start`, so that the client disconnects before the servers are killed."""
     yield driver
     driver.disconnect()

@@ -19,7 +19,7 @@ ramp = 100
 
 
 def log_in(node, url):
-    """Try each policy, and stay connected by the last."""
+    """Connect with each security policy in turn, and keep the last connection open."""
     login = {"userName": "instructor", "password": PASSWORD}
     with pytest.raises(RuntimeError, match="BadUserAccessDenied"):
         node.connect(url, login | {"policy": POLICIES[0], "password": "wrong horse"})

@@ -73,7 +73,7 @@ async def test_the_clock_is_never_ahead_and_makes_up_for_a_stall(start, join, sp
         assert now <= (time.perf_counter() - earliest) * speed
         return now >= 0.99 * least
 
-    # Had the stall been lost, 1 % of the time that has passed would not cover it within this timeout.
+    # If the clock did not catch up after the stall, it could not come within 1 % before this timeout.
     await until(on_time, timeout=30)
     assert await tags.read("Simulation.Overruns") > 0
 

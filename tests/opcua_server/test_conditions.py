@@ -55,7 +55,7 @@ async def call(tags, on, method, *arguments):
 
 
 class Listener:
-    """Hears the events of alarm types only."""
+    """Receives only the events of alarm types."""
 
     def __init__(self, tags):
         self.tags, self.heard = tags, []
@@ -90,7 +90,7 @@ class Listener:
         return (await self.take(1))[0]
 
     async def refresh(self):
-        """The events between the markers. Nothing else may have been waiting."""
+        """Return the events between RefreshStart and RefreshEnd. No other event may be waiting."""
         assert await call(self.tags, Ids.ConditionType, REFRESH, self.id) == "Good"
         await until(lambda: self.heard and self.heard[-1]["EventType"] == END)
         start, *events, _ = await self.take(len(self.heard))

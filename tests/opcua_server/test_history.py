@@ -211,7 +211,7 @@ async def test_history_up_to_the_last_second_survives_a_kill(start):
     server = start(*arguments)
     async with connected(server.url) as tags:
         await tags.reaches(TIME, lambda time: time >= 30)
-        server.kill()  # with no HistoryRead before it, which would hurry the writing
+        server.kill()  # No HistoryRead comes first, because that would force a write.
         killed = datetime.now(UTC)
     async with connected(start(*arguments).url) as tags:
         history = await past(tags, TIME)
@@ -244,12 +244,12 @@ async def test_a_stuck_disk_leaves_the_plant_running_and_the_backlog_bounded(ser
 async def test_a_full_disk_gives_one_message_and_history_resumes_after_it(serve, join, stack, tmp_path):
     server = await serve(state=stack.enter_context(StateFolder(tmp_path)))
     tags, warnings = await join(server), warnings_of(server)
-    await server.historian.read(lambda store: store._one("PRAGMA max_page_count = 1"))
+    await server.historian.read(lambda store: store._query_int("PRAGMA max_page_count = 1"))
     for _ in range(40):
         await step(server, tags)
         await server.historian.catch_up()
     assert warnings == [f"cannot write {FILE}: database or disk is full. The plant runs on without history"]
-    await server.historian.read(lambda store: store._one("PRAGMA max_page_count = 100000"))
+    await server.historian.read(lambda store: store._query_int("PRAGMA max_page_count = 100000"))
     assert await values(tags, TIME) == list(range(41))
 
 

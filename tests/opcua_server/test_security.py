@@ -28,7 +28,7 @@ async def refusal(url, **login):
 
 
 async def open_plain_session(url):
-    """As a client does that skips the check of the endpoints."""
+    """Act as a client that does not check the server's endpoints."""
     client = Client(url)
     await client.connect_sessionless()
     try:

@@ -21,7 +21,7 @@ OVERFLOW = 0x480
 
 
 async def ask(tags, service, **parameters):
-    """Send one request as it is, past the client's own bookkeeping."""
+    """Send one request as it is, bypassing the client's subscription handling."""
     request = getattr(ua, f"{service}Request")()
     for name, value in parameters.items():
         setattr(request.Parameters, name, value)
@@ -97,7 +97,7 @@ class Feed:
         await until(met)
 
     async def settle(self):
-        """Publish up to a keep-alive from a cycle that began after this call."""
+        """Send Publish requests until a keep-alive comes from a cycle that began after this call."""
         await self.publish()
         while (await self.publish()).NotificationMessage.NotificationData:
             pass
@@ -134,14 +134,14 @@ async def feed(tags):
 @pytest.fixture
 async def move(server, join):
     """Writes each value to the setpoint, and waits until a client of its own has been told of it."""
-    witness = await subscribe(await join(server))
-    await witness.add(SETPOINT)
+    observer = await subscribe(await join(server))
+    await observer.add(SETPOINT)
 
     async def mover(*steps):
         for value in steps:
-            assert await witness.tags.write(SETPOINT, float(value)) == "Good"
-            await witness.until(lambda value=value: values(witness.got[0][-1:]) == [value])
-            await witness.publish()  # a whole cycle more, in which every other subscription has had one
+            assert await observer.tags.write(SETPOINT, float(value)) == "Good"
+            await observer.until(lambda value=value: values(observer.got[0][-1:]) == [value])
+            await observer.publish()  # a whole cycle more, in which every other subscription has had one
 
     await mover(700)
     return mover
@@ -405,14 +405,14 @@ async def test_event_filters_choose_events_and_fields(tags, feed):
 
 
 async def test_a_full_event_queue_tells_of_the_gap(server, join, tags, feed):
-    witness = await subscribe(await join(server))
-    for each, oldest, queue in ((feed, True, 2), (feed, False, 2), (witness, True, 0)):
+    observer = await subscribe(await join(server))
+    for each, oldest, queue in ((feed, True, 2), (feed, False, 2), (observer, True, 0)):
         await each.add(*events(select=("Message", "EventType")), queue=queue, oldest=oldest)
     for value in (701, 702, 703, 704):
         await tags.write(SETPOINT, float(value))
-    await witness.until(lambda: len(witness.got[0]) == 4)
+    await observer.until(lambda: len(observer.got[0]) == 4)
     await feed.settle()
-    sent, gap = witness.got[0], feed.got[0][0]
+    sent, gap = observer.got[0], feed.got[0][0]
     assert gap[1] == ua.NodeId(Ids.EventQueueOverflowEventType)
     assert feed.got == [[gap, sent[2], sent[3]], [sent[0], gap, sent[3]]]
 

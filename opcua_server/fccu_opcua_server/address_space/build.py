@@ -41,7 +41,7 @@ def add_nodes(
     space: AddressSpace, tags: TagTable, methods: Iterable[Method], conditions: Sequence[Condition]
 ) -> None:
     builder = NodeBuilder(space)
-    add_conditions(builder, conditions)  # first, since each alarm's tags hang from its condition
+    add_conditions(builder, conditions)  # These come first, because a condition is the parent of its tags.
     for tag in tags.values():
         builder.add_tag(tag)
     link_sources(builder, conditions)

@@ -1,4 +1,4 @@
-"""What the Server object says that this server can do."""
+"""The capabilities and limits that the standard Server object reports. asyncua 2.1.0 leaves them null."""
 
 from asyncua import ua
 from asyncua.server.address_space import AddressSpace
@@ -9,7 +9,7 @@ from fccu_opcua_server.ua_types.node_ids import standard
 
 T = ua.VariantType
 PROFILE = "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
-LIMITED = (
+LIMITED_SERVICES = (
     "Read",
     "Write",
     "MethodCall",
@@ -41,7 +41,7 @@ CAPABILITIES = {
         "MaxStringLength": limits.MESSAGE_BYTES,
         "MaxByteStringLength": limits.MESSAGE_BYTES,
         "OperationLimits_MaxMonitoredItemsPerCall": limits.OPERATIONS,
-        **{f"OperationLimits_MaxNodesPer{service}": limits.OPERATIONS for service in LIMITED},
+        **{f"OperationLimits_MaxNodesPer{service}": limits.OPERATIONS for service in LIMITED_SERVICES},
     }.items()
 }
 NOT_OFFERED = (
@@ -65,7 +65,7 @@ HISTORY_CAPABILITIES = {
 } | {f"{name}Capability": ua.Variant(False) for name in NOT_OFFERED}
 
 
-def declare(space: AddressSpace, values: dict[str, ua.Variant], prefix: str) -> None:
+def _set_values(space: AddressSpace, values: dict[str, ua.Variant], prefix: str) -> None:
     """Set the standard nodes whose symbolic names are `prefix` and a key of `values`."""
     for name, value in values.items():
         node = space[standard(getattr(ua.ObjectIds, prefix + name))]
@@ -73,9 +73,9 @@ def declare(space: AddressSpace, values: dict[str, ua.Variant], prefix: str) -> 
 
 
 def declare_capabilities(space: AddressSpace) -> None:
-    declare(space, CAPABILITIES, "Server_ServerCapabilities_")
-    declare(space, HISTORY_CAPABILITIES, "HistoryServerCapabilities_")
-    declare(
+    _set_values(space, CAPABILITIES, "Server_ServerCapabilities_")
+    _set_values(space, HISTORY_CAPABILITIES, "HistoryServerCapabilities_")
+    _set_values(
         space, {"Auditing": ua.Variant(False), "ServerDiagnostics_EnabledFlag": ua.Variant(False)}, "Server_"
     )
-    declare(space, {"RedundancySupport": ua.Variant(0, T.Int32)}, "Server_ServerRedundancy_")
+    _set_values(space, {"RedundancySupport": ua.Variant(0, T.Int32)}, "Server_ServerRedundancy_")

@@ -17,22 +17,22 @@ from fccu_opcua_server.ua_types.node_ids import name_of
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.protocol import NAMESPACE
 
-STANDARD = {
+STANDARD_MODEL = {
     "ModelUri": "http://opcfoundation.org/UA/",
     "Version": "1.04",
     "PublicationDate": "2017-11-22T00:00:00Z",
 }
 
 
-class Offline(InternalServer):
-    """The stock server, whose own session the exporter needs, with our quick start."""
+class OfflineServer(InternalServer):
+    """asyncua's internal server, whose own session the exporter needs, with our cache of the standard nodes."""
 
     load_standard_address_space = PlantInternalServer.load_standard_address_space
 
 
 async def nodeset(simulation: Simulation) -> str:
     """The nodes of the plant's namespace. Properties carry their values, and tags carry none."""
-    server = Server(iserver=Offline())  # it never listens
+    server = Server(iserver=OfflineServer())  # it never listens
     await server.init()
     await server.register_namespace(NAMESPACE)
     lockstep = Lockstep(simulation, False)
@@ -56,6 +56,6 @@ async def nodeset(simulation: Simulation) -> str:
     # The schema wants the models between the namespaces and the aliases.
     root.insert(1, models := ElementTree.Element("Models"))
     model = ElementTree.SubElement(models, "Model", ModelUri=NAMESPACE, Version=version("fccu-sim"))
-    ElementTree.SubElement(model, "RequiredModel", STANDARD)
+    ElementTree.SubElement(model, "RequiredModel", STANDARD_MODEL)
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'

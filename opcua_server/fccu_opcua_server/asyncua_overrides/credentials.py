@@ -1,4 +1,8 @@
-"""Taking the user name and password out of a request to activate a session."""
+"""Reads the user name and password from an ActivateSession request.
+
+asyncua 2.1.0 accepts a password that was sent unencrypted. It also does not check the nonce, so it accepts a
+password that was encrypted for another session. Both are refused here.
+"""
 
 import struct
 from collections.abc import Callable
@@ -16,10 +20,7 @@ _CIPHERS: dict[str, Callable[[Any, bytes], bytes]] = {
 
 
 def credentials(token: Any, key: Any, nonce: bytes, encrypted_channel: bool) -> tuple[str | None, str]:
-    """The user, or None for an anonymous client, and the password.
-
-    Unlike asyncua, this refuses a password that travelled in clear, or that was sealed for another session.
-    """
+    """Return the user name, which is None for an anonymous client, and the password."""
     if token is None or isinstance(token, ua.AnonymousIdentityToken | ua.ExtensionObject):
         return None, ""
     if not isinstance(token, ua.UserNameIdentityToken):
@@ -27,8 +28,8 @@ def credentials(token: Any, key: Any, nonce: bytes, encrypted_channel: bool) -> 
     secret: bytes = token.Password or b""
     if token.EncryptionAlgorithm or not encrypted_channel:
         try:
-            sealed = _CIPHERS[token.EncryptionAlgorithm or ""](key, secret)
-            secret = sealed[4 : 4 + struct.unpack_from("<I", sealed)[0]]
+            decrypted = _CIPHERS[token.EncryptionAlgorithm or ""](key, secret)
+            secret = decrypted[4 : 4 + struct.unpack_from("<I", decrypted)[0]]
         except (KeyError, ValueError, struct.error):
             raise Refusal(Reason.BAD_LOGIN, "the password was not encrypted as the endpoint asks") from None
         if not secret.endswith(nonce):

@@ -1,4 +1,8 @@
-"""A client's choice of events, and of their fields."""
+"""The EventFilter of a monitored item: which events a client gets, and which of their fields.
+
+asyncua 2.1.0 does not implement some operators of the where clause, such as Like, BitwiseAnd and BitwiseOr, and its
+filter works only with its own event objects and monitored items.
+"""
 
 import operator
 import re
@@ -14,14 +18,14 @@ from fccu_opcua_server.ua_types.event import UaEvent
 from fccu_opcua_server.ua_types.status_codes import fault
 
 Op = ua.FilterOperator
-Operand = Callable[[UaEvent, dict[int, Any]], Any]  # given an event, and the results of later elements
+Operand = Callable[[UaEvent, dict[int, Any]], Any]  # takes an event and later elements' results
 NULL = ua.Variant()
 LONGEST_PATTERN = 200  # characters
 _WILDCARDS = {"%": "*", "_": "?", "*": "[*]", "?": "[?]"}
 
 
 def _like(text: str, pattern: str) -> bool | None:
-    """By way of a shell pattern, which Python matches without runaway backtracking."""
+    """The Like operator. It uses a shell pattern, which Python matches without runaway backtracking."""
 
     def translate(match: re.Match[str]) -> str:
         if match[1]:
@@ -34,7 +38,7 @@ def _like(text: str, pattern: str) -> bool | None:
 
 
 def _logical(decisive: bool) -> Callable[[Any, Any], bool | None]:
-    """And or Or, in the specification's logic of true, false and null."""
+    """Return the And operator if `decisive` is False, or else Or. Both use true, false and null."""
 
     def apply(*values: Any) -> bool | None:
         if any(value is not None and bool(value) is decisive for value in values):
@@ -44,7 +48,7 @@ def _logical(decisive: bool) -> Callable[[Any, Any], bool | None]:
     return apply
 
 
-# Each operator with its number of operands; None is two or more.
+# Each operator has a function and a number of operands. None means two or more.
 _OPERATORS: dict[ua.FilterOperator, tuple[Callable[..., Any], int | None]] = {
     Op.Equals: (operator.eq, 2),
     Op.GreaterThan: (operator.gt, 2),
@@ -62,7 +66,7 @@ _OPERATORS: dict[ua.FilterOperator, tuple[Callable[..., Any], int | None]] = {
     Op.BitwiseOr: (operator.or_, 2),
     Op.OfType: (operator.contains, 1),
 }
-_TAKE_NULL = (Op.IsNull, Op.And, Op.Or)
+_ACCEPT_NULL = (Op.IsNull, Op.And, Op.Or)
 
 
 def _path(operand: ua.SimpleAttributeOperand) -> str:
@@ -73,9 +77,9 @@ def _plain(variant: ua.Variant) -> Any:
     return variant.Value.Text if isinstance(variant.Value, ua.LocalizedText) else variant.Value
 
 
-def _operand(operand: object, later: range) -> Operand:
+def _operand(operand: object, allowed_indexes: range) -> Operand:
     if isinstance(operand, ua.ElementOperand):
-        if (index := operand.Index) not in later:
+        if (index := operand.Index) not in allowed_indexes:
             raise fault("BadEventFilterInvalid")
         return lambda _, results: results[index]
     if isinstance(operand, ua.LiteralOperand):
@@ -83,17 +87,22 @@ def _operand(operand: object, later: range) -> Operand:
         return lambda *_: literal
     if isinstance(operand, ua.SimpleAttributeOperand):
         path = _path(operand)
-        return lambda notice, _: _plain(notice.fields.get(path, NULL))
+        return lambda event, _: _plain(event.fields.get(path, NULL))
     raise fault("BadMonitoredItemFilterUnsupported")
 
 
-def _element(element: ua.ContentFilterElement, later: range) -> tuple[ua.FilterOperator, list[Operand]]:
-    kind, operands = element.FilterOperator, [_operand(each, later) for each in element.FilterOperands or ()]
+def _element(
+    element: ua.ContentFilterElement, allowed_indexes: range
+) -> tuple[ua.FilterOperator, list[Operand]]:
+    kind, operands = (
+        element.FilterOperator,
+        [_operand(each, allowed_indexes) for each in element.FilterOperands or ()],
+    )
     if kind not in _OPERATORS:
         raise fault("BadMonitoredItemFilterUnsupported")
     if len(operands) != (_OPERATORS[kind][1] or max(len(operands), 2)):
         raise fault("BadEventFilterInvalid")
-    return kind, [lambda notice, _: notice.types, *operands] if kind == Op.OfType else operands
+    return kind, [lambda event, _: event.types, *operands] if kind == Op.OfType else operands
 
 
 class EventFilter:
@@ -109,15 +118,15 @@ class EventFilter:
         self._paths = [_path(clause) for clause in requested.SelectClauses]
         self._elements = [_element(each, range(i + 1, len(elements))) for i, each in enumerate(elements)]
 
-    def fields(self, notice: UaEvent) -> list[ua.Variant]:
-        return [notice.fields.get(path, NULL) for path in self._paths]
+    def fields(self, event: UaEvent) -> list[ua.Variant]:
+        return [event.fields.get(path, NULL) for path in self._paths]
 
-    def passes(self, notice: UaEvent) -> bool:
+    def passes(self, event: UaEvent) -> bool:
         """An element refers only to later ones, so one pass from the end evaluates them all."""
         results: dict[int, Any] = {}
         for i, (kind, operands) in reversed(list(enumerate(self._elements))):
-            values = [operand(notice, results) for operand in operands]
-            unknown = kind not in _TAKE_NULL and any(value is None for value in values)
+            values = [operand(event, results) for operand in operands]
+            unknown = kind not in _ACCEPT_NULL and any(value is None for value in values)
             try:
                 results[i] = None if unknown else _OPERATORS[kind][0](*values)
             except (TypeError, AttributeError):  # values that cannot be compared

@@ -1,4 +1,10 @@
-"""asyncua's internal server, with our sessions and no stock admin."""
+"""asyncua's internal server, changed to use our sessions and our access policy.
+
+It is for these faults of asyncua 2.1.0:
+- The user `admin` may write anything, with any password.
+- The standard address space is built again at every start (see standard_nodes.py).
+- Stopping waits for up to a second, until the task that sets the server's time wakes.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -9,7 +15,7 @@ from asyncua.server.internal_server import InternalServer
 
 from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides import standard_nodes
-from fccu_opcua_server.asyncua_overrides.monitored_items import Source
+from fccu_opcua_server.asyncua_overrides.monitored_items import SampledAttribute
 from fccu_opcua_server.asyncua_overrides.plant_services import PlantServices
 from fccu_opcua_server.asyncua_overrides.session import Session
 from fccu_opcua_server.security.authentication import AccessPolicy
@@ -23,12 +29,14 @@ class PlantInternalServer(InternalServer):
         super().__init__()
         self.access_policy = access_policy
         self.allow_remote_admin = False
-        tokens = [ua.AnonymousIdentityToken] * bool(access_policy.anonymous) + [
-            ua.UserNameIdentityToken
-        ] * bool(access_policy.accounts)
+        tokens: list[type] = []
+        if access_policy.anonymous:
+            tokens.append(ua.AnonymousIdentityToken)
+        if access_policy.accounts:
+            tokens.append(ua.UserNameIdentityToken)
         self.supported_tokens = tuple(tokens)  # type: ignore[assignment]
         self.max_session_timeout_ms = 1000 * limits.SESSION_TIMEOUT
-        self.sources: WeakValueDictionary[Any, Source] = WeakValueDictionary()
+        self.sources: WeakValueDictionary[Any, SampledAttribute] = WeakValueDictionary()
 
     @property
     def sessions(self) -> list[Session]:
@@ -37,12 +45,13 @@ class PlantInternalServer(InternalServer):
     def create_session(self, name: str, user: Any = None, external: bool = False) -> Session:
         return Session(self, name, context=self)
 
-    def notify(self, notice: UaEvent) -> None:
+    def notify(self, event: UaEvent) -> None:
+        """Queue an event for the event items of every session whose role may see it."""
         for session in self.sessions:
-            if session.caller.role in notice.readers:
+            if session.caller.role in event.readers:
                 for subscription in session.subscriber.subscriptions.values():
                     for item in subscription.events:
-                        item.offer(notice)
+                        item.queue_event(event)
 
     async def load_standard_address_space(self, shelf_file: Path | None = None) -> None:
         if (cached := standard_nodes.load()) is not None:
@@ -52,7 +61,7 @@ class PlantInternalServer(InternalServer):
             standard_nodes.save(self.aspace._nodes)
 
     async def stop(self) -> None:
-        if self.time_task:  # the stock way waits out the task's one-second sleep
+        if self.time_task:  # asyncua would wait until the task's one-second sleep ends
             self.time_task.cancel()
             self.time_task = None
         for session in self.sessions:

@@ -1,4 +1,7 @@
-"""Making and changing monitored items, from a client's requests."""
+"""The CreateMonitoredItems and ModifyMonitoredItems services.
+
+They build the items of monitored_items.py, which lists the faults of asyncua 2.1.0 that those are for.
+"""
 
 from typing import Any, Protocol
 from weakref import WeakValueDictionary
@@ -8,9 +11,14 @@ from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AddressSpace, AttributeValue
 from asyncua.ua.uaprotocol_auto import DataChangeFilter
 
-from fccu_opcua_server.asyncua_overrides.monitored_items import DataItem, EventItem, Item, Source
+from fccu_opcua_server.asyncua_overrides.monitored_items import (
+    DataItem,
+    EventItem,
+    MonitoredItem,
+    SampledAttribute,
+)
 from fccu_opcua_server.asyncua_overrides.plant_services import PlantServices
-from fccu_opcua_server.asyncua_overrides.read_browse import Stamps, dimensions
+from fccu_opcua_server.asyncua_overrides.read_browse import Timestamps, parse_index_range
 from fccu_opcua_server.asyncua_overrides.subscription import Subscription
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.node_ids import name_of
@@ -24,44 +32,44 @@ class ItemContext(Protocol):
 
     aspace: AddressSpace
     services: PlantServices
-    sources: WeakValueDictionary[Any, Source]
+    sources: WeakValueDictionary[Any, SampledAttribute]
 
 
 def create(
     context: ItemContext,
     caller: Caller,
     subscription: Subscription,
-    asked: ua.CreateMonitoredItemsParameters,
-    room: int,
+    params: ua.CreateMonitoredItemsParameters,
+    max_new_items: int,
 ) -> list[ua.MonitoredItemCreateResult]:
-    """`room` is how many more items the limits allow."""
-    stamps, results = _checked(asked.TimestampsToReturn), []
+    """Create the requested items. `max_new_items` is how many more the limits allow."""
+    timestamps, results = _check_timestamps(params.TimestampsToReturn), []
     context.services.refresh()
-    for request in operations(asked.ItemsToCreate):
+    for request in operations(params.ItemsToCreate):
         results.append(result := ua.MonitoredItemCreateResult())
         try:
-            if room <= 0:
+            if max_new_items <= 0:
                 raise fault("BadTooManyMonitoredItems")
-            item = _make(context, caller, request, stamps)
+            item = _create_item(context, caller, request, timestamps)
             _configure(item, request.RequestedParameters, subscription, result)
         except ServiceError as error:
             result.StatusCode = ua.StatusCode(ua.UInt32(error.code))
             continue
         if isinstance(item, DataItem):
             item.sample()
-        result.MonitoredItemId = ua.UInt32(subscription.next_item)
-        subscription.items[subscription.next_item] = item
-        subscription.next_item, room = subscription.next_item + 1, room - 1
+        result.MonitoredItemId = ua.UInt32(subscription.next_item_id)
+        subscription.items[subscription.next_item_id] = item
+        subscription.next_item_id, max_new_items = subscription.next_item_id + 1, max_new_items - 1
     subscription.items_changed()
     return results
 
 
 def modify(
-    context: ItemContext, subscription: Subscription, asked: ua.ModifyMonitoredItemsParameters
+    context: ItemContext, subscription: Subscription, params: ua.ModifyMonitoredItemsParameters
 ) -> list[ua.MonitoredItemModifyResult]:
-    stamps, results = _checked(asked.TimestampsToReturn), []
+    timestamps, results = _check_timestamps(params.TimestampsToReturn), []
     context.services.refresh()
-    for request in operations(asked.ItemsToModify):
+    for request in operations(params.ItemsToModify):
         results.append(result := ua.MonitoredItemModifyResult())
         try:
             if (item := subscription.items.get(request.MonitoredItemId)) is None:
@@ -71,52 +79,58 @@ def modify(
             result.StatusCode = ua.StatusCode(ua.UInt32(error.code))
             continue
         if isinstance(item, DataItem):
-            item.source = _source(context, item.source.attribute, item.source.index_range, stamps)
+            item.source = _shared_source(context, item.source.attribute, item.source.index_range, timestamps)
             item.sample()
     subscription.items_changed()
     return results
 
 
-def _checked(stamps: Stamps) -> Stamps:
-    if stamps == Stamps.Invalid:
+def _check_timestamps(timestamps: Timestamps) -> Timestamps:
+    if timestamps == Timestamps.Invalid:
         raise fault("BadTimestampsToReturnInvalid")
-    return stamps
+    return timestamps
 
 
-def _make(
-    context: ItemContext, caller: Caller, request: ua.MonitoredItemCreateRequest, stamps: Stamps
-) -> Item:
-    what = request.ItemToMonitor
-    node = context.aspace.get(what.NodeId)
-    if node is None or what.AttributeId not in node.attributes:
+def _create_item(
+    context: ItemContext, caller: Caller, request: ua.MonitoredItemCreateRequest, timestamps: Timestamps
+) -> MonitoredItem:
+    item_to_monitor = request.ItemToMonitor
+    node = context.aspace.get(item_to_monitor.NodeId)
+    if node is None or item_to_monitor.AttributeId not in node.attributes:
         raise fault("BadNodeIdUnknown" if node is None else "BadAttributeIdInvalid")
-    attribute = node.attributes[Attribute(what.AttributeId)]
-    if what.AttributeId == Attribute.EventNotifier:
+    attribute = node.attributes[Attribute(item_to_monitor.AttributeId)]
+    if item_to_monitor.AttributeId == Attribute.EventNotifier:
         if not attribute.value.Value.Value & 1:  # type: ignore[union-attr]
             raise fault("BadNotReadable")
-        return EventItem(request.MonitoringMode, what.NodeId)
-    if what.IndexRange and not dimensions(what.IndexRange):
+        return EventItem(request.MonitoringMode, item_to_monitor.NodeId)
+    if item_to_monitor.IndexRange and not parse_index_range(item_to_monitor.IndexRange):
         raise fault("BadIndexRangeInvalid")
-    is_value = what.AttributeId == Attribute.Value
+    is_value = item_to_monitor.AttributeId == Attribute.Value
     if not is_value and isinstance(request.RequestedParameters.Filter, DataChangeFilter):
         raise fault("BadFilterNotAllowed")
-    if (personal := context.services.personal(caller, what)) is not None:
-        # Part 4 would accept the item and publish the refusal, in case rights change. Here they never do.
+    if (personal := context.services.personal(caller, item_to_monitor)) is not None:
+        # Part 4 accepts the item in case the user's rights change later. Here they never change.
         if personal.StatusCode and not personal.StatusCode.is_good():
             raise ServiceError(personal.StatusCode.value)
         attribute = AttributeValue(personal)
-    tag = context.services.tags.get(name_of(what.NodeId))
+    tag = context.services.tags.get(name_of(item_to_monitor.NodeId))
     span = tag.high - tag.low if tag and tag.kind is float and is_value else None
-    return DataItem(request.MonitoringMode, _source(context, attribute, what.IndexRange, stamps), span)
+    return DataItem(
+        request.MonitoringMode,
+        _shared_source(context, attribute, item_to_monitor.IndexRange, timestamps),
+        span,
+    )
 
 
-def _source(
-    context: ItemContext, attribute: AttributeValue, index_range: str | None, stamps: Stamps
-) -> Source:
-    key = id(attribute), index_range or None, stamps
-    return context.sources.setdefault(key, Source(attribute, index_range, stamps))
+def _shared_source(
+    context: ItemContext, attribute: AttributeValue, index_range: str | None, timestamps: Timestamps
+) -> SampledAttribute:
+    key = id(attribute), index_range or None, timestamps
+    return context.sources.setdefault(key, SampledAttribute(attribute, index_range, timestamps))
 
 
-def _configure(item: Item, asked: ua.MonitoringParameters, subscription: Subscription, result: Any) -> None:
-    item.configure(asked, subscription.period)
+def _configure(
+    item: MonitoredItem, params: ua.MonitoringParameters, subscription: Subscription, result: Any
+) -> None:
+    item.configure(params, subscription.period)
     result.RevisedSamplingInterval, result.RevisedQueueSize = item.period * 1000, item.size

@@ -1,4 +1,11 @@
-"""Monitored items: sampling, deadbands and queues, as Part 4 of the specification has them."""
+"""Monitored items, with the sampling, deadbands and queues of OPC UA Part 4.
+
+They are for these faults of asyncua 2.1.0:
+- An absolute deadband compares a value with the previous sample, so a slow ramp is never reported.
+- Percent deadbands and sampling intervals are ignored.
+- A queue overflows without telling the client.
+- Each changed value is deep-copied for each subscriber, which is slow with many clients.
+"""
 
 import math
 import struct
@@ -11,21 +18,21 @@ from typing import Any
 from asyncua import ua
 from asyncua.server.address_space import AttributeValue
 from asyncua.ua.ua_binary import struct_to_binary, variant_to_binary
-from asyncua.ua.uaprotocol_auto import DataChangeFilter  # what is decoded; ua has only a subclass
+from asyncua.ua.uaprotocol_auto import DataChangeFilter  # `ua` has only a subclass of the decoded class
 
 from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides.event_filter import EventFilter
-from fccu_opcua_server.asyncua_overrides.read_browse import shaped
+from fccu_opcua_server.asyncua_overrides.read_browse import select_range_and_timestamps
 from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, lineage
 from fccu_opcua_server.ua_types.status_codes import fault
 
 Mode, Trigger, Deadband = ua.MonitoringMode, ua.DataChangeTrigger, ua.DeadbandType
-OVERFLOW = 0x480  # the status bits that say: a queue overflowed, and a value was lost here
-EVENTS_LOST = lineage(ua.ObjectIds.EventQueueOverflowEventType)
+OVERFLOW_BITS = 0x480  # These status bits tell the client that a full queue lost a value.
+OVERFLOW_EVENT_TYPES = lineage(ua.ObjectIds.EventQueueOverflowEventType)
 
 
-def interval(milliseconds: float) -> float:
-    """A requested interval, revised to one that we keep, in seconds."""
+def revised_interval(milliseconds: float) -> float:
+    """Limit a requested interval to the range that the server supports, and return it in seconds."""
     seconds = 0.0 if math.isnan(milliseconds) else milliseconds / 1000
     return min(max(seconds, limits.FASTEST_INTERVAL), limits.SLOWEST_INTERVAL)
 
@@ -33,12 +40,12 @@ def interval(milliseconds: float) -> float:
 class Sample:
     """A value that is encoded once, however many clients it goes to."""
 
-    __slots__ = ("_encoded", "code", "plain", "value")
+    __slots__ = ("_encoded", "code", "raw_value", "value")
 
     def __init__(self, value: ua.DataValue) -> None:
         self.value, self._encoded = value, b""
         self.code = value.StatusCode.value if value.StatusCode else 0
-        self.plain = value.Value.Value if value.Value else None
+        self.raw_value = value.Value.Value if value.Value else None
 
     @property
     def encoded(self) -> bytes:
@@ -46,27 +53,31 @@ class Sample:
         return self._encoded
 
     def after_overflow(self) -> "Sample":
-        return Sample(replace(self.value, StatusCode=ua.StatusCode(ua.UInt32(self.code | OVERFLOW))))
+        return Sample(replace(self.value, StatusCode=ua.StatusCode(ua.UInt32(self.code | OVERFLOW_BITS))))
 
 
-class Source:
-    """One attribute in one shape, shared by all the items that watch it."""
+class SampledAttribute:
+    """An attribute with one index range and choice of timestamps. Items that ask for the same share it."""
 
     def __init__(
-        self, attribute: AttributeValue, index_range: str | None, stamps: ua.TimestampsToReturn
+        self, attribute: AttributeValue, index_range: str | None, timestamps: ua.TimestampsToReturn
     ) -> None:
-        self.attribute, self.index_range, self._stamps = attribute, index_range, stamps
-        self._of: ua.DataValue | None = None
+        self.attribute, self.index_range, self._timestamps = attribute, index_range, timestamps
+        self._sampled_value: ua.DataValue | None = None
 
     def sample(self) -> Sample:
-        if self.attribute.value is not self._of:
-            self._of = self.attribute.value
-            self._sample = Sample(shaped(self._of or ua.DataValue(), self.index_range, self._stamps))
+        if self.attribute.value is not self._sampled_value:
+            self._sampled_value = self.attribute.value
+            self._sample = Sample(
+                select_range_and_timestamps(
+                    self._sampled_value or ua.DataValue(), self.index_range, self._timestamps
+                )
+            )
         return self._sample
 
 
-class Item:
-    """`configure` either takes all of a request, or raises a fault and takes none."""
+class MonitoredItem:
+    """The base class of monitored items. If `configure` raises a fault, the item is unchanged."""
 
     period = 0.0  # s between samples
 
@@ -74,7 +85,7 @@ class Item:
         self.mode = mode
         self.queue: deque[Any] = deque()
 
-    def configure(self, parameters: ua.MonitoringParameters, publishing: float) -> None:
+    def configure(self, parameters: ua.MonitoringParameters, publishing_interval: float) -> None:
         self.handle = struct.pack("<I", parameters.ClientHandle)
         self.size = min(max(parameters.QueueSize, 1), limits.QUEUE_SIZE)
         self.discard_oldest = parameters.DiscardOldest
@@ -85,55 +96,59 @@ class Item:
             self.queue.clear()
 
     def take(self) -> bytes:
-        """The oldest notification in the queue, encoded."""
+        """Remove the oldest notification from the queue, and return it encoded."""
         raise NotImplementedError
 
     def _trim(self) -> bool:
-        """Whether the queue was too long. The newest entry stays under either policy."""
+        """Shorten the queue to its size, and return whether it was too long. The newest entry is always kept."""
         excess = len(self.queue) - self.size
         for _ in range(excess):
             del self.queue[0 if self.discard_oldest or self.size == 1 else -2]
         return excess > 0
 
 
-class DataItem(Item):
-    def __init__(self, mode: ua.MonitoringMode, source: Source, span: float | None) -> None:
+class DataItem(MonitoredItem):
+    def __init__(self, mode: ua.MonitoringMode, source: SampledAttribute, span: float | None) -> None:
         """`span` is the width of the value's EURange, if it has one."""
         super().__init__(mode)
         self.source, self._span = source, span
         self.due = 0.0
         self.seen: ua.DataValue | None = None
-        self._reported: Sample | None = None
+        self._last_queued: Sample | None = None
 
-    def configure(self, parameters: ua.MonitoringParameters, publishing: float) -> None:
+    def configure(self, parameters: ua.MonitoringParameters, publishing_interval: float) -> None:
         self._trigger, self._deadband = self._read_filter(parameters.Filter)
-        super().configure(parameters, publishing)
-        self.period = publishing if parameters.SamplingInterval < 0 else interval(parameters.SamplingInterval)
+        super().configure(parameters, publishing_interval)
+        self.period = (
+            publishing_interval
+            if parameters.SamplingInterval < 0
+            else revised_interval(parameters.SamplingInterval)
+        )
         self.due = monotonic() + self.period
-        self._bound()
+        self._handle_overflow()
 
-    def _read_filter(self, chosen: Any) -> tuple[ua.DataChangeTrigger, float | None]:
-        if chosen is None or (isinstance(chosen, ua.ExtensionObject) and not chosen.Body):
+    def _read_filter(self, requested: Any) -> tuple[ua.DataChangeTrigger, float | None]:
+        if requested is None or (isinstance(requested, ua.ExtensionObject) and not requested.Body):
             return Trigger.StatusValue, None
-        if not isinstance(chosen, DataChangeFilter):
+        if not isinstance(requested, DataChangeFilter):
             raise fault(
                 "BadFilterNotAllowed"
-                if isinstance(chosen, ua.EventFilter)
+                if isinstance(requested, ua.EventFilter)
                 else "BadMonitoredItemFilterUnsupported"
             )
-        if chosen.DeadbandType == Deadband.None_:
-            return chosen.Trigger, None
-        if self._span is None and type(self.source.sample().plain) not in (int, float):
+        if requested.DeadbandType == Deadband.None_:
+            return requested.Trigger, None
+        if self._span is None and type(self.source.sample().raw_value) not in (int, float):
             raise fault("BadFilterNotAllowed")
-        if chosen.DeadbandType == Deadband.Absolute and chosen.DeadbandValue >= 0:
-            return chosen.Trigger, chosen.DeadbandValue
+        if requested.DeadbandType == Deadband.Absolute and requested.DeadbandValue >= 0:
+            return requested.Trigger, requested.DeadbandValue
         span = self._span or 0.0
         if (
-            chosen.DeadbandType == Deadband.Percent
+            requested.DeadbandType == Deadband.Percent
             and 0 < span < math.inf
-            and 0 <= chosen.DeadbandValue <= 100
+            and 0 <= requested.DeadbandValue <= 100
         ):
-            return chosen.Trigger, chosen.DeadbandValue / 100 * span
+            return requested.Trigger, requested.DeadbandValue / 100 * span
         raise fault("BadDeadbandFilterInvalid")
 
     def set_mode(self, mode: ua.MonitoringMode) -> None:
@@ -144,7 +159,7 @@ class DataItem(Item):
 
     def resend(self) -> None:
         """Queue the present value, changed or not."""
-        self._reported = None
+        self._last_queued = None
         self.sample()
 
     def take(self) -> bytes:
@@ -155,66 +170,71 @@ class DataItem(Item):
         if self.mode == Mode.Disabled:
             return
         self.seen, sample = self.source.attribute.value, self.source.sample()
-        if not self._is_news(sample):
+        if not self._should_report(sample):
             return
-        self._reported = sample
+        self._last_queued = sample
         self.queue.append(sample)
         if len(self.queue) > self.size:
-            self._bound()
+            self._handle_overflow()
 
-    def _bound(self) -> None:
+    def _handle_overflow(self) -> None:
         if self._trim() and self.size > 1:
-            beside_the_gap = 0 if self.discard_oldest else -1
-            self.queue[beside_the_gap] = self.queue[beside_the_gap].after_overflow()
+            next_to_lost = 0 if self.discard_oldest else -1
+            self.queue[next_to_lost] = self.queue[next_to_lost].after_overflow()
 
-    def _is_news(self, sample: Sample) -> bool:
-        """Judged against the last value queued, not the last one sampled, so that a slow ramp gets through."""
-        last = self._reported
+    def _should_report(self, sample: Sample) -> bool:
+        """Compare with the last value queued, not the last one sampled, so that a slow ramp is reported."""
+        last = self._last_queued
         if last is None or sample.code != last.code:
             return True
         if self._trigger == Trigger.Status:
             return False
-        if self._deadband is not None and sample.plain is not None and last.plain is not None:
-            return bool(abs(sample.plain - last.plain) > self._deadband)
-        stamped = self._trigger == Trigger.StatusValueTimestamp
-        return sample.plain != last.plain or (
-            stamped and sample.value.SourceTimestamp != last.value.SourceTimestamp
+        if self._deadband is not None and sample.raw_value is not None and last.raw_value is not None:
+            return bool(abs(sample.raw_value - last.raw_value) > self._deadband)
+        compare_timestamps = self._trigger == Trigger.StatusValueTimestamp
+        return sample.raw_value != last.raw_value or (
+            compare_timestamps and sample.value.SourceTimestamp != last.value.SourceTimestamp
         )
 
 
-class EventItem(Item):
+class EventItem(MonitoredItem):
     def __init__(self, mode: ua.MonitoringMode, notifier: ua.NodeId) -> None:
         super().__init__(mode)
         self.notifier = notifier
-        self._lost: UaEvent | None = None
+        self._overflow_event: UaEvent | None = None
 
-    def configure(self, parameters: ua.MonitoringParameters, publishing: float) -> None:
+    def configure(self, parameters: ua.MonitoringParameters, publishing_interval: float) -> None:
         self._filter = EventFilter(parameters.Filter)
-        super().configure(parameters, publishing)
-        if parameters.QueueSize <= 1:  # for events these ask for the server's default and its minimum
+        super().configure(parameters, publishing_interval)
+        if parameters.QueueSize <= 1:  # For events, 0 asks for the default size and 1 for the minimum.
             self.size = limits.QUEUE_SIZE
-        self._bound()
+        self._handle_overflow()
 
-    def offer(self, notice: UaEvent, unfiltered: bool = False) -> None:
+    def queue_event(self, event: UaEvent, unfiltered: bool = False) -> None:
         if self.mode != Mode.Disabled and (
-            unfiltered or (self.notifier in notice.notifiers and self._filter.passes(notice))
+            unfiltered or (self.notifier in event.notifiers and self._filter.passes(event))
         ):
-            self.queue.append(notice)
-            self._bound()
+            self.queue.append(event)
+            self._handle_overflow()
 
-    def _bound(self) -> None:
-        """One event tells of the gap. It takes no room in the queue, and no filter holds it back."""
-        if self._trim() and self._lost is None:
+    def _handle_overflow(self) -> None:
+        """Report lost events with one overflow event, which takes no room in the queue and is never filtered."""
+        if self._trim() and self._overflow_event is None:
             message = "events were lost, because the queue was full"
             fields = base_fields(
-                EVENTS_LOST[0], SERVER, "Internal/EventQueueOverflow", datetime.now(UTC), message, 600
+                OVERFLOW_EVENT_TYPES[0],
+                SERVER,
+                "Internal/EventQueueOverflow",
+                datetime.now(UTC),
+                message,
+                600,
             )
-            self._lost = UaEvent(EVENTS_LOST, fields)
+            self._overflow_event = UaEvent(OVERFLOW_EVENT_TYPES, fields)
 
     def take(self) -> bytes:
-        if self._lost and (self.discard_oldest or len(self.queue) == 1):
-            notice, self._lost = self._lost, None
+        if self._overflow_event and (self.discard_oldest or len(self.queue) == 1):
+            event, self._overflow_event = self._overflow_event, None
         else:
-            notice = self.queue.popleft()
-        fields = self._filter.fields(notice)
+            event = self.queue.popleft()
+        fields = self._filter.fields(event)
         return b"".join([self.handle, struct.pack("<i", len(fields)), *map(variant_to_binary, fields)])

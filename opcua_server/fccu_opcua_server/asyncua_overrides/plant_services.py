@@ -10,7 +10,11 @@ from fccu_simulator.tags.table import TagTable
 
 
 class PlantServices(Protocol):
-    """What the plant does for its sessions."""
+    """What the plant does for its sessions.
+
+    `personal` answers a read whose result depends on the caller's role, and returns None for any other read.
+    `leave` detaches the caller's controller, if it has one. `turn_away` logs a refused connection or login.
+    """
 
     tags: TagTable
 
@@ -19,7 +23,7 @@ class PlantServices(Protocol):
     def write(self, caller: Caller, item: ua.WriteValue) -> tuple[ua.StatusCode, str]: ...
     def call(self, caller: Caller, request: ua.CallMethodRequest) -> Called: ...
     async def read_history(
-        self, caller: Caller, asked: ua.HistoryReadParameters
+        self, caller: Caller, params: ua.HistoryReadParameters
     ) -> list[ua.HistoryReadResult]: ...
     def leave(self, caller: Caller, why: str) -> None: ...
     def turn_away(self, address: str, why: str) -> None: ...

@@ -1,4 +1,12 @@
-"""The requests of one connection: those that we serve differently from asyncua."""
+"""Dispatches the requests of one connection. Those that are not handled here go to asyncua.
+
+It is for these faults and gaps of asyncua 2.1.0:
+- A session can be created on an unencrypted channel, even if every endpoint is encrypted.
+- One connection's requests run in turn, so a method call that waits delays the client's keep-alive reads.
+- The arguments of a method are not checked.
+- BrowseNext is not served, and the response to a Write has no diagnostics.
+- RegisterServer is served without a session, although this is not a discovery server.
+"""
 
 # mypy: disable-error-code="no-untyped-call"
 
@@ -33,7 +41,7 @@ CALL, PUBLISH = Ids.CallRequest_Encoding_DefaultBinary, Ids.PublishRequest_Encod
 WRITE = Ids.WriteRequest_Encoding_DefaultBinary
 BROWSE_NEXT = Ids.BrowseNextRequest_Encoding_DefaultBinary
 REGISTER = Ids.RegisterServerRequest_Encoding_DefaultBinary, Ids.RegisterServer2Request_Encoding_DefaultBinary
-PENALTY = 0.25  # s before a failed login is answered
+FAILED_LOGIN_DELAY = 0.25  # s before a failed login is answered
 
 
 class Processor(UaProcessor):
@@ -60,7 +68,7 @@ class Processor(UaProcessor):
                 )
             except Refusal as refusal:
                 self.iserver.services.turn_away(self.address, str(refusal))
-                await asyncio.sleep(PENALTY)
+                await asyncio.sleep(FAILED_LOGIN_DELAY)
                 raise fault(refusal.reason.value) from None
         elif kind in (CALL, WRITE, PUBLISH, BROWSE_NEXT):
             if session is None or not session.is_activated():
@@ -69,11 +77,11 @@ class Processor(UaProcessor):
             if kind == CALL:
                 self._start_call(session, struct_from_binary(ua.CallParameters, body), respond)
             elif kind == WRITE:
-                with_reasons = bool(requesthdr.ReturnDiagnostics & WANT_REASONS)
-                respond(session.answer_write(struct_from_binary(ua.WriteParameters, body), with_reasons))
+                with_diagnostics = bool(requesthdr.ReturnDiagnostics & WANT_REASONS)
+                respond(session.answer_write(struct_from_binary(ua.WriteParameters, body), with_diagnostics))
             elif kind == PUBLISH:
-                patience = requesthdr.TimeoutHint / 1000 or math.inf
-                session.subscriber.publish(struct_from_binary(ua.PublishParameters, body), respond, patience)
+                timeout = requesthdr.TimeoutHint / 1000 or math.inf
+                session.subscriber.publish(struct_from_binary(ua.PublishParameters, body), respond, timeout)
             else:
                 response = ua.BrowseNextResponse()
                 response.Parameters.Results = await session.browse_next(
@@ -89,19 +97,19 @@ class Processor(UaProcessor):
         return bool(self._connection.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt)
 
     def _check_channel(self) -> None:
-        """asyncua opens a plain channel whatever the endpoints say, since discovery needs one."""
+        """Apply the access policy. asyncua always allows an unencrypted channel, because discovery needs one."""
         self.iserver.access_policy.check_channel(
             self._encrypted, self._connection.security_policy.peer_certificate
         )
 
     async def _create_session(self, *request: Any) -> Any:
-        if self.session is not None:  # asyncua keeps one session on a connection, and would leak the last
+        if self.session is not None:  # asyncua would leave the connection's previous session open
             await self.session.close_session()
         if len(self.iserver.sessions) >= limits.CONNECTIONS:
-            orphan = next((each for each in self.iserver.sessions if not each.is_connected), None)
-            if orphan is None:
+            disconnected = next((each for each in self.iserver.sessions if not each.is_connected), None)
+            if disconnected is None:
                 raise fault("BadTooManySessions")
-            await orphan.close_session()
+            await disconnected.close_session()
         await super()._process_message(*request)
         assert self.session is not None
         self.session.processor, self.session.certificate = (
@@ -110,26 +118,29 @@ class Processor(UaProcessor):
         )
         return True
 
-    async def _activate(self, header: Any, asked: ua.ActivateSessionParameters, respond: Respond) -> None:
-        """Nothing changes until every check has passed. A live session can move here from a lost connection."""
-        policy, core = self._connection.security_policy, self.iserver
-        session = core.lookup_external_session(header.AuthenticationToken)
+    async def _activate(self, header: Any, params: ua.ActivateSessionParameters, respond: Respond) -> None:
+        """Serve ActivateSession. Nothing changes until every check has passed.
+
+        A session that is already active moves to this connection, which lets a client reconnect.
+        """
+        policy, server = self._connection.security_policy, self.iserver
+        session = server.lookup_external_session(header.AuthenticationToken)
         if not isinstance(session, Session) or (session is not self.session and not session.is_activated()):
             raise fault("BadSessionIdInvalid")
         nonce = session.nonce or b""
         try:
             policy.asymmetric_cryptography.verify(
-                (policy.host_certificate or b"") + nonce, asked.ClientSignature.Signature
+                (policy.host_certificate or b"") + nonce, params.ClientSignature.Signature
             )
         except (InvalidSignature, TypeError, ValueError):
             raise fault("BadApplicationSignatureInvalid") from None
-        user, password = credentials(asked.UserIdentityToken, core.private_key, nonce, self._encrypted)
-        caller = Caller(user or ANONYMOUS, await core.access_policy.role_of(user, password), self.address)
+        user, password = credentials(params.UserIdentityToken, server.private_key, nonce, self._encrypted)
+        caller = Caller(user or ANONYMOUS, await server.access_policy.role_of(user, password), self.address)
         if session.certificate != policy.peer_certificate or (
             session.is_activated() and session.caller.user != caller.user
         ):
             raise Refusal(Reason.DENIED, "a session stays with the user and the certificate that made it")
-        if core.lookup_external_session(header.AuthenticationToken) is None:
+        if server.lookup_external_session(header.AuthenticationToken) is None:
             raise fault("BadSessionIdInvalid")
         if session is not self.session:
             if self.session is not None:
@@ -142,29 +153,30 @@ class Processor(UaProcessor):
         response.Parameters.ServerNonce = session.activate(caller)
         respond(response)
 
-    def _start_call(self, session: Session, asked: ua.CallParameters, respond: Respond) -> None:
-        """asyncua serves requests in turn, so a long `Step` would starve the client's keep-alive reads."""
+    def _start_call(self, session: Session, params: ua.CallParameters, respond: Respond) -> None:
+        """Serve a Call request. A method that waits, such as `Step`, runs in a task so that other requests go on."""
         if len(self._calls) >= limits.WAITING_CALLS:
             raise fault("BadTooManyOperations")
 
-        first, *others = operations(asked.MethodsToCall)
-        begin = partial(self.iserver.services.call, session.caller)
-        if isinstance(begun := begin(first), ua.CallMethodResult) and not others:
-            respond(ua.CallResponse(Results=[begun]))  # lockstep's usual case, which a task would slow
+        first, *others = operations(params.MethodsToCall)
+        start_method = partial(self.iserver.services.call, session.caller)
+        if isinstance(first_result := start_method(first), ua.CallMethodResult) and not others:
+            # Most lockstep calls end here, and a task would slow them.
+            respond(ua.CallResponse(Results=[first_result]))
             return
 
         async def call() -> None:
             results = []
-            for called in chain([begun], map(begin, others)):
+            for called in chain([first_result], map(start_method, others)):
                 results.append(called if isinstance(called, ua.CallMethodResult) else await called)
-                await asyncio.sleep(0)  # the clock has its turns within a long list, too
+                await asyncio.sleep(0)  # Let the clock run between the calls of a long request.
             respond(ua.CallResponse(Results=results))
 
         self._calls.add(task := asyncio.create_task(call()))
         task.add_done_callback(self._calls.discard)
 
     async def _session_watchdog_loop(self) -> None:
-        """The session times itself out, and the connection then closes for want of one."""
+        """Do nothing. The session has its own timeout, and the transport closes a connection with no session."""
 
     async def close(self) -> None:
         for task in self._calls:

@@ -1,4 +1,12 @@
-"""A client's session, which hands its requests to the plant and says who is asking."""
+"""A client's session. It passes each request to the plant, together with the caller's identity.
+
+It is for these faults of asyncua 2.1.0:
+- Authentication tokens count up from the same number after every restart.
+- Write accepts NaN and arrays for a scalar, and refuses a Float for a Double.
+- Read and Browse ignore some of their parameters (see read_browse.py).
+- Its SQLite history refuses string NodeIds, so HistoryRead goes to our historian.
+- Its subscriptions have the faults that subscription_service.py and monitored_items.py list.
+"""
 
 # mypy: disable-error-code="override"
 
@@ -27,14 +35,14 @@ class SessionHolder(Protocol):
 class Session(InternalSession):
     def __init__(self, server: InternalServer, name: str, context: ServerContext) -> None:
         super().__init__(server, server.aspace, server.subscription_service, name, User(UserRole.Anonymous))
-        # The stock tokens count up from the same start, so after a restart one client would get another's session.
+        # With asyncua's counted tokens, a client could get another client's session after a restart.
         self.auth_token = ua.NodeId(secrets.token_bytes(32), NodeIdType=ua.NodeIdType.ByteString)  # type: ignore[arg-type]
         self.external = True
         server.register_external_session(self)
         self.caller = Caller(ANONYMOUS, Role.VIEWER, "")
         self.processor: SessionHolder | None = None
         self.certificate: bytes | None = None
-        """The client certificate of the channel that made it."""
+        """The client certificate of the secure channel on which the session was created."""
         self._context = context
         self.subscriber = SubscriptionService(self, context)
 
@@ -52,7 +60,7 @@ class Session(InternalSession):
         return result
 
     def activate(self, caller: Caller) -> bytes:
-        """Returns the nonce for the next activation."""
+        """Activate the session, and return the nonce for the next activation."""
         if self.state is SessionState.Created:
             self.caller, self.state, self.user = caller, SessionState.Activated, User(UserRole.User)
         self.nonce = secrets.token_bytes(32)
@@ -61,7 +69,7 @@ class Session(InternalSession):
         return self.nonce
 
     def lose_connection(self) -> None:
-        """Its subscriptions wait for the client to come back, but its hold on the inputs does not."""
+        """Keep the subscriptions until the client reconnects, but release the inputs that it controls."""
         self.processor = None
         self.subscriber.publish_requests.clear()
         self._context.services.leave(self.caller, "its connection was lost")
@@ -74,7 +82,9 @@ class Session(InternalSession):
     async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
         self._context.services.refresh()
         return [
-            read_browse.shaped(self._read(item), item.IndexRange, params.TimestampsToReturn)
+            read_browse.select_range_and_timestamps(
+                self._read(item), item.IndexRange, params.TimestampsToReturn
+            )
             for item in operations(params.NodesToRead)
         ]
 
@@ -82,14 +92,14 @@ class Session(InternalSession):
         personal = self._context.services.personal(self.caller, item)
         return personal or self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
 
-    def answer_write(self, params: ua.WriteParameters, with_reasons: bool) -> ua.WriteResponse:
+    def answer_write(self, params: ua.WriteParameters, with_diagnostics: bool) -> ua.WriteResponse:
         answers = [
             self._context.services.write(self.caller, item) for item in operations(params.NodesToWrite)
         ]
         response = ua.WriteResponse(Results=[code for code, _ in answers])
-        if with_reasons and any(why for _, why in answers):
+        if with_diagnostics and any(reason for _, reason in answers):
             response.DiagnosticInfos = [
-                ua.DiagnosticInfo(AdditionalInfo=ua.String(why) or None) for _, why in answers
+                ua.DiagnosticInfo(AdditionalInfo=ua.String(reason) or None) for _, reason in answers
             ]
         return response
 
@@ -98,10 +108,10 @@ class Session(InternalSession):
         return await self._context.services.read_history(self.caller, params)
 
     async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
-        most = params.RequestedMaxReferencesPerNode
+        max_references = params.RequestedMaxReferencesPerNode
         return [
-            read_browse.browse(self.iserver.view_service, what, most)
-            for what in operations(params.NodesToBrowse)
+            read_browse.browse(self.iserver.view_service, description, max_references)
+            for description in operations(params.NodesToBrowse)
         ]
 
     async def browse_next(self, parameters: ua.BrowseNextParameters) -> list[ua.BrowseResult]:

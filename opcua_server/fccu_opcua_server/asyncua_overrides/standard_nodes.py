@@ -1,7 +1,7 @@
 """The standard address space, loaded node by node from a cache.
 
-asyncua builds its 6,000 standard nodes at every start, which takes seconds, and its own cache is a pickle.
-This one holds OPC UA binary, and a node is decoded only when someone asks for it.
+asyncua 2.1.0 builds its 6,000 standard nodes at every start, which takes seconds. Its own cache is a pickle, which
+is not safe to load. This cache holds OPC UA binary, and a node is decoded only when it is first used.
 """
 
 import contextlib
@@ -55,21 +55,21 @@ class LazyNodes(MutableMapping[ua.NodeId, NodeData]):
 
 
 def load() -> LazyNodes | None:
-    """The cached nodes, or None if there is no sound cache."""
+    """Return the cached nodes, or None if the cache is missing or damaged."""
     try:
         raw = zlib.decompress(cache_file().read_bytes())
     except (OSError, zlib.error):
         return None
-    encoded, at = {}, 0
-    while at < len(raw):
-        number, size = _PAIR.unpack_from(raw, at)
-        at += _PAIR.size + size
-        encoded[number] = raw[at - size : at]
+    encoded, offset = {}, 0
+    while offset < len(raw):
+        number, size = _PAIR.unpack_from(raw, offset)
+        offset += _PAIR.size + size
+        encoded[number] = raw[offset - size : offset]
     return LazyNodes(encoded)
 
 
 def save(nodes: dict[ua.NodeId, NodeData]) -> None:
-    """Write the cache, if the machine lets us."""
+    """Write the cache. A failure is ignored, because the server also works without it."""
     with contextlib.suppress(OSError):
         cache_file().parent.mkdir(parents=True, exist_ok=True)
         encoded = ((key.Identifier, _encode(node)) for key, node in nodes.items())

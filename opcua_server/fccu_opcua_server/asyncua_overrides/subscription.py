@@ -1,4 +1,8 @@
-"""A subscription: its cycle of sampling and publishing, and the messages that it owes."""
+"""One subscription: its sampling and publishing cycle, and its retransmission queue.
+
+asyncua 2.1.0 ignores sampling intervals, and makes a deep copy of each changed value for each subscriber. Here a
+subscription samples its items on a timer, and sends values that were encoded only once.
+"""
 
 import asyncio
 import math
@@ -11,66 +15,85 @@ from typing import Any, NamedTuple, Protocol
 from asyncua import ua
 
 from fccu_opcua_server import limits
-from fccu_opcua_server.asyncua_overrides.monitored_items import DataItem, EventItem, Item, Mode, interval
+from fccu_opcua_server.asyncua_overrides.monitored_items import (
+    DataItem,
+    EventItem,
+    Mode,
+    MonitoredItem,
+    revised_interval,
+)
 from fccu_opcua_server.ua_types.node_ids import standard
 
-DATA_CHANGE = standard(ua.ObjectIds.DataChangeNotification_Encoding_DefaultBinary)
-EVENTS = standard(ua.ObjectIds.EventNotificationList_Encoding_DefaultBinary)
-FULL_MESSAGE = limits.MESSAGE_BYTES // 8  # bytes; what is left goes in the next one
-LONGEST_SILENCE = limits.SESSION_TIMEOUT / 3
+DATA_CHANGE_ENCODING = standard(ua.ObjectIds.DataChangeNotification_Encoding_DefaultBinary)
+EVENT_LIST_ENCODING = standard(ua.ObjectIds.EventNotificationList_Encoding_DefaultBinary)
+FULL_MESSAGE = limits.MESSAGE_BYTES // 8  # bytes; further notifications go in the next message
+MAX_KEEP_ALIVE_INTERVAL = limits.SESSION_TIMEOUT / 3
 
 
 class PublishRequest(NamedTuple):
     respond: Callable[[Any], None]
-    acknowledged: list[ua.StatusCode]
+    acknowledgement_results: list[ua.StatusCode]
     expires: float
 
 
 class Owner(Protocol):
+    """What a subscription needs from the subscription service of its session."""
+
     publish_requests: deque[PublishRequest]
 
     def next_request(self) -> PublishRequest | None: ...
-    def lapse(self, subscription: "Subscription") -> None: ...
+    def terminate(self, subscription: "Subscription") -> None: ...
 
 
 class Subscription:
-    def __init__(self, number: int, owner: Owner, refresh: Callable[[float], None], enabled: bool) -> None:
-        self.id, self.owner, self.enabled = number, owner, enabled
+    def __init__(
+        self, subscription_id: int, owner: Owner, refresh: Callable[[float], None], enabled: bool
+    ) -> None:
+        self.id, self.owner, self.enabled = subscription_id, owner, enabled
         self._refresh = refresh
-        self.items: dict[int, Item] = {}
-        self.sent: dict[int, ua.NotificationMessage] = {}
+        self.items: dict[int, MonitoredItem] = {}
+        self.retransmission_queue: dict[int, ua.NotificationMessage] = {}
         self.late = False
-        """It has a message to send, and waits for a Publish request to carry it."""
-        self.next_item, self.last_sent = 1, 0.0
-        self._data: list[DataItem] = []
+        """True while a message is ready and waits for a Publish request."""
+        self.next_item_id, self.last_sent = 1, 0.0
+        self._data_items: list[DataItem] = []
         self.events: list[EventItem] = []
-        self.sequence, self._quiet, self._starved = 1, math.inf, 0
+        self.sequence_number = 1
+        self._keep_alive_counter = math.inf  # The first cycle always sends a message.
+        self._lifetime_counter = 0
         self._timer: asyncio.TimerHandle | None = None
 
-    def configure(self, asked: Any, revised: Any) -> None:
+    def configure(self, params: Any, revised: Any) -> None:
         """Take the parameters of a create or modify request, and fill in its result."""
-        self.period = interval(asked.RequestedPublishingInterval)
-        self._keep_alive = max(1, min(asked.RequestedMaxKeepAliveCount, int(LONGEST_SILENCE / self.period)))
-        longest = int(limits.SLOWEST_INTERVAL / self.period)
-        self._lifetime = max(3 * self._keep_alive, min(asked.RequestedLifetimeCount, longest))
-        self._most = min(asked.MaxNotificationsPerPublish or limits.NOTIFICATIONS, limits.NOTIFICATIONS)
-        self.priority = asked.Priority
+        self.period = revised_interval(params.RequestedPublishingInterval)
+        self._max_keep_alive_count = max(
+            1, min(params.RequestedMaxKeepAliveCount, int(MAX_KEEP_ALIVE_INTERVAL / self.period))
+        )
+        max_lifetime_count = int(limits.SLOWEST_INTERVAL / self.period)
+        self._lifetime_count = max(
+            3 * self._max_keep_alive_count, min(params.RequestedLifetimeCount, max_lifetime_count)
+        )
+        self._max_notifications = min(
+            params.MaxNotificationsPerPublish or limits.NOTIFICATIONS, limits.NOTIFICATIONS
+        )
+        self.priority = params.Priority
         revised.RevisedPublishingInterval = self.period * 1000
-        revised.RevisedMaxKeepAliveCount, revised.RevisedLifetimeCount = self._keep_alive, self._lifetime
+        revised.RevisedMaxKeepAliveCount = self._max_keep_alive_count
+        revised.RevisedLifetimeCount = self._lifetime_count
         self._publish_at = monotonic() + self.period
         self.items_changed()
 
     def items_changed(self) -> None:
-        self._data = [item for item in self.items.values() if isinstance(item, DataItem)]
+        self._data_items = [item for item in self.items.values() if isinstance(item, DataItem)]
         self.events = [item for item in self.items.values() if isinstance(item, EventItem)]
         # A queue of one keeps only the latest sample, so sampling it more often than we publish would show nothing.
-        self._tick = min([self.period, *(item.period for item in self._data if item.size > 1)])
+        self._cycle_period = min([self.period, *(item.period for item in self._data_items if item.size > 1)])
         self.touch()
         self._schedule(monotonic())
 
     def touch(self) -> None:
-        """Its client has shown signs of life, so its lifetime starts again."""
-        self._starved = 0
+        """Reset the lifetime counter, because the client has used the subscription."""
+        self._lifetime_counter = 0
 
     def stop(self) -> None:
         if self._timer:
@@ -78,68 +101,84 @@ class Subscription:
 
     def _schedule(self, now: float) -> None:
         self.stop()
-        delay = min(self._tick, self._publish_at - now)
+        delay = min(self._cycle_period, self._publish_at - now)
         self._timer = asyncio.get_running_loop().call_later(delay, self._cycle)
 
     def _cycle(self) -> None:
         now = monotonic()
-        soon = now + self._tick / 10  # timers fire a little early or late
-        self._refresh(min(self._tick / 2, 0.025))
-        for item in self._data:
+        soon = now + self._cycle_period / 10  # timers fire a little early or late
+        self._refresh(min(self._cycle_period / 2, 0.025))
+        for item in self._data_items:
             if item.source.attribute.value is not item.seen and item.due <= soon:
-                # Keep to the item's own beat, which need not be a multiple of ours.
-                item.due = (item.due if now - item.due < self._tick else now) + item.period
+                # Keep the item's own sampling interval, which need not be a multiple of the cycle.
+                item.due = (item.due if now - item.due < self._cycle_period else now) + item.period
                 item.sample()
         if self._publish_at <= soon:
             self._publish_at = max(self._publish_at + self.period, now + self.period / 2)
-            self._quiet += 1
-            self._starved = 0 if self.owner.publish_requests else self._starved + 1
-            if self._starved >= self._lifetime:
-                return self.owner.lapse(self)
-            self.late = self.late or self._quiet >= self._keep_alive or self._has_news()
+            self._keep_alive_counter += 1
+            self._lifetime_counter = 0 if self.owner.publish_requests else self._lifetime_counter + 1
+            if self._lifetime_counter >= self._lifetime_count:
+                return self.owner.terminate(self)
+            self.late = (
+                self.late
+                or self._keep_alive_counter >= self._max_keep_alive_count
+                or self._has_notifications()
+            )
             self.send()
         return self._schedule(now)
 
-    def _has_news(self) -> bool:
+    def _has_notifications(self) -> bool:
         return self.enabled and any(
             item.queue and item.mode == Mode.Reporting for item in self.items.values()
         )
 
     def send(self) -> None:
         while self.late and (request := self.owner.next_request()):
-            message = ua.NotificationMessage(ua.UInt32(self.sequence), NotificationData=self._take_news())
+            message = ua.NotificationMessage(
+                ua.UInt32(self.sequence_number), NotificationData=self._take_notifications()
+            )
             if message.NotificationData:
-                self.sent[self.sequence] = message
-                self.sequence = self.sequence % 0xFFFFFFFF + 1
-                if len(self.sent) > limits.UNACKNOWLEDGED:
-                    del self.sent[next(iter(self.sent))]
-            self._quiet, self._starved, self.last_sent, self.late = 0, 0, monotonic(), self._has_news()
-            result = ua.PublishResult(self.id, list(self.sent), self.late, message, request.acknowledged)
+                self.retransmission_queue[self.sequence_number] = message
+                self.sequence_number = self.sequence_number % 0xFFFFFFFF + 1
+                if len(self.retransmission_queue) > limits.UNACKNOWLEDGED:
+                    del self.retransmission_queue[next(iter(self.retransmission_queue))]
+            self._keep_alive_counter = self._lifetime_counter = 0
+            self.last_sent = monotonic()
+            self.late = self._has_notifications()
+            result = ua.PublishResult(
+                self.id, list(self.retransmission_queue), self.late, message, request.acknowledgement_results
+            )
             request.respond(ua.PublishResponse(Parameters=result))
 
-    def _take_news(self) -> list[Any]:
-        """Events come first, because no later one stands in for them."""
+    def _take_notifications(self) -> list[Any]:
+        """Take the notifications of one message. Events go first, since no later event replaces an earlier one."""
         if not self.enabled:
             return []
-        events = _drain(self.events, self._most)
-        changes = _drain(self._data, self._most - len(events))
+        events = _drain(self.events, self._max_notifications)
+        changes = _drain(self._data_items, self._max_notifications - len(events))
         no_diagnostics = struct.pack("<i", 0)
         return [
             ua.ExtensionObject(kind, b"".join([struct.pack("<i", len(taken)), *taken, end]))  # type: ignore[arg-type]
-            for kind, taken, end in ((DATA_CHANGE, changes, no_diagnostics), (EVENTS, events, b""))
+            for kind, taken, end in (
+                (DATA_CHANGE_ENCODING, changes, no_diagnostics),
+                (EVENT_LIST_ENCODING, events, b""),
+            )
             if taken
         ]
 
 
-def _drain(items: list[Any], most: int) -> list[bytes]:
-    """When a message fills up, the items that it served go to the back, so that none is starved."""
+def _drain(items: list[Any], max_notifications: int) -> list[bytes]:
+    """Take notifications from the items' queues until the message is full.
+
+    The items that were served then move to the end of `items`, so that the others go first in the next message.
+    """
     taken: list[bytes] = []
     size = 0
-    for at, item in enumerate(items if most else ()):
+    for index, item in enumerate(items if max_notifications else ()):
         while item.queue and item.mode == Mode.Reporting:
             taken.append(encoded := item.take())
             size += len(encoded)
-            if len(taken) >= most or size >= FULL_MESSAGE:
-                items[:] = items[at + 1 :] + items[: at + 1]
+            if len(taken) >= max_notifications or size >= FULL_MESSAGE:
+                items[:] = items[index + 1 :] + items[: index + 1]
                 return taken
     return taken

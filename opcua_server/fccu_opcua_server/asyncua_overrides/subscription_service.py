@@ -1,4 +1,8 @@
-"""A session's subscription services, in place of asyncua's."""
+"""The Subscription and MonitoredItem service sets of one session (OPC UA Part 4).
+
+They replace those of asyncua 2.1.0, in which subscription ids count up from the same number after every restart,
+and a session can delete the subscriptions of another. See also monitored_items.py.
+"""
 
 import secrets
 from collections import deque
@@ -47,45 +51,45 @@ class SubscriptionService:
         self._session, self._context = session, context
         self.subscriptions: dict[int, Subscription] = {}
         self.publish_requests: deque[PublishRequest] = deque()
-        self._farewells: deque[ua.PublishResult] = deque(maxlen=limits.SUBSCRIPTIONS)
+        self._status_changes: deque[ua.PublishResult] = deque(maxlen=limits.SUBSCRIPTIONS)
 
     @property
     def item_count(self) -> int:
         return sum(len(each.items) for each in self.subscriptions.values())
 
-    def find(self, number: int) -> Subscription:
-        if number not in self.subscriptions:
+    def find(self, subscription_id: int) -> Subscription:
+        if subscription_id not in self.subscriptions:
             raise fault("BadSubscriptionIdInvalid")
-        self.subscriptions[number].touch()
-        return self.subscriptions[number]
+        self.subscriptions[subscription_id].touch()
+        return self.subscriptions[subscription_id]
 
-    def _each(self, numbers: list[Any], act: Callable[[Subscription], object]) -> list[ua.StatusCode]:
-        return _for_each(self.subscriptions, numbers, lambda n: act(self.find(n)), "BadSubscriptionIdInvalid")
+    def _each(self, ids: list[Any], act: Callable[[Subscription], object]) -> list[ua.StatusCode]:
+        return _for_each(self.subscriptions, ids, lambda n: act(self.find(n)), "BadSubscriptionIdInvalid")
 
-    def create(self, asked: ua.CreateSubscriptionParameters) -> ua.CreateSubscriptionResult:
+    def create(self, params: ua.CreateSubscriptionParameters) -> ua.CreateSubscriptionResult:
         if len(self.subscriptions) >= limits.SUBSCRIPTIONS:
             raise fault("BadTooManySubscriptions")
-        # At random, so that an id from before a restart names nobody else's subscription.
+        # The id is random, so that an id from before a restart does not match another client's subscription.
         result = ua.CreateSubscriptionResult(ua.UInt32(1 + secrets.randbelow(2**31 - 1)))
-        made = Subscription(
-            result.SubscriptionId, self, self._context.services.refresh, asked.PublishingEnabled
+        subscription = Subscription(
+            result.SubscriptionId, self, self._context.services.refresh, params.PublishingEnabled
         )
-        made.configure(asked, result)
-        self.subscriptions[made.id] = made
+        subscription.configure(params, result)
+        self.subscriptions[subscription.id] = subscription
         return result
 
-    def modify(self, asked: ua.ModifySubscriptionParameters) -> ua.ModifySubscriptionResult:
-        self.find(asked.SubscriptionId).configure(asked, result := ua.ModifySubscriptionResult())
+    def modify(self, params: ua.ModifySubscriptionParameters) -> ua.ModifySubscriptionResult:
+        self.find(params.SubscriptionId).configure(params, result := ua.ModifySubscriptionResult())
         return result
 
-    def set_publishing(self, asked: ua.SetPublishingModeParameters) -> list[ua.StatusCode]:
+    def set_publishing(self, params: ua.SetPublishingModeParameters) -> list[ua.StatusCode]:
         return self._each(
-            asked.SubscriptionIds, lambda each: setattr(each, "enabled", asked.PublishingEnabled)
+            params.SubscriptionIds, lambda each: setattr(each, "enabled", params.PublishingEnabled)
         )
 
-    def delete(self, numbers: list[int]) -> list[ua.StatusCode]:
-        results = self._each(numbers, lambda each: self.subscriptions.pop(each.id).stop())
-        self._serve()
+    def delete(self, ids: list[int]) -> list[ua.StatusCode]:
+        results = self._each(ids, lambda each: self.subscriptions.pop(each.id).stop())
+        self._answer_publish_requests()
         return results
 
     def close(self) -> None:
@@ -93,43 +97,57 @@ class SubscriptionService:
         while self.subscriptions:
             self.subscriptions.popitem()[1].stop()
 
-    def lapse(self, subscription: Subscription, why: str = "BadTimeout") -> None:
+    def terminate(self, subscription: Subscription, status_name: str = "BadTimeout") -> None:
+        """Remove a subscription, and tell the client with a StatusChangeNotification."""
         self.subscriptions.pop(subscription.id).stop()
-        news: list[Any] = [ua.StatusChangeNotification(status(why))]
-        message = ua.NotificationMessage(ua.UInt32(subscription.sequence), NotificationData=news)
-        self._farewells.append(ua.PublishResult(ua.UInt32(subscription.id), NotificationMessage=message))
-        self._serve()
+        notifications: list[Any] = [ua.StatusChangeNotification(status(status_name))]
+        message = ua.NotificationMessage(
+            ua.UInt32(subscription.sequence_number), NotificationData=notifications
+        )
+        self._status_changes.append(ua.PublishResult(ua.UInt32(subscription.id), NotificationMessage=message))
+        self._answer_publish_requests()
 
-    def transfer(self, asked: ua.TransferSubscriptionsParameters) -> list[ua.TransferResult]:
+    def transfer(self, params: ua.TransferSubscriptionsParameters) -> list[ua.TransferResult]:
         return [
-            self._take_over(number, asked.SendInitialValues) for number in operations(asked.SubscriptionIds)
+            self._transfer_one(subscription_id, params.SendInitialValues)
+            for subscription_id in operations(params.SubscriptionIds)
         ]
 
-    def _take_over(self, number: int, send_values: bool) -> ua.TransferResult:
+    def _transfer_one(self, subscription_id: int, send_initial_values: bool) -> ua.TransferResult:
         holder = next(
-            (each for each in self._context.sessions if number in each.subscriber.subscriptions), None
+            (each for each in self._context.sessions if subscription_id in each.subscriber.subscriptions),
+            None,
         )
         if holder is None:
             return ua.TransferResult(status("BadSubscriptionIdInvalid"))
         if not self._is_same_client(holder):
             return ua.TransferResult(status("BadUserAccessDenied"))
-        subscription = holder.subscriber.subscriptions[number]
+        subscription = holder.subscriber.subscriptions[subscription_id]
         if holder is not self._session:
             if len(self.subscriptions) >= limits.SUBSCRIPTIONS:
                 return ua.TransferResult(status("BadTooManySubscriptions"))
             if self.item_count + len(subscription.items) > limits.SESSION_ITEMS:
                 return ua.TransferResult(status("BadTooManyMonitoredItems"))
-            holder.subscriber.lapse(subscription, "GoodSubscriptionTransferred")
-            self.subscriptions[number], subscription.owner = subscription, self
+            holder.subscriber.terminate(subscription, "GoodSubscriptionTransferred")
+            self.subscriptions[subscription_id], subscription.owner = subscription, self
         self._context.services.refresh()
         for item in subscription.items.values():
-            if send_values and isinstance(item, DataItem) and item.mode == Mode.Reporting and not item.queue:
+            if (
+                send_initial_values
+                and isinstance(item, DataItem)
+                and item.mode == Mode.Reporting
+                and not item.queue
+            ):
                 item.resend()
         subscription.items_changed()
-        return ua.TransferResult(GOOD, list(subscription.sent))
+        return ua.TransferResult(GOOD, list(subscription.retransmission_queue))
 
     def _is_same_client(self, holder: SessionInfo) -> bool:
-        """With no name and no certificate to go by, only a subscription that has lost its client may move."""
+        """Whether this session may take over a subscription of `holder`.
+
+        An anonymous client with no certificate cannot be identified, so it may take one only from a disconnected
+        session.
+        """
         ours, theirs = self._session.caller, holder.caller
         if (ours.user, ours.role) != (theirs.user, theirs.role):
             return False
@@ -139,27 +157,27 @@ class SubscriptionService:
             bool(holder.certificate) or not holder.is_connected
         )
 
-    def publish(self, asked: ua.PublishParameters, respond: Callable[[Any], None], patience: float) -> None:
+    def publish(self, params: ua.PublishParameters, respond: Callable[[Any], None], timeout: float) -> None:
         results = []
-        for each in (asked.SubscriptionAcknowledgements or [])[: limits.OPERATIONS]:
+        for each in (params.SubscriptionAcknowledgements or [])[: limits.OPERATIONS]:
             known = self.subscriptions.get(each.SubscriptionId)
-            found = known and known.sent.pop(each.SequenceNumber, None)
+            found = known and known.retransmission_queue.pop(each.SequenceNumber, None)
             results.append(
                 GOOD if found else status("BadSequenceNumberUnknown" if known else "BadSubscriptionIdInvalid")
             )
         for subscription in self.subscriptions.values():
             subscription.touch()
-        self.publish_requests.append(PublishRequest(respond, results, monotonic() + patience))
+        self.publish_requests.append(PublishRequest(respond, results, monotonic() + timeout))
         if len(self.publish_requests) > limits.PUBLISH_REQUESTS:
             self.publish_requests.popleft().respond(service_fault("BadTooManyPublishRequests"))
-        self._serve()
+        self._answer_publish_requests()
 
-    def _serve(self) -> None:
+    def _answer_publish_requests(self) -> None:
         """Answer the Publish requests that can be answered now."""
-        while self._farewells and (request := self.next_request()):
-            farewell = self._farewells.popleft()
-            farewell.Results = request.acknowledged
-            request.respond(ua.PublishResponse(Parameters=farewell))
+        while self._status_changes and (request := self.next_request()):
+            status_change = self._status_changes.popleft()
+            status_change.Results = request.acknowledgement_results
+            request.respond(ua.PublishResponse(Parameters=status_change))
         for subscription in sorted(
             self.subscriptions.values(), key=lambda each: (-each.priority, each.last_sent)
         ):
@@ -168,6 +186,7 @@ class SubscriptionService:
             request.respond(service_fault("BadNoSubscription"))
 
     def next_request(self) -> PublishRequest | None:
+        """Take the oldest Publish request that has not timed out. Older ones are answered with BadTimeout."""
         while self.publish_requests:
             request = self.publish_requests.popleft()
             if request.expires > monotonic():
@@ -175,43 +194,50 @@ class SubscriptionService:
             request.respond(service_fault("BadTimeout"))
         return None
 
-    def republish(self, asked: ua.RepublishParameters) -> ua.NotificationMessage:
-        if (message := self.find(asked.SubscriptionId).sent.get(asked.RetransmitSequenceNumber)) is None:
+    def republish(self, params: ua.RepublishParameters) -> ua.NotificationMessage:
+        if (
+            message := self.find(params.SubscriptionId).retransmission_queue.get(
+                params.RetransmitSequenceNumber
+            )
+        ) is None:
             raise fault("BadMessageNotAvailable")
         return message
 
-    def create_items(self, asked: ua.CreateMonitoredItemsParameters) -> list[ua.MonitoredItemCreateResult]:
+    def create_items(self, params: ua.CreateMonitoredItemsParameters) -> list[ua.MonitoredItemCreateResult]:
         in_server = sum(each.subscriber.item_count for each in self._context.sessions)
-        room = min(limits.SESSION_ITEMS - self.item_count, limits.SERVER_ITEMS - in_server)
+        max_new_items = min(limits.SESSION_ITEMS - self.item_count, limits.SERVER_ITEMS - in_server)
         return monitored_item_service.create(
-            self._context, self._session.caller, self.find(asked.SubscriptionId), asked, room
+            self._context, self._session.caller, self.find(params.SubscriptionId), params, max_new_items
         )
 
-    def modify_items(self, asked: ua.ModifyMonitoredItemsParameters) -> list[ua.MonitoredItemModifyResult]:
-        return monitored_item_service.modify(self._context, self.find(asked.SubscriptionId), asked)
+    def modify_items(self, params: ua.ModifyMonitoredItemsParameters) -> list[ua.MonitoredItemModifyResult]:
+        return monitored_item_service.modify(self._context, self.find(params.SubscriptionId), params)
 
-    def set_monitoring(self, asked: ua.SetMonitoringModeParameters) -> list[ua.StatusCode]:
-        items, mode = self.find(asked.SubscriptionId).items, asked.MonitoringMode
+    def set_monitoring(self, params: ua.SetMonitoringModeParameters) -> list[ua.StatusCode]:
+        items, mode = self.find(params.SubscriptionId).items, params.MonitoringMode
         self._context.services.refresh()
         return _for_each(
-            items, asked.MonitoredItemIds, lambda n: items[n].set_mode(mode), "BadMonitoredItemIdInvalid"
+            items, params.MonitoredItemIds, lambda n: items[n].set_mode(mode), "BadMonitoredItemIdInvalid"
         )
 
-    def delete_items(self, asked: ua.DeleteMonitoredItemsParameters) -> list[ua.StatusCode]:
-        subscription = self.find(asked.SubscriptionId)
+    def delete_items(self, params: ua.DeleteMonitoredItemsParameters) -> list[ua.StatusCode]:
+        subscription = self.find(params.SubscriptionId)
         results = _for_each(
-            subscription.items, asked.MonitoredItemIds, subscription.items.pop, "BadMonitoredItemIdInvalid"
+            subscription.items, params.MonitoredItemIds, subscription.items.pop, "BadMonitoredItemIdInvalid"
         )
         subscription.items_changed()
         return results
 
 
 def _for_each(
-    known: dict[int, Any], numbers: list[Any], act: Callable[[int], object], missing: str
+    known: dict[int, Any], ids: list[Any], act: Callable[[int], object], missing: str
 ) -> list[ua.StatusCode]:
+    """Apply `act` to each known id, and return a status for every id. An unknown id gets the status `missing`."""
     results = []
-    for number in operations(numbers):
-        results.append(GOOD if number in known else status(missing))
-        if number in known:
-            act(number)
+    for each in operations(ids):
+        if each in known:
+            act(each)
+            results.append(GOOD)
+        else:
+            results.append(status(missing))
     return results

@@ -1,4 +1,11 @@
-"""Connections, and the limits on them."""
+"""TCP connections, and the limits on them.
+
+This is for these faults and gaps of asyncua 2.1.0:
+- It buffers as many bytes as a chunk's header declares.
+- It buffers responses without limit for a client that does not read them.
+- A client that is over the connection limit, or whose message cannot be read, gets no error message.
+- It cannot listen on a socket that is already bound.
+"""
 
 # mypy: disable-error-code="no-untyped-call"
 
@@ -26,13 +33,13 @@ class Connection(OPCUAProtocol):
 
     def connection_made(self, transport: Any) -> None:
         if len(self.clients) >= limits.CONNECTIONS:
-            self._wire, self._refusal = (
+            self._client_transport, self._refusal = (
                 transport,
                 ("BadTcpServerTooBusy", f"the limit of {limits.CONNECTIONS} connections is reached"),
             )
             asyncio.get_running_loop().call_later(1.0, transport.abort)
             return
-        self._wire, self._refusal = transport, None
+        self._client_transport, self._refusal = transport, None
         super().connection_made(transport)
         # asyncio turns Nagle's algorithm off only on sockets that it made itself.
         transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -41,57 +48,60 @@ class Connection(OPCUAProtocol):
         self.processor.set_policies(self.policies)
 
     def pause_writing(self) -> None:
-        self._wire.abort()  # it asks and asks, and reads nothing
+        self._client_transport.abort()  # The client keeps sending requests, but does not read the responses.
 
     def data_received(self, data: bytes) -> None:
         """Pass on whole chunks only. asyncua would buffer whatever size a header declares."""
-        if (
-            self._refusal
-        ):  # the answer to its hello, which a client shows, where a closed socket tells it nothing
+        if self._refusal:
+            # Answer the Hello with an error that the client can show. A closed socket would tell it nothing.
             return self._refuse(*self._refusal)
-        pending, at = self._buffer + data, 0
-        while len(pending) - at >= HEADER.size:
-            kind, _, size = HEADER.unpack_from(pending, at)
+        pending, offset = self._buffer + data, 0
+        while len(pending) - offset >= HEADER.size:
+            kind, _, size = HEADER.unpack_from(pending, offset)
             if kind not in MESSAGE_TYPES or size <= HEADER.size + 4:
                 return self._refuse("BadTcpMessageTypeInvalid", "this port speaks OPC UA's binary protocol")
             if size > self.limits.max_recv_buffer + 1:
                 return self._refuse(
                     "BadTcpMessageTooLarge", f"a chunk is at most {self.limits.max_recv_buffer} bytes"
                 )
-            if len(pending) - at < size:
+            if len(pending) - offset < size:
                 break
             self._buffer = b""
-            super().data_received(pending[at : at + size])
-            at += size
-        self._buffer = pending[at:]
+            super().data_received(pending[offset : offset + size])
+            offset += size
+        self._buffer = pending[offset:]
         return None
 
     async def _process_one_msg(self, header: Any, buf: Any) -> bool:
         try:
-            carry_on = await super()._process_one_msg(header, buf)
+            keep_open = await super()._process_one_msg(header, buf)
         except Exception as error:  # asyncua would log it, and leave the client waiting
             self._refuse("BadSecurityChecksFailed", f"the message could not be read: {error}")
             return False
         if not self.messages.empty():
-            # A call begins before the next request does, and a burst of requests lets the clock have its turns.
+            # Yield, so that a method call starts before the next request, and the clock runs during a burst.
             await asyncio.sleep(0)
-        return carry_on
+        return keep_open
 
-    def _refuse(self, code: str, why: str) -> None:
-        if not self._wire.is_closing():
-            self.iserver.services.turn_away("{}:{}".format(*self._wire.get_extra_info("peername")), why)
+    def _refuse(self, code: str, reason: str) -> None:
+        if not self._client_transport.is_closing():
+            self.iserver.services.turn_away(
+                "{}:{}".format(*self._client_transport.get_extra_info("peername")), reason
+            )
             kind: Any = ua.MessageType.Error
-            self._wire.write(uatcp_to_binary(kind, ua.ErrorMessage(status(code), ua.String(why))))
-            self._wire.close()
+            self._client_transport.write(
+                uatcp_to_binary(kind, ua.ErrorMessage(status(code), ua.String(reason)))
+            )
+            self._client_transport.close()
 
     async def _activation_watchdog(self) -> None:
-        """Close a connection that goes without a session, at its start or after one has timed out."""
+        """Close a connection that has no active session for `limits.LOGIN_TIME`."""
         idle = 0.0
         while idle < limits.LOGIN_TIME:
             await asyncio.sleep(limits.LOGIN_TIME / 4)
             session = self.processor.session if self.processor else None
             idle = 0.0 if session and session.is_activated() else idle + limits.LOGIN_TIME / 4
-        self._wire.abort()
+        self._client_transport.abort()
 
 
 class Listener(BinaryServer):

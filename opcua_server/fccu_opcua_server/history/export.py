@@ -6,11 +6,11 @@ from datetime import datetime
 from fccu_opcua_server.history.store import FOREVER, TIME_TAG, Store, Stored, moment_of, number
 from fccu_simulator.tags.table import Value
 
-WINDOW = 500  # instants read at a time, so that a running server is never kept from reusing its log
+WINDOW = 500  # instants in one transaction; a long one would stop a running server from reusing its log
 
 
 def instants(store: Store, names: Sequence[str]) -> Iterator[tuple[datetime, list[Value | None]]]:
-    """Each instant stored so far, with the tags' values then. None is a bad value, or none yet."""
+    """Yield each stored instant with the tags' values at that time. None means a bad or missing value."""
     newest, low = store.newest(), -FOREVER
     while newest:
         with store.transaction():

@@ -17,12 +17,12 @@ from fccu_opcua_server.ua_types.node_ids import VARIANT_TYPES, name_of, standard
 from fccu_opcua_server.ua_types.status_codes import GOOD, fault, status
 from fccu_simulator.tags.table import Tag, TagTable
 
-NODE_VALUES, ANSWER_VALUES = 10_000, 50_000  # in one answer: for each node, and for all of them
+NODE_VALUES, RESPONSE_VALUES = 10_000, 50_000  # limits in one response: for each node, and in total
 Stamps = ua.TimestampsToReturn
 HAS_VALUE, HAS_STATUS = 1, 2
 HAS_STAMPS = {Stamps.Source: 4, Stamps.Server: 8, Stamps.Both: 12}
 TICKS = struct.Struct("<q")
-NO_BOUND = status("BadBoundNotFound")
+BOUND_NOT_FOUND = status("BadBoundNotFound")
 
 
 class HistoryService:
@@ -33,11 +33,11 @@ class HistoryService:
         if asked.TimestampsToReturn not in HAS_STAMPS and not asked.ReleaseContinuationPoints:
             raise fault("BadTimestampsToReturnInvalid")
         await self._historian.catch_up()
-        cap = min(NODE_VALUES, ANSWER_VALUES // len(asked.NodesToRead))
+        server_limit = min(NODE_VALUES, RESPONSE_VALUES // len(asked.NodesToRead))
         results = []
         for item in asked.NodesToRead:
             try:
-                results.append(await self._read_one(self._tag(caller, item), item, asked, cap))
+                results.append(await self._read_one(self._tag(caller, item), item, asked, server_limit))
             except ServiceError as error:
                 results.append(ua.HistoryReadResult(ua.StatusCode(ua.UInt32(error.code))))
         return results
@@ -56,7 +56,7 @@ class HistoryService:
         return tag
 
     async def _read_one(
-        self, tag: Tag, item: ua.HistoryReadValueId, asked: ua.HistoryReadParameters, cap: int
+        self, tag: Tag, item: ua.HistoryReadValueId, asked: ua.HistoryReadParameters, server_limit: int
     ) -> ua.HistoryReadResult:
         details, stamps = asked.HistoryReadDetails, asked.TimestampsToReturn
         query = Query.resumed(item.ContinuationPoint, tag.name) if item.ContinuationPoint else None
@@ -67,13 +67,15 @@ class HistoryService:
                 raise fault("BadHistoryOperationUnsupported")
             query = Query.asked(details)
         if stamps == Stamps.Server and self._historian.simulated_stamps:
-            raise fault("BadTimestampNotSupported")  # it would have to select by the server's time
-        result = await self._historian.read(partial(_answer, tag, query, cap, stamps))
+            raise fault("BadTimestampNotSupported")  # The store cannot select by server timestamp.
+        result = await self._historian.read(partial(_read_page, tag, query, server_limit, stamps))
         return result or ua.HistoryReadResult(status("BadDataUnavailable"))
 
 
-def _answer(tag: Tag, query: Query, cap: int, stamps: Stamps, store: Store) -> ua.HistoryReadResult:
-    page = query.page(store, tag.name, cap)
+def _read_page(
+    tag: Tag, query: Query, server_limit: int, stamps: Stamps, store: Store
+) -> ua.HistoryReadResult:
+    page = query.page(store, tag.name, server_limit)
     values = _encode(page, tag.kind, stamps)
     body: Any = struct.pack("<i", len(values)) + b"".join(values)
     data = ua.ExtensionObject(standard(ua.ObjectIds.HistoryData_Encoding_DefaultBinary), Body=body)
@@ -82,13 +84,13 @@ def _answer(tag: Tag, query: Query, cap: int, stamps: Stamps, store: Store) -> u
 
 
 def _encode(page: Page, kind: type, stamps: Stamps) -> list[bytes]:
-    """DataValues in OPC UA's binary form. Left to asyncua, they would be encoded on the clock's thread."""
+    """Encode DataValues as OPC UA binary, in the store's thread. asyncua would do it in the clock's thread."""
     mask = HAS_STAMPS[stamps]
     source, server = stamps != Stamps.Server, stamps != Stamps.Source
     good = bytes([mask | HAS_VALUE, VARIANT_TYPES[kind].value])
     width = 8 if kind is float else 1
 
-    def one(time: int, lag: int, value: Stored, bad: ua.StatusCode = SENSOR_FAILURE) -> bytes:
+    def encode_value(time: int, lag: int, value: Stored, bad: ua.StatusCode = SENSOR_FAILURE) -> bytes:
         if value is None:
             head = struct.pack("<BI", mask | HAS_STATUS, bad.value)
         elif isinstance(value, str):
@@ -96,9 +98,11 @@ def _encode(page: Page, kind: type, stamps: Stamps) -> list[bytes]:
         else:
             head = good + value.to_bytes(width, "little", signed=True)
         ticks = 10 * (time - UNSET)
-        return head + TICKS.pack(ticks) * source + TICKS.pack(ticks + 10 * lag) * server
+        source_timestamp = TICKS.pack(ticks) if source else b""
+        server_timestamp = TICKS.pack(ticks + 10 * lag) if server else b""
+        return head + source_timestamp + server_timestamp
 
     def missing(time: int | None) -> list[bytes]:
-        return [] if time is None else [one(time, 0, None, NO_BOUND)]
+        return [] if time is None else [encode_value(time, 0, None, BOUND_NOT_FOUND)]
 
-    return [*missing(page.before), *(one(*row) for row in page.rows), *missing(page.after)]
+    return [*missing(page.before), *(encode_value(*row) for row in page.rows), *missing(page.after)]

@@ -21,11 +21,11 @@ from fccu_simulator.tags.table import Value
 FILE = "history.sqlite"
 FORMAT = StoredFormat[sqlite3.Connection]()
 """A migration changes the open database. All of them run in one transaction."""
-APPLICATION = int.from_bytes(b"FCCU")
-TIME_TAG = "Simulation.Time"  # it has a row at every instant
+APPLICATION_ID = int.from_bytes(b"FCCU")
+TIME_TAG = "Simulation.Time"  # This tag has a row at every instant.
 EPOCH, MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 FOREVER = 2**62  # µs
-TRIM = 50  # instants dropped at a time
+TRIM_BATCH = 50  # instants dropped at a time
 KINDS = {"float": float, "bool": bool, "str": str}
 DOUBLE, BITS = struct.Struct("<d"), struct.Struct("<q")
 
@@ -38,7 +38,7 @@ SCHEMA = f"""
 BEGIN;
 CREATE TABLE tags (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, kind TEXT NOT NULL);
 CREATE TABLE samples (tag INTEGER, time INTEGER, lag INTEGER, value, PRIMARY KEY (tag, time)) WITHOUT ROWID;
-PRAGMA application_id = {APPLICATION};
+PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT.version};
 COMMIT;
 """
@@ -46,7 +46,7 @@ INSERT = """INSERT OR REPLACE INTO samples SELECT json_extract(value, '$[0]'), j
     json_extract(value, '$[2]'), json_extract(value, '$[3]') FROM json_each(?)"""
 AT_OR_BEFORE = "coalesce((SELECT max(time) FROM samples WHERE tag = :tag AND time <= :low), :low)"
 AT_OR_AFTER = "coalesce((SELECT min(time) FROM samples WHERE tag = :tag AND time >= :high), :high)"
-# Each tag keeps the value that it had at the cut, however old that is.
+# Each tag keeps the value that it had at the cut-off time, however old that value is.
 DROP = """DELETE FROM samples WHERE (tag, time) IN (
     SELECT old.tag, old.time FROM tags CROSS JOIN samples AS old ON old.tag = tags.id
     AND old.time < (SELECT max(time) FROM samples WHERE tag = tags.id AND time <= ?))"""
@@ -77,19 +77,19 @@ def number(bits: int) -> float:
 
 
 class Store:
-    """For one thread at a time. Its methods raise `sqlite3.Error`."""
+    """The history database. Only one thread may use it at a time. Its methods raise `sqlite3.Error`."""
 
     def __init__(self, path: Path | None, read_only: bool = False) -> None:
-        """With no path, SQLite keeps a temporary file that goes with the process, however that ends."""
+        """With no path, SQLite uses a temporary file that is removed even if the process is killed."""
         address = f"{path.resolve().as_uri()}?mode={'ro' if read_only else 'rwc'}" if path else ""
         self._db = sqlite3.connect(address, uri=True, isolation_level=None, check_same_thread=False)
         try:
-            if not read_only and not self._one("SELECT count(*) FROM sqlite_master"):
+            if not read_only and not self._query_int("SELECT count(*) FROM sqlite_master"):
                 self._db.execute("PRAGMA page_size = 1024")  # a commit writes a page for each changed tag
                 self._db.executescript(SCHEMA)
-            if self._one("PRAGMA application_id") != APPLICATION:
+            if self._query_int("PRAGMA application_id") != APPLICATION_ID:
                 raise FccuError("it is not a history of fccu-sim")
-            if (found := FORMAT.check(self._one("PRAGMA user_version"))) < FORMAT.version:
+            if (found := FORMAT.check(self._query_int("PRAGMA user_version"))) < FORMAT.version:
                 self._upgrade(found, read_only)
             self._load_tags()
         except BaseException:
@@ -108,7 +108,7 @@ class Store:
     def close(self) -> None:
         self._db.close()
 
-    def _one(self, query: str, *values: object) -> int:
+    def _query_int(self, query: str, *values: object) -> int:
         row = self._db.execute(query, values).fetchone()
         return int(row[0] or 0) if row else 0
 
@@ -128,19 +128,19 @@ class Store:
         self._db.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 2000000"
         )
-        self._max_pages = max_bytes // self._one("PRAGMA page_size")
+        self._max_pages = max_bytes // self._query_int("PRAGMA page_size")
         with self.transaction():
             self._db.executemany(
                 "INSERT OR IGNORE INTO tags (name, kind) VALUES (?, ?)",
                 [(name, kind.__name__) for name, kind in kinds.items()],
             )
         self._load_tags()
-        if self._one("PRAGMA page_count") > 1.25 * self._max_pages:  # the limit has been lowered
+        if self._query_int("PRAGMA page_count") > 1.25 * self._max_pages:  # the limit has been lowered
             self._trim()
             self._db.execute("VACUUM")
 
     def append(self, instants: Sequence[Instant]) -> None:
-        """Store all of them or none, and drop the oldest if the file has outgrown its limit."""
+        """Store the instants in one transaction, and delete the oldest ones if the file exceeds its size limit."""
         rows = [
             (self._ids[name], time, lag, stored(value))
             for time, lag, values in instants
@@ -151,8 +151,10 @@ class Store:
             self._trim()
 
     def _trim(self) -> None:
-        while self._one("PRAGMA page_count") - self._one("PRAGMA freelist_count") > self._max_pages:
-            oldest = self.rows(TIME_TAG, -FOREVER, FOREVER, TRIM + 1)
+        while (
+            self._query_int("PRAGMA page_count") - self._query_int("PRAGMA freelist_count") > self._max_pages
+        ):
+            oldest = self.rows(TIME_TAG, -FOREVER, FOREVER, TRIM_BATCH + 1)
             if len(oldest) < 2:
                 break
             self._db.execute(DROP, [oldest[-1][0]])
@@ -166,7 +168,7 @@ class Store:
         name: str,
         low: int,
         high: int,
-        most: int,
+        limit: int,
         backward: bool = False,
         widen: tuple[bool, bool] = (False, False),
     ) -> list[Row]:
@@ -174,7 +176,9 @@ class Store:
         query = f"""SELECT json_group_array(json_array(time, lag, value)) FROM (
             SELECT time, lag, value FROM samples WHERE tag = :tag
             AND time BETWEEN {AT_OR_BEFORE if widen[0] else ":low"} AND {AT_OR_AFTER if widen[1] else ":high"}
-            ORDER BY time {"DESC" if backward else "ASC"} LIMIT :most)"""
-        asked = {"tag": self._ids[name], "low": low, "high": high, "most": most}
-        # SQLite does not promise an aggregate its order.
-        return sorted(map(tuple, json.loads(self._db.execute(query, asked).fetchone()[0])), reverse=backward)
+            ORDER BY time {"DESC" if backward else "ASC"} LIMIT :limit)"""
+        parameters = {"tag": self._ids[name], "low": low, "high": high, "limit": limit}
+        # SQLite does not guarantee the order of the rows in an aggregate.
+        return sorted(
+            map(tuple, json.loads(self._db.execute(query, parameters).fetchone()[0])), reverse=backward
+        )

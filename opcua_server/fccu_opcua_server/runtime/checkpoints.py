@@ -1,4 +1,4 @@
-"""The folder in which a server keeps what must survive it."""
+"""The state folder, which holds the checkpoint from which a restarted server resumes."""
 
 import sqlite3
 from pathlib import Path
@@ -24,7 +24,7 @@ def read_snapshot(path: Path) -> dict[str, Any]:
 
 
 class StateFolder:
-    """While it is open, no other server can use the folder."""
+    """A context manager that locks the folder, so that no other server can use it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -33,7 +33,7 @@ class StateFolder:
     def __enter__(self) -> Self:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            # SQLite's lock works on every system, and goes with the process however that ends.
+            # SQLite's lock works on every system, and is released even if the process is killed.
             self._lock = sqlite3.connect(self.path / "lock", timeout=0)
             self._lock.execute("PRAGMA journal_mode = OFF")
             self._lock.execute("BEGIN EXCLUSIVE")

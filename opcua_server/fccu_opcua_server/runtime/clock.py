@@ -1,4 +1,4 @@
-"""Pacing a simulation against the wall clock."""
+"""Paces a simulation against the wall clock."""
 
 import asyncio
 import math
@@ -15,13 +15,12 @@ from fccu_simulator.protocol import MAX_SPEED, MIN_SPEED
 from fccu_simulator.tags.table import INSTRUCTORS, Tag, Value
 
 MAX_STEP = 86400.0  # simulated s in one Step, or one write of StepTo
-SLICE = 0.005  # wall s of stepping before clients get a turn
-BATCH = 25  # steps between looks at the wall clock
+TIME_SLICE = 0.005  # wall s of stepping before requests are served
+BATCH = 25  # steps between readings of the wall clock
 SHORTEST_SLEEP = 0.002  # s; faster steps are taken in groups
-TOLERANCE = 0.1  # s; a step that is later than this is an overrun
-LONGEST_DEBT = (
-    60.0  # wall s of lateness that are made up; a laptop that slept does not race through the night
-)
+OVERRUN_TOLERANCE = 0.1  # s; a step that is later than this is an overrun
+# The clock catches up on this much delay at most, so that the plant does not race after the computer has slept.
+MAX_CATCH_UP = 60.0  # wall s
 SPEED_WINDOW = 2.0  # s
 
 CLOCK_TAGS = (
@@ -59,7 +58,7 @@ CLOCK_TAGS = (
 
 
 class Clock:
-    """Deadlines count from the last change of speed or pause, so lateness does not add up."""
+    """Steps the plant on time. Deadlines count from the last change of speed or pause, so delays do not add up."""
 
     def __init__(self, simulation: Simulation, lockstep: Lockstep, speed: float, paused: bool) -> None:
         self._simulation, self._lockstep = simulation, lockstep
@@ -69,15 +68,15 @@ class Clock:
         self.held: Callable[[], bool] = lambda: True
         """The plant waits while this is true, as it does until the server is up."""
         self._target = simulation.tick
-        self._stepping: asyncio.Future[bool] | None = None
+        self._step_call: asyncio.Future[bool] | None = None
         self._timer: asyncio.Handle | None = None
         self._origin: tuple[float, int] | None = None
         self._steps = 0
-        self._marks: deque[tuple[float, int]] = deque([(perf_counter(), 0)], maxlen=200)
+        self._speed_samples: deque[tuple[float, int]] = deque([(perf_counter(), 0)], maxlen=200)
         lockstep.on_change = self.pump
 
     def values(self) -> dict[str, Value]:
-        (began, first), (ended, last) = self._marks[0], self._marks[-1]
+        (began, first), (ended, last) = self._speed_samples[0], self._speed_samples[-1]
         achieved = (last - first) * self._simulation.step / (ended - began) if last > first else 0.0
         step_to = self._target * self._simulation.step
         counts = float(self.overruns), float(self._lockstep.late_answers)
@@ -87,31 +86,31 @@ class Clock:
     def write(self, tag: Tag, value: object) -> None:
         number = tag.accept(value)
         if tag.short == "StepTo":
-            self._aim(number)
+            self._set_target(number)
         elif tag.short == "Speed" and number != self.speed:
             self.speed, self._origin = number, None
         elif tag.short == "Paused" and value != self.paused:
             self.paused, self.failure = bool(value), None
             self.halt()
-        self._wake(0)
+        self._schedule_pump(0)
 
     async def step(self, seconds: float) -> None:
-        """Advance a paused plant, and return when it is there."""
+        """Advance a paused plant by `seconds`, and return when it has reached the new time."""
         if not seconds > 0:
             raise Refusal(Reason.OUT_OF_RANGE, "a step must be longer than 0 s")
-        self._aim(self._simulation.time + seconds)
-        arrived = self._stepping = asyncio.get_running_loop().create_future()
+        self._set_target(self._simulation.time + seconds)
+        arrived = self._step_call = asyncio.get_running_loop().create_future()
         self.pump()
         if not await asyncio.shield(arrived):
             raise Refusal(Reason.INVALID_STATE, str(self.failure or "the step was interrupted"))
 
-    def _aim(self, time: float) -> None:
+    def _set_target(self, time: float) -> None:
         simulation = self._simulation
         if not self.paused:
             raise Refusal(
                 Reason.INVALID_STATE, "the plant can be stepped only while Simulation.Paused is true"
             )
-        if self._stepping is not None:
+        if self._step_call is not None:
             raise Refusal(Reason.INVALID_STATE, "another step is under way")
         if not -1e-6 <= time - simulation.time <= MAX_STEP:
             raise Refusal(Reason.OUT_OF_RANGE, f"a step goes forward, by at most {MAX_STEP:g} s")
@@ -122,45 +121,45 @@ class Clock:
         self._target, self.failure = min(target, simulation.end), None
 
     def halt(self) -> None:
-        """Give up any step under way, and pace afresh from here."""
+        """Cancel any Step or StepTo in progress, and count deadlines from the present time."""
         self._target, self._origin = self._simulation.tick, None
-        self._settle(arrived=False)
-        self._wake(0)
+        self._finish_step_call(arrived=False)
+        self._schedule_pump(0)
 
-    def _settle(self, arrived: bool) -> None:
-        if self._stepping is not None:
-            self._stepping.set_result(arrived)
-            self._stepping = None
+    def _finish_step_call(self, arrived: bool) -> None:
+        if self._step_call is not None:
+            self._step_call.set_result(arrived)
+            self._step_call = None
 
     def pump(self) -> None:
         """Take the steps that are due and allowed, for one slice of wall time at most."""
         simulation, now = self._simulation, perf_counter()
-        yield_at = now + SLICE
+        yield_at = now + TIME_SLICE
         while not (simulation.finished or self.held() or (self.paused and simulation.tick >= self._target)):
-            limit = self._target if self.paused else self._due(now)
+            limit = self._target if self.paused else self._latest_due_step(now)
             if (allowed := self._lockstep.offer()) <= simulation.tick:
-                return None  # the answer pumps again
+                return None  # The controller's answer calls this method again.
             if limit <= simulation.tick:
-                return self._wake(max(self._deadline(simulation.tick + 1) - now, SHORTEST_SLEEP))
+                return self._schedule_pump(max(self._deadline(simulation.tick + 1) - now, SHORTEST_SLEEP))
             if now > yield_at:
-                return self._wake(0)
+                return self._schedule_pump(0)
             self._advance(min(limit, allowed, simulation.tick + BATCH) - simulation.tick, now)
             now = perf_counter()
         self._origin = None
         if simulation.tick >= self._target:
-            self._settle(arrived=True)
+            self._finish_step_call(arrived=True)
         return None
 
-    def _due(self, now: float) -> int:
+    def _latest_due_step(self, now: float) -> int:
         """The latest step whose deadline has passed."""
         tick = self._simulation.tick
         if self._origin is None:
             self._origin = now, tick
-            self._marks = deque([(now, self._steps)], maxlen=200)
+            self._speed_samples = deque([(now, self._steps)], maxlen=200)
         if self.speed >= MAX_SPEED:
             return tick + BATCH
-        if now - self._deadline(tick + 1) > LONGEST_DEBT:
-            self._origin = now - LONGEST_DEBT, tick
+        if now - self._deadline(tick + 1) > MAX_CATCH_UP:
+            self._origin = now - MAX_CATCH_UP, tick
         return self._origin[1] + math.floor((now - self._origin[0]) * self.speed / self._simulation.step)
 
     def _deadline(self, tick: int) -> float:
@@ -170,7 +169,7 @@ class Clock:
     def _advance(self, steps: int, now: float) -> None:
         simulation, before = self._simulation, self._simulation.tick
         if not self.paused and self.speed < MAX_SPEED:
-            late = (now - TOLERANCE - self._deadline(before + 1)) * self.speed / simulation.step
+            late = (now - OVERRUN_TOLERANCE - self._deadline(before + 1)) * self.speed / simulation.step
             self.overruns += min(steps, max(math.ceil(late), 0))
         try:
             simulation.advance(steps)
@@ -178,12 +177,12 @@ class Clock:
             self.paused, self.failure = True, error
             self.halt()
         self._steps += simulation.tick - before
-        if now - self._marks[-1][0] > 0.1:
-            self._marks.append((now, self._steps))
-            while len(self._marks) > 2 and now - self._marks[1][0] > SPEED_WINDOW:
-                self._marks.popleft()
+        if now - self._speed_samples[-1][0] > 0.1:
+            self._speed_samples.append((now, self._steps))
+            while len(self._speed_samples) > 2 and now - self._speed_samples[1][0] > SPEED_WINDOW:
+                self._speed_samples.popleft()
 
-    def _wake(self, delay: float) -> None:
+    def _schedule_pump(self, delay: float) -> None:
         if self._timer is not None:
             self._timer.cancel()
         self._timer = asyncio.get_running_loop().call_later(delay, self.pump)

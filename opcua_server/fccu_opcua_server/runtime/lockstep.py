@@ -1,4 +1,7 @@
-"""Attached controllers: handing out samples, taking answers, and leases."""
+"""Lockstep with attached controllers: the plant sends each one a sample, and waits for its moves.
+
+A controller holds its inputs on a lease, and loses them if it does not answer in time.
+"""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -19,13 +22,15 @@ MAX_NOTE = 500
 
 
 class Turn(Enum):
+    """Where a controller is in the exchange of a sample and its moves."""
+
     IDLE = auto()
-    OFFERED = auto()  # a sample is due, and the controller has yet to fetch it
-    HANDED = auto()  # it has the sample, and owes the moves
-    VOID = auto()  # it has a sample from before a reset, so its moves will be dropped
+    OFFERED = auto()  # A sample is due, and the controller has not fetched it yet.
+    DELIVERED = auto()  # The controller has the sample, and has not sent its moves yet.
+    STALE = auto()  # The controller's sample is from before a jump in time, so its moves are ignored.
 
 
-class Handout(NamedTuple):
+class ControllerSample(NamedTuple):
     time: float
     values: list[float]
     restart: bool
@@ -40,7 +45,7 @@ class ControllerLease:
     turn: Turn = Turn.IDLE
     offered: int = -1
     """The step of the latest sample that fell due."""
-    news: asyncio.Event = field(default_factory=asyncio.Event)
+    wake_up: asyncio.Event = field(default_factory=asyncio.Event)
 
 
 class Lockstep:
@@ -51,7 +56,7 @@ class Lockstep:
         self.ever_attached = False
         self.last_departure = ""
         self.on_change: Callable[[], None] = lambda: None
-        self._over = False
+        self._ended = False
 
     def attach(
         self,
@@ -62,7 +67,7 @@ class Lockstep:
         reads: Sequence[str],
         lease: float,
     ) -> None:
-        self._refuse_if_over()
+        self._refuse_if_ended()
         if caller in self.links:
             raise Refusal(Reason.INVALID_STATE, "this session is already attached")
         if not MIN_LEASE <= lease <= MAX_LEASE:
@@ -71,8 +76,8 @@ class Lockstep:
             raise Refusal(
                 Reason.INVALID_ARGUMENT, "a controller reads at least one tag, and no more than there are"
             )
-        for name_read in reads:
-            caller.require(self._simulation.tags.find(name_read).readers, f"read {name_read}")
+        for tag_name in reads:
+            caller.require(self._simulation.tags.find(tag_name).readers, f"read {tag_name}")
         self.links[caller] = ControllerLease(
             self._simulation.attach(name, period, inputs, reads), lease, monotonic() + lease
         )
@@ -80,102 +85,111 @@ class Lockstep:
         self.on_change()
 
     def detach(self, caller: Caller) -> None:
-        self._link(caller)
+        self._lease_of(caller)
         self.drop(caller, "it asked to")
 
     def drop(self, caller: Caller, why: str) -> None:
-        if link := self.links.pop(caller, None):
-            self._simulation.detach(link.attachment, "the run ended" if self._over else why)
+        if controller := self.links.pop(caller, None):
+            self._simulation.detach(controller.attachment, "the run ended" if self._ended else why)
             self.last_departure = why
-            link.news.set()
+            controller.wake_up.set()
             self.on_change()
 
     def exchange(
         self, caller: Caller, moves: Sequence[float], memory: str, note: str
-    ) -> Handout | Awaitable[Handout]:
-        """Take the moves for the sample that is out, then wait a short while for the next one."""
-        link, simulation = self._link(caller), self._simulation
-        attachment = link.attachment
+    ) -> ControllerSample | Awaitable[ControllerSample]:
+        """Apply the moves that answer the last sample, then wait a short time for the next sample."""
+        controller, simulation = self._lease_of(caller), self._simulation
+        attachment = controller.attachment
         if len(memory) > MAX_MEMORY:
             raise Refusal(Reason.OUT_OF_RANGE, f"a controller's memory is at most {MAX_MEMORY} characters")
-        if link.turn is Turn.HANDED and (moves or not attachment.inputs):
+        if controller.turn is Turn.DELIVERED and (moves or not attachment.inputs):
             simulation.answer(attachment, moves, memory, note[:MAX_NOTE])
-            link.turn = Turn.IDLE
-        elif link.turn is Turn.VOID:
-            link.turn = Turn.IDLE
+            controller.turn = Turn.IDLE
+        elif controller.turn is Turn.STALE:
+            controller.turn = Turn.IDLE
         elif moves:
             raise Refusal(
                 Reason.INVALID_STATE, "there is no sample to answer; call with no moves to fetch one"
             )
-        if link.turn is Turn.IDLE:  # fetching alone does not renew a lease while an answer is owed
-            link.expires = monotonic() + link.lease
+        if controller.turn is Turn.IDLE:  # A call that leaves a sample unanswered does not renew the lease.
+            controller.expires = monotonic() + controller.lease
             self.on_change()
-        return self._await_sample(caller, link) if link.turn is Turn.IDLE else self._hand_out(link)
+        return (
+            self._await_sample(caller, controller)
+            if controller.turn is Turn.IDLE
+            else self._deliver_sample(controller)
+        )
 
-    async def _await_sample(self, caller: Caller, link: ControllerLease) -> Handout:
-        if link.turn is Turn.IDLE and self._link(caller) is link:
-            link.news.clear()
-            timer = asyncio.get_running_loop().call_later(LONGEST_WAIT, link.news.set)
-            await link.news.wait()
+    async def _await_sample(self, caller: Caller, controller: ControllerLease) -> ControllerSample:
+        if controller.turn is Turn.IDLE and self._lease_of(caller) is controller:
+            controller.wake_up.clear()
+            timer = asyncio.get_running_loop().call_later(LONGEST_WAIT, controller.wake_up.set)
+            await controller.wake_up.wait()
             timer.cancel()
-        if link not in self.links.values():  # it left meanwhile; a further call is refused, with the reason
-            return Handout(self._simulation.time, [], False, "")
-        return self._hand_out(link)
+        # It was detached. Its next call is refused with the reason.
+        if controller not in self.links.values():
+            return ControllerSample(self._simulation.time, [], False, "")
+        return self._deliver_sample(controller)
 
-    def _hand_out(self, link: ControllerLease) -> Handout:
-        simulation, attachment = self._simulation, link.attachment
-        if link.turn is Turn.IDLE:
-            return Handout(simulation.time, [], False, "")
-        link.turn = Turn.HANDED
+    def _deliver_sample(self, controller: ControllerLease) -> ControllerSample:
+        simulation, attachment = self._simulation, controller.attachment
+        if controller.turn is Turn.IDLE:
+            return ControllerSample(simulation.time, [], False, "")
+        controller.turn = Turn.DELIVERED
         values = simulation.sample(attachment).tolist()
-        return Handout(
+        return ControllerSample(
             simulation.time, values, attachment.restart, attachment.memory if attachment.restart else ""
         )
 
     def offer(self) -> int:
         """Offer samples to the controllers that are due. Returns the step up to which the plant may go."""
         tick, limit = self._simulation.tick, NEVER
-        for link in self.links.values():
-            due, period = link.attachment.due, link.attachment.period
-            if due <= tick and link.turn is Turn.IDLE:
-                link.turn, link.offered, link.expires = Turn.OFFERED, tick, monotonic() + link.lease
-                link.news.set()
+        for controller in self.links.values():
+            due, period = controller.attachment.due, controller.attachment.period
+            if due <= tick and controller.turn is Turn.IDLE:
+                controller.turn, controller.offered, controller.expires = (
+                    Turn.OFFERED,
+                    tick,
+                    monotonic() + controller.lease,
+                )
+                controller.wake_up.set()
             if due <= tick and self._free_run:
-                if link.turn is not Turn.VOID and tick >= link.offered + period:
+                if controller.turn is not Turn.STALE and tick >= controller.offered + period:
                     self.late_answers += 1
-                    link.offered = tick
+                    controller.offered = tick
                 due = tick + period - tick % period
             limit = min(limit, due)
         return limit
 
     def expire(self) -> None:
-        """Take the inputs from every controller whose lease has lapsed."""
-        for caller, link in list(self.links.items()):
-            if monotonic() > link.expires:
-                self.drop(caller, f"its lease lapsed after {link.lease:g} s without an answer")
+        """Detach every controller whose lease has expired."""
+        for caller, controller in list(self.links.items()):
+            if monotonic() > controller.expires:
+                self.drop(caller, f"its lease lapsed after {controller.lease:g} s without an answer")
 
-    def excuse(self, seconds: float) -> None:
-        """The server itself stood still for that long, which is no fault of the controllers."""
-        for link in self.links.values():
-            link.expires += seconds
+    def extend_leases(self, seconds: float) -> None:
+        """Extend every lease, because the server itself was stalled for that long."""
+        for controller in self.links.values():
+            controller.expires += seconds
 
-    def rewound(self) -> None:
-        """The plant has jumped in time, so the samples that are out no longer count."""
-        for link in self.links.values():
-            link.turn = Turn.VOID if link.turn in (Turn.HANDED, Turn.VOID) else Turn.IDLE
+    def discard_samples(self) -> None:
+        """Discard the unanswered samples, because the plant's time has jumped."""
+        for controller in self.links.values():
+            controller.turn = Turn.STALE if controller.turn in (Turn.DELIVERED, Turn.STALE) else Turn.IDLE
 
     def end(self) -> None:
-        """Tell the controllers that the run is over, so that they leave and do not try to rejoin."""
-        self._over = True
-        for link in self.links.values():
-            link.news.set()
+        """Tell the controllers that the run has ended, so that they detach and do not attach again."""
+        self._ended = True
+        for controller in self.links.values():
+            controller.wake_up.set()
 
-    def _refuse_if_over(self) -> None:
-        if self._over:
+    def _refuse_if_ended(self) -> None:
+        if self._ended:
             raise Refusal(Reason.ENDED, "the run has ended")
 
-    def _link(self, caller: Caller) -> ControllerLease:
-        self._refuse_if_over()
+    def _lease_of(self, caller: Caller) -> ControllerLease:
+        self._refuse_if_ended()
         if caller not in self.links:
             raise Refusal(Reason.INVALID_STATE, "this session is not attached, or its lease has lapsed")
         return self.links[caller]

@@ -1,4 +1,4 @@
-"""The address space, derived from the tags and the methods."""
+"""Builds the nodes of the address space from tags and methods."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -74,11 +74,11 @@ class NodeBuilder:
         kind: int = Ids.PropertyType,
         is_standard: bool = False,
     ) -> None:
-        """One that is no tag, and that nobody writes."""
+        """Add a read-only variable that is not a tag."""
         self._add(name, ua.NodeClass.Variable, _variable(value, data_type, READ), "", kind, is_standard)
 
     def link(self, source: ua.NodeId, reference: int, target: ua.NodeId) -> None:
-        self._table.link(source, standard(reference), target)
+        self._table.add_reference(source, standard(reference), target)
 
     def _add_structure(self, name: str, value: Any, data_type: int) -> None:
         self.add_variable(
@@ -97,9 +97,12 @@ class NodeBuilder:
         parent, _, leaf = name.rpartition(".")
         if parent and parent not in self._added:
             self.add_object(parent)
-        reference = (
-            Ids.HasProperty if kind == Ids.PropertyType else Ids.HasComponent if parent else Ids.Organizes
-        )
+        if kind == Ids.PropertyType:
+            reference = Ids.HasProperty
+        elif parent:
+            reference = Ids.HasComponent
+        else:
+            reference = Ids.Organizes
         top = Ids.ObjectsFolder
         if node_class is ua.NodeClass.ObjectType:
             top, reference = Ids.BaseEventType, Ids.HasSubtype

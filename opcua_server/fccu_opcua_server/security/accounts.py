@@ -20,11 +20,11 @@ from fccu_simulator.tags.table import Role
 COST = 15  # scrypt's N is 2 to this power
 SHORTEST_PASSWORD = 8
 RESERVED = ("admin", "anonymous", "plant", "scenario")
-"""Logs use the last three. The first is the stock login of the OPC UA library, which stays refused."""
+"""The event log uses the last three names. The first is asyncua's built-in user, which is always refused."""
 _HASH = re.compile(r"scrypt\$(1[0-7])\$([0-9a-f]{32})\$([0-9a-f]{64})")
 
 
-def _is_hash(text: str) -> str:
+def _check_hash(text: str) -> str:
     if not _HASH.fullmatch(text):
         raise ValueError("this is not a password hash; set the password with `fccu user add`")
     return text
@@ -38,7 +38,7 @@ def _digest(password: str, salt: str, cost: int) -> str:
 
 class Account(Section):
     role: Role
-    password_hash: Annotated[str, AfterValidator(_is_hash)]
+    password_hash: Annotated[str, AfterValidator(_check_hash)]
 
     def accepts(self, password: str) -> bool:
         _, cost, salt, digest = self.password_hash.split("$")

@@ -1,4 +1,4 @@
-"""Who may connect, and as whom."""
+"""Decides which clients may connect, and which role each one gets."""
 
 import asyncio
 from collections.abc import Mapping
@@ -10,12 +10,12 @@ from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.tags.table import Role
 
 ANONYMOUS = "anonymous"
-_DECOY = f"scrypt${COST}${'0' * 32}${'0' * 64}"
+_DUMMY_HASH = f"scrypt${COST}${'0' * 32}${'0' * 64}"
 
 
 @dataclass(frozen=True, eq=False)
 class Caller:
-    """One session. Two sessions of the same user are different callers."""
+    """The user and role of one session. Two sessions of the same user are different callers."""
 
     user: str
     role: Role
@@ -54,8 +54,9 @@ class AccessPolicy:
             if self.anonymous is None:
                 raise Refusal(Reason.LOGIN_NEEDED, "this server needs a user name and a password")
             return self.anonymous
-        # An unknown name costs as long as a known one. Hashing takes turns, off the loop that holds the clock.
-        account = self.accounts.get(user) or Account(role=Role.VIEWER, password_hash=_DECOY)
+        # An unknown name is hashed too, so that the response time does not show which names exist.
+        # Hashes run one at a time in another thread, so that they do not delay the clock.
+        account = self.accounts.get(user) or Account(role=Role.VIEWER, password_hash=_DUMMY_HASH)
         async with self._hashing:
             if await asyncio.to_thread(account.accepts, password):
                 return account.role

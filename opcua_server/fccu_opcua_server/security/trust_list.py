@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from fccu_simulator.errors import FccuError
 
 SUFFIXES = (".der", ".pem", ".crt", ".cer")
-MOST_REJECTED = 100
+MAX_REJECTED = 100
 
 
 def read_certificates(path: Path) -> list[x509.Certificate]:
@@ -30,7 +30,7 @@ def read_certificates(path: Path) -> list[x509.Certificate]:
 
 
 class TrustList:
-    """The folder is read at each connection, so a change needs no restart."""
+    """The trusted certificates. The folder is read at each connection, so a change needs no restart."""
 
     def __init__(self, folder: Path) -> None:
         if not folder.is_dir():
@@ -43,22 +43,22 @@ class TrustList:
         return [path for path in self._folder.glob("*") if path.suffix.lower() in SUFFIXES]
 
     def accepts(self, der: bytes) -> bool:
-        """A certificate that is refused goes into rejected/, from where an administrator can move it up."""
+        """Whether the certificate is trusted. If not, it is saved in rejected/ for an administrator to review."""
         certificate = x509.load_der_x509_certificate(der)
         for path in self._files():
             with contextlib.suppress(FccuError):
-                if any(_vouches(trusted, certificate) for trusted in read_certificates(path)):
+                if any(_is_trusted_by(trusted, certificate) for trusted in read_certificates(path)):
                     return True
         rejected = self._folder / "rejected"
         with contextlib.suppress(OSError):
             rejected.mkdir(exist_ok=True)
-            if len(list(rejected.iterdir())) < MOST_REJECTED:
+            if len(list(rejected.iterdir())) < MAX_REJECTED:
                 name = certificate.fingerprint(hashes.SHA256()).hex()[:20]
                 (rejected / f"{name}.der").write_bytes(certificate.public_bytes(Encoding.DER))
         return False
 
 
-def _vouches(trusted: x509.Certificate, certificate: x509.Certificate) -> bool:
+def _is_trusted_by(trusted: x509.Certificate, certificate: x509.Certificate) -> bool:
     now = datetime.now(UTC)
     if not all(
         each.not_valid_before_utc <= now <= each.not_valid_after_utc for each in (trusted, certificate)
@@ -68,7 +68,8 @@ def _vouches(trusted: x509.Certificate, certificate: x509.Certificate) -> bool:
         return True
     try:
         certificate.verify_directly_issued_by(trusted)
-        # Many applications' own certificates claim to be authorities too. Trusting one must not let it bring others.
+        # Many application certificates are also marked as certificate authorities.
+        # Trusting such an application must not extend to the certificates that it issues.
         is_application = any(isinstance(each.value, x509.ExtendedKeyUsage) for each in trusted.extensions)
         return (
             trusted.extensions.get_extension_for_class(x509.BasicConstraints).value.ca and not is_application

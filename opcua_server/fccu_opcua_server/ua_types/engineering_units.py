@@ -1,4 +1,4 @@
-"""Engineering units as OPC UA has them: by their UN/CEFACT common codes."""
+"""Engineering units, which OPC UA identifies by their UN/CEFACT common codes."""
 
 from asyncua import ua
 

@@ -16,9 +16,9 @@ SERVER = standard(ua.ObjectIds.Server)
 @dataclass(frozen=True)
 class UaEvent:
     types: tuple[ua.NodeId, ...]
-    """Its type, then each type above that."""
+    """The event's type, followed by each of its supertypes."""
     fields: Mapping[str, ua.Variant]
-    """By browse path, with / between the names. The empty path holds a condition's own NodeId."""
+    """The fields by browse path, with / between the names. The empty path holds a condition's own NodeId."""
     notifiers: tuple[ua.NodeId, ...] = (SERVER,)
     readers: frozenset[Role] = EVERYONE
 
@@ -39,5 +39,5 @@ def base_fields(
 
 
 def lineage(*numbers: int) -> tuple[ua.NodeId, ...]:
-    """Standard event types, from the most special one up to BaseEventType."""
+    """Return the NodeIds of standard event types, given from subtype to supertype, and add BaseEventType."""
     return tuple(standard(number) for number in (*numbers, ua.ObjectIds.BaseEventType))

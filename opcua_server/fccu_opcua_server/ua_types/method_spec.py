@@ -16,7 +16,7 @@ Called: TypeAlias = ua.CallMethodResult | Awaitable[ua.CallMethodResult]
 
 
 class Declined(FccuError):
-    """A call turned down for a reason that OPC UA knows and the plant does not. It changed nothing."""
+    """A call that was refused with an OPC UA status code that has no `Reason`. The call changed nothing."""
 
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
@@ -31,10 +31,10 @@ class Argument:
     is_array: bool = False
     default: Any = REQUIRED
     data_type: int = 0
-    """A standard subtype to declare it as, such as Duration."""
+    """The standard subtype that the argument is declared as, such as Duration. 0 means `type` itself."""
 
     def take(self, variant: ua.Variant) -> Any:
-        """The value that a client sent, if it is of this argument's type."""
+        """Return the value that a client sent, or raise `Refusal` if it has the wrong type."""
         value = variant.Value
         if self.is_array and (value is None or value == []):
             return []  # clients disagree on how to send an empty array
@@ -50,7 +50,7 @@ class Argument:
 
 @dataclass(frozen=True)
 class Method:
-    """Its name is its NodeId, and it is called on the object that the name begins with."""
+    """An OPC UA method. `name` is its NodeId, and the part before the last dot names its object."""
 
     name: str
     description: str
@@ -60,9 +60,9 @@ class Method:
     inputs: tuple[Argument, ...] = ()
     outputs: tuple[Argument, ...] = ()
     routine: bool = False
-    """It is called all the time, so it is logged only on request."""
+    """True for a method that is called often. Its calls appear only in the debug log."""
     standard_ids: tuple[int, ...] = ()
-    """For a method of a standard type, the numeric NodeIds that it answers to as well."""
+    """For a method of a standard type, the numeric NodeIds by which it can also be called."""
     also_on: tuple[ua.NodeId, ...] = ()
     """Other objects that it can be called on."""
 
@@ -80,4 +80,5 @@ class Method:
         return given + [argument.default for argument in left_out]
 
     def give(self, values: Sequence[Any] | None) -> list[ua.Variant]:
+        """Convert the handler's results to the output arguments."""
         return [ua.Variant(value, each.type) for each, value in zip(self.outputs, values or (), strict=True)]

@@ -19,7 +19,7 @@ def standard(number: int) -> ua.NodeId:
 
 
 def name_of(node: ua.NodeId) -> str:
-    """The name of one of our nodes; empty for any other."""
+    """Return the name of a node in the plant's namespace, or an empty string for any other node."""
     return (
         node.Identifier if node.NamespaceIndex == NAMESPACE_INDEX and isinstance(node.Identifier, str) else ""
     )

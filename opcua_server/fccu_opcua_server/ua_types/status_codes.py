@@ -17,12 +17,12 @@ def status(name: str) -> ua.StatusCode:
 
 
 def fault(name: str) -> ServiceError:
-    """Raise it to fail a whole request, or one item of a request that answers per item."""
+    """Return the exception that fails a whole request, or one operation of it, with the named status code."""
     return ServiceError(getattr(ua.StatusCodes, name))
 
 
 def operations(items: Sequence[T] | None) -> Sequence[T]:
-    """The items of a request, which must be neither none nor too many."""
+    """Return the operations of a request. Raise a fault if there are none, or too many."""
     if not items:
         raise fault("BadNothingToDo")
     if len(items) > limits.OPERATIONS:

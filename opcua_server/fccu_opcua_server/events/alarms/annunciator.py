@@ -1,4 +1,4 @@
-"""Keeping the conditions in step with the plant, and telling clients of each change."""
+"""Keeps the conditions up to date with the plant's alarms, and sends an event for each change."""
 
 from datetime import UTC, datetime
 
@@ -17,14 +17,16 @@ from fccu_simulator.event_log import LogEntry
 
 
 class Annunciator:
-    """It does nothing at a step. Each change that the plant logs becomes an event there and then.
+    """Turns each alarm change that the plant logs into an event at once, so it adds no work to a step.
 
-    The plant does not log the input's quality, nor what goes on behind a shelved or suppressed alarm. Those
-    are looked for at each row, and whenever a client looks.
+    The plant does not log the quality of an alarm's input, or the changes of a shelved or suppressed alarm. These
+    are polled at each trend row, and whenever the nodes' values are updated.
     """
 
-    def __init__(self, simulation: Simulation, publisher: ValueUpdater, core: PlantInternalServer) -> None:
-        self._simulation, self._publisher, self._core = simulation, publisher, core
+    def __init__(
+        self, simulation: Simulation, value_updater: ValueUpdater, server: PlantInternalServer
+    ) -> None:
+        self._simulation, self._value_updater, self._server = simulation, value_updater, server
         self.conditions = conditions_of(simulation)
         self._by_name = {each.name: each for each in self.conditions}
         index = simulation.tag_values.index
@@ -33,68 +35,72 @@ class Annunciator:
         }
         self._switches = np.array([index[tag] for tag in switches], dtype=np.intp)
         self._inputs = np.array([index[each.alarm.tag] for each in self.conditions], dtype=np.intp)
-        self._seen: object = None
-        self._shelved: dict[Condition, None] = {}  # in order, so that runs repeat
+        self._last_polled: object = None
+        self._shelved: dict[Condition, None] = {}  # an ordered set, so that runs are repeatable
 
     def start(self) -> None:
-        """Call this once the nodes are there."""
+        """Call this after the conditions' nodes have been added."""
         for condition in self.conditions:
             condition.on_change = self._announce
             condition.follow()
-        self._simulation.listen(self._hear)
-        self._simulation.on_row.append(self._at_row)
-        self._publisher.on_refresh.append(self._refresh)
+        self._simulation.listen(self._on_log_entry)
+        self._simulation.on_row.append(self._on_trend_row)
+        self._value_updater.on_refresh.append(self._refresh)
 
     def jumped(self) -> None:
-        self._seen = None
+        self._last_polled = None
         for condition in self.conditions:
             condition.jumped()
 
     def retained(self) -> list[UaEvent]:
-        """The latest event of each condition that belongs on an operator's list."""
+        """Return the latest event of each condition whose Retain field is true."""
         self._refresh()
         return [each.notice for each in self.conditions if each.status.retain]
 
-    def _hear(self, event: LogEntry) -> None:
+    def _on_log_entry(self, event: LogEntry) -> None:
         name, _, leaf = event.source.rpartition(".")
         if (condition := self._by_name.get(name)) is None:
             return
-        self._seen = None
+        self._last_polled = None
         if event.kind in ("alarm", "alarm state"):
             condition.follow(event.who, raised=event.kind == "alarm")
         elif event.kind == "write" and leaf == "ShelvedFor":
             condition.shelf_written()
 
-    def _look(self) -> None:
+    def _poll_unlogged_changes(self) -> None:
         numbers, texts = self._simulation.tag_values.numbers, self._simulation.tag_values.texts
-        seen = numbers[self._switches].tobytes(), np.isnan(numbers[self._inputs]).tobytes(), [*texts.values()]
-        if seen != self._seen:
-            self._seen = seen
+        polled = (
+            numbers[self._switches].tobytes(),
+            np.isnan(numbers[self._inputs]).tobytes(),
+            [*texts.values()],
+        )
+        if polled != self._last_polled:
+            self._last_polled = polled
             for condition in self.conditions:
                 condition.follow()
 
-    def _at_row(self, _time: float, _row: Array) -> None:
-        self._look()
+    def _on_trend_row(self, _time: float, _row: Array) -> None:
+        self._poll_unlogged_changes()
         for condition in list(self._shelved):
-            condition.end_one_shot()  # only here, so that its instant does not hang on the wall clock
+            condition.end_one_shot()  # Only here, so that its time does not depend on the wall clock.
 
     def _refresh(self) -> None:
-        self._look()
+        self._poll_unlogged_changes()
         for condition in self._shelved:
-            self._show(condition, {UNSHELVE_TIME: condition.time_on_shelf})
+            self._write_nodes(condition, {UNSHELVE_TIME: condition.time_on_shelf})
 
     def _announce(self, condition: Condition, is_event: bool) -> None:
-        self._publisher.restamp()
-        self._show(condition, condition.renew(self._publisher.stamp))
+        self._value_updater.restamp()
+        self._write_nodes(condition, condition.renew(self._value_updater.stamp))
         if condition.status.shelved:
             self._shelved[condition] = None
         else:
             self._shelved.pop(condition, None)
         if is_event:
-            self._core.notify(condition.notice)
+            self._server.notify(condition.notice)
 
-    def _show(self, condition: Condition, fields: Fields) -> None:
-        stamps = {"SourceTimestamp": self._publisher.stamp, "ServerTimestamp": datetime.now(UTC)}
+    def _write_nodes(self, condition: Condition, fields: Fields) -> None:
+        stamps = {"SourceTimestamp": self._value_updater.stamp, "ServerTimestamp": datetime.now(UTC)}
         for path, value in fields.items():
-            node = self._core.aspace[node_id(condition.part(path))]
+            node = self._server.aspace[node_id(condition.part(path))]
             node.attributes[ua.AttributeIds.Value].value = ua.DataValue(value, **stamps)  # type: ignore[arg-type]

@@ -1,4 +1,7 @@
-"""An alarm in the terms of Part 9. One table, by browse path, is both its variables and its events' fields."""
+"""The fields of an alarm condition (OPC UA Part 9).
+
+One table, keyed by browse path, gives both the condition's variables and the fields of its events.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -14,7 +17,7 @@ Ids, T = ua.ObjectIds, ua.VariantType
 Fields = dict[str, ua.Variant]
 ALARMS = node_id("Alarms")
 SEVERITIES = {"low": 300, "medium": 600, "high": 900}
-MS = 1000.0  # in a second; a Duration is in milliseconds
+MS = 1000.0  # milliseconds in a second; an OPC UA Duration is in milliseconds
 _ALARM = Ids.AlarmConditionType, Ids.AcknowledgeableConditionType, Ids.ConditionType
 LEVEL = lineage(Ids.ExclusiveLevelAlarmType, Ids.ExclusiveLimitAlarmType, Ids.LimitAlarmType, *_ALARM)
 OFF_NORMAL = lineage(Ids.OffNormalAlarmType, Ids.DiscreteAlarmType, *_ALARM)
@@ -33,7 +36,7 @@ class Status(NamedTuple):
 
     @property
     def retain(self) -> bool:
-        """It belongs on an operator's list."""
+        """Whether a client should still show the alarm in its alarm list."""
         return self.active or not self.acknowledged or self.shelved
 
 
@@ -45,7 +48,7 @@ def _two_state(name: str, on: bool, true: str, false: str) -> Fields:
     return {name: _text(true if on else false), f"{name}/Id": ua.Variant(on)}
 
 
-def _machine(name: str, kind: str, state: str | None) -> Fields:
+def _state_machine(name: str, kind: str, state: str | None) -> Fields:
     number = getattr(Ids, f"{kind}_{state}") if state else Ids.Null
     return {f"{name}/CurrentState": _text(state), f"{name}/CurrentState/Id": ua.Variant(standard(number))}
 
@@ -55,7 +58,7 @@ def _side(alarm: Alarm) -> str:
 
 
 def fixed_fields(name: str, alarm: Alarm, is_level: bool) -> Fields:
-    """What the plant file says."""
+    """Return the fields that come from the plant file and never change."""
     fields = {
         "EventType": ua.Variant((LEVEL if is_level else OFF_NORMAL)[0]),
         "SourceNode": ua.Variant(node_id(alarm.tag)),
@@ -92,10 +95,10 @@ def status_fields(status: Status, alarm: Alarm, is_level: bool) -> Fields:
         **_two_state("ActiveState", status.active, "Active", "Inactive"),
         **_two_state("AckedState", status.acknowledged, "Acknowledged", "Unacknowledged"),
         **_two_state("SuppressedState", status.suppressed, "Suppressed", "Unsuppressed"),
-        **_machine("ShelvingState", "ShelvedStateMachineType", status.shelving),
+        **_state_machine("ShelvingState", "ShelvedStateMachineType", status.shelving),
     }
     if is_level:
-        fields |= _machine(
+        fields |= _state_machine(
             "LimitState", "ExclusiveLimitStateMachineType", _side(alarm) if status.active else None
         )
     return fields

@@ -1,4 +1,4 @@
-"""The methods of a condition. Each answers to the standard type's NodeId as well as to its own."""
+"""The methods of a condition. A client can call each by its own NodeId or by that of the standard type's method."""
 
 from collections.abc import Iterable
 
@@ -11,7 +11,7 @@ from fccu_opcua_server.ua_types.node_ids import node_id
 from fccu_simulator.tags.table import OPERATORS
 
 Ids, T = ua.ObjectIds, ua.VariantType
-REMARK = (
+COMMENT_ARGUMENTS = (
     Argument("EventId", "Of an event of the alarm's latest occurrence", T.ByteString),
     Argument("Comment", "Shown with the alarm, and logged", T.LocalizedText),
 )
@@ -32,10 +32,16 @@ def _methods(condition: Condition) -> list[Method]:
             "Acknowledge",
             "Acknowledge the alarm",
             condition.acknowledge,
-            REMARK,
+            COMMENT_ARGUMENTS,
             "AcknowledgeableConditionType",
         ),
-        ("AddComment", "Put a comment on the alarm", condition.add_comment, REMARK, "ConditionType"),
+        (
+            "AddComment",
+            "Put a comment on the alarm",
+            condition.add_comment,
+            COMMENT_ARGUMENTS,
+            "ConditionType",
+        ),
         ("Enable", "Always refused: the alarm is enabled", _enable, (), "ConditionType"),
         ("Disable", "Always refused: shelve the alarm instead", _disable, (), "ConditionType"),
     )
@@ -46,25 +52,34 @@ def _methods(condition: Condition) -> list[Method]:
     )
     return [
         *(
-            Method(condition.part(name), what, OPERATORS, handler, inputs, standard_ids=_ids(name, kind))
-            for name, what, handler, inputs, kind in own
+            Method(
+                condition.part(name),
+                description,
+                OPERATORS,
+                handler,
+                inputs,
+                standard_ids=_standard_ids(name, kind),
+            )
+            for name, description, handler, inputs, kind in own
         ),
         *(
             Method(
                 condition.part(f"ShelvingState/{name}"),
-                what,
+                description,
                 OPERATORS,
                 handler,
                 inputs,
-                standard_ids=_ids(name, "ShelvedStateMachineType", "AlarmConditionType_ShelvingState"),
-                also_on=(node_id(condition.name),),  # an event gives a client only this NodeId
+                standard_ids=_standard_ids(
+                    name, "ShelvedStateMachineType", "AlarmConditionType_ShelvingState"
+                ),
+                also_on=(node_id(condition.name),),  # An event tells a client only this NodeId.
             )
-            for name, what, handler, inputs in shelving
+            for name, description, handler, inputs in shelving
         ),
     ]
 
 
-def _ids(method: str, *types: str) -> tuple[int, ...]:
+def _standard_ids(method: str, *types: str) -> tuple[int, ...]:
     return tuple(getattr(Ids, f"{kind}_{method}") for kind in types)
 
 

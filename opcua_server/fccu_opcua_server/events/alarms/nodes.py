@@ -11,17 +11,20 @@ from fccu_opcua_server.ua_types.event import SERVER
 from fccu_opcua_server.ua_types.node_ids import node_id
 
 Ids = ua.ObjectIds
-MACHINES = {"ShelvingState": Ids.ShelvedStateMachineType, "LimitState": Ids.ExclusiveLimitStateMachineType}
+STATE_MACHINES = {
+    "ShelvingState": Ids.ShelvedStateMachineType,
+    "LimitState": Ids.ExclusiveLimitStateMachineType,
+}
 # Every other variable is a property.
-KINDS = {
+VARIABLE_TYPES = {
     **dict.fromkeys(
         ("EnabledState", "ActiveState", "AckedState", "SuppressedState"), Ids.TwoStateVariableType
     ),
     **dict.fromkeys(("Quality", "LastSeverity", "Comment"), Ids.ConditionVariableType),
-    **{f"{machine}/CurrentState": Ids.FiniteStateVariableType for machine in MACHINES},
+    **{f"{machine}/CurrentState": Ids.FiniteStateVariableType for machine in STATE_MACHINES},
 }
 DATA_TYPES = UNSET | dict.fromkeys(("OnDelay", "OffDelay", "MaxTimeShelved", UNSHELVE_TIME), Ids.Duration)
-OUR_OWN = ("SimulationTime", "NormalValue")
+NON_STANDARD_FIELDS = ("SimulationTime", "NormalValue")
 
 
 def add_conditions(builder: NodeBuilder, conditions: Sequence[Condition]) -> None:
@@ -29,16 +32,21 @@ def add_conditions(builder: NodeBuilder, conditions: Sequence[Condition]) -> Non
     builder.link(SERVER, Ids.HasNotifier, ALARMS)
     for condition in conditions:
         builder.add_object(condition.name, condition.alarm.message, condition.types[0].Identifier)  # type: ignore[arg-type]
-        for machine, kind in MACHINES.items():
+        for machine, kind in STATE_MACHINES.items():
             if f"{machine}/CurrentState" in condition.fields:
                 builder.add_object(condition.part(machine), kind=kind, is_standard=True)
-        for path, value in sorted(condition.fields.items()):  # so that a parent comes before its parts
-            data_type, kind = DATA_TYPES.get(path, value.VariantType.value), KINDS.get(path, Ids.PropertyType)
-            builder.add_variable(condition.part(path), value, data_type, kind, path not in OUR_OWN)
+        for path, value in sorted(condition.fields.items()):  # Sorting puts each parent before its children.
+            data_type, kind = (
+                DATA_TYPES.get(path, value.VariantType.value),
+                VARIABLE_TYPES.get(path, Ids.PropertyType),
+            )
+            builder.add_variable(
+                condition.part(path), value, data_type, kind, path not in NON_STANDARD_FIELDS
+            )
 
 
 def link_sources(builder: NodeBuilder, conditions: Sequence[Condition]) -> None:
-    """An alarm's source is the tag that it watches."""
+    """Add the references from the Alarms object to each monitored tag, and from the tag to its conditions."""
     for tag in dict.fromkeys(condition.alarm.tag for condition in conditions):
         builder.link(ALARMS, Ids.HasEventSource, node_id(tag))
     for condition in conditions:

@@ -1,4 +1,4 @@
-"""ConditionRefresh: telling one subscriber again of every alarm that stands."""
+"""The ConditionRefresh methods, which send a subscription the latest event of every retained condition."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -20,13 +20,13 @@ SUBSCRIPTION = Argument("SubscriptionId", "One of the caller's subscriptions", T
 ITEM = Argument("MonitoredItemId", "One of its event items", T.UInt32)
 
 
-def _marker(kind: int, message: str) -> UaEvent:
+def _refresh_event(kind: int, message: str) -> UaEvent:
     types = lineage(kind, Ids.SystemEventType)
     return UaEvent(types, base_fields(types[0], SERVER, "Server", datetime.now(UTC), message, 100))
 
 
-def _own_subscription(core: PlantInternalServer, caller: Caller, number: int) -> Subscription:
-    for session in core.sessions:
+def _own_subscription(server: PlantInternalServer, caller: Caller, number: int) -> Subscription:
+    for session in server.sessions:
         if number in session.subscriber.subscriptions:
             if session.caller is not caller:
                 raise Refusal(Reason.DENIED, "that subscription is another session's")
@@ -34,29 +34,29 @@ def _own_subscription(core: PlantInternalServer, caller: Caller, number: int) ->
     raise Declined("BadSubscriptionIdInvalid", f"there is no subscription {number}")
 
 
-def refresh_methods(core: PlantInternalServer, retained: Callable[[], list[UaEvent]]) -> list[Method]:
-    """Their nodes are the standard's, so none is to be added for them."""
+def refresh_methods(server: PlantInternalServer, retained: Callable[[], list[UaEvent]]) -> list[Method]:
+    """Return both methods. Their nodes are in the standard address space already, so they must not be added."""
 
-    def replay(items: list[EventItem]) -> None:
-        notices = retained()
-        start = _marker(Ids.RefreshStartEventType, "The alarms that stand follow")
-        end = _marker(Ids.RefreshEndEventType, "Those were the alarms that stand")
+    def resend(items: list[EventItem]) -> None:
+        events = retained()
+        start = _refresh_event(Ids.RefreshStartEventType, "The alarms that stand follow")
+        end = _refresh_event(Ids.RefreshEndEventType, "Those were the alarms that stand")
         for item in items:
-            item.offer(start, unfiltered=True)
-            for notice in notices:
-                item.offer(notice)
-            item.offer(end, unfiltered=True)
+            item.queue_event(start, unfiltered=True)
+            for event in events:
+                item.queue_event(event)
+            item.queue_event(end, unfiltered=True)
 
     def refresh(caller: Caller, subscription: int) -> None:
-        if not (items := _own_subscription(core, caller, subscription).events):
+        if not (items := _own_subscription(server, caller, subscription).events):
             raise Declined("BadNothingToDo", "that subscription has no event items")
-        replay(items)
+        resend(items)
 
     def refresh_item(caller: Caller, subscription: int, number: int) -> None:
-        item = _own_subscription(core, caller, subscription).items.get(number)
+        item = _own_subscription(server, caller, subscription).items.get(number)
         if not isinstance(item, EventItem):
             raise Declined("BadMonitoredItemIdInvalid", f"that subscription has no event item {number}")
-        replay([item])
+        resend([item])
 
     return [
         Method(
