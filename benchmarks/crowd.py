@@ -15,7 +15,7 @@ from harness import client
 
 @contextlib.asynccontextmanager
 async def crowd(url: str, count: int, interval: float) -> AsyncIterator[Callable[[], Awaitable[int]]]:
-    """Subscribers that publish every `interval` ms. Yields a way to ask how many messages they have had."""
+    """Start subscribers with a publishing interval in ms. Yield a function that returns their message count."""
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
         sys.executable, __file__, url, str(count), str(interval), stdin=pipe, stdout=pipe
@@ -35,7 +35,7 @@ async def crowd(url: str, count: int, interval: float) -> AsyncIterator[Callable
         await process.wait()
 
 
-async def every_tag(connection: Client) -> list[ua.NodeId]:
+async def all_tag_ids(connection: Client) -> list[ua.NodeId]:
     found, folders = [], [connection.nodes.objects]
     while folders:
         for child in await folders.pop().get_children_descriptions():
@@ -57,7 +57,7 @@ async def subscribe(url: str, count: int, interval: float) -> None:
     for _ in range(count):
         connections.append(connection := client(url))
         await connection.connect()
-        tags = tags or await every_tag(connection)
+        tags = tags or await all_tag_ids(connection)
         asked = ua.CreateSubscriptionParameters(interval, 1000, 10, 0, True)
         made = await connection.uaclient.create_subscription(asked, note)
         items = [

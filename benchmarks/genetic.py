@@ -26,7 +26,7 @@ def genetic(problem: Problem, seed: int) -> np.ndarray:
 
 
 def evolution(problem: Problem, seed: int) -> np.ndarray:
-    """With SciPy's own settings, and the population as arrays too."""
+    """Run differential evolution with SciPy's defaults, vectorised as our genetic algorithm is."""
 
     def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return problem.evaluate(x.T.reshape(-1, 2, 2))

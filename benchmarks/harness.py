@@ -18,7 +18,7 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 
 @contextlib.asynccontextmanager
 async def fccu_server(*arguments: object) -> AsyncIterator[tuple[str, int]]:
-    """A server process. Yields its URL and process id."""
+    """Start a server process, and yield its URL and process id."""
     command = [sys.executable, "-m", "fccu", "serve", "--port=0", *map(str, arguments)]
     process = await asyncio.create_subprocess_exec(*command, stderr=asyncio.subprocess.PIPE)
     assert process.stderr is not None
@@ -57,7 +57,7 @@ def free_port() -> int:
 
 @contextlib.contextmanager
 def background(*arguments: object) -> Iterator[subprocess.Popen[bytes]]:
-    """A Python process, for the length of the block."""
+    """Run a Python process until the `with` block ends."""
     with subprocess.Popen(
         [sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     ) as process:
@@ -72,7 +72,7 @@ def stock_server(port: int, *options: str) -> contextlib.AbstractContextManager[
 
 
 async def connected_soon(port: int) -> Client:
-    """A client of the server that is starting on that port."""
+    """Connect to the server that is starting on that port, as soon as it answers."""
     for _ in range(3000):
         with contextlib.suppress(ConnectionError):
             await (connection := client(f"opc.tcp://127.0.0.1:{port}")).connect()

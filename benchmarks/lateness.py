@@ -18,8 +18,8 @@ TICKS = 120
 SUBSCRIBERS, INTERVAL = 50, 100.0  # ms
 
 
-class Watched(Simulation):
-    """Notes the wall time at which each step was done."""
+class TimedSimulation(Simulation):
+    """A simulation that records the wall time at which each step was done."""
 
     done: list[float]
 
@@ -39,7 +39,7 @@ async def bare_timer() -> list[float]:
 async def main() -> None:
     logging.disable(logging.WARNING)
     idle = 1000 * np.percentile(await bare_timer(), 99)
-    simulation = Watched(load_scenario(None, "unit"))
+    simulation = TimedSimulation(load_scenario(None, "unit"))
     simulation.done = []
     with bind("127.0.0.1", 0) as listening:
         server = PlantServer(

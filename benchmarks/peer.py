@@ -14,7 +14,7 @@ with warnings.catch_warnings():
 
 
 def peer_model(plant: LoadedPlant) -> Any:
-    """Catalyst and air are its inputs; the other drives stay at their starting values."""
+    """Build the do-mpc model. Catalyst and air are its inputs; the other model inputs keep their starting values."""
     model = do_mpc.model.Model("continuous")
     state = model.set_variable("_x", "state", (len(plant.state), 1))
     catalyst, air = model.set_variable("_u", "catalyst"), model.set_variable("_u", "air")

@@ -33,7 +33,7 @@ def ours(name: str) -> float:
 
 
 def theirs(period: int, samples: int) -> float:
-    """do-mpc is given the true state, so its time holds no estimator."""
+    """Time one sample of do-mpc. It is given the true state, so the time includes no state estimation."""
     simulation, spent = stepped_plant(), 0.0
     nmpc = peer_nmpc(simulation.scenario.plant, period, samples, SETPOINTS)
     for _ in range(SAMPLES):

@@ -15,7 +15,7 @@ ROWS = 1_000_000
 
 def longer_runs(folder: Path) -> None:
     for command, hours in (("simulate", 24), ("run", 8)):
-        port = ["--port", 0] * (command == "run")
+        port = ["--port", 0] if command == "run" else []
         options = [
             command,
             *port,

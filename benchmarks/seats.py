@@ -14,7 +14,7 @@ SEATS, SECONDS = 10, 60
 
 
 async def follow(web: aiohttp.ClientSession, link: str, seen: list[tuple[float, float]]) -> None:
-    """Takes a trainee's feed as their page would, and notes when each plant time arrives."""
+    """Read a trainee's WebSocket feed as the page does, and record when each plant time arrives."""
     async with web.ws_connect(link + "feed") as feed:
         async for message in feed:
             if time := message.json().get("values", {}).get("Simulation.Time"):

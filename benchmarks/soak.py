@@ -20,7 +20,7 @@ instruments.RiserTemperature.noise = 0.1
 
 
 async def visit(url: str) -> None:
-    """Connect, subscribe, write and leave; every other visitor leaves without a word."""
+    """Connect, subscribe, write and leave. Every second client drops its socket without closing its session."""
     for count in range(10**9):
         visitor = client(url)
         await visitor.connect()

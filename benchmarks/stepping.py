@@ -17,7 +17,8 @@ STEPS, ROUNDS = 1800, 5
 MOVES = np.array([[300.0], [25.9]])
 SCENARIO = load_scenario(None)
 MODEL_INPUT = np.r_[MOVES.ravel(), SCENARIO.plant.model_input[2:]]
-TOLERANCE = 1e-3  # for do-mpc: the loosest that is usable, and so the least work
+# This is the loosest tolerance that do-mpc can use, so it does the least work.
+TOLERANCE = 1e-3
 
 
 def ours() -> tuple[float, Array]:

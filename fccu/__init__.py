@@ -10,15 +10,15 @@ if TYPE_CHECKING:
 
 __all__ = ["FccuError", "Law", "Plant", "Result", "Sample", "Setup", "SolverError", "simulate"]
 
-_HOMES = {"FccuError": "fccu_simulator.errors", "SolverError": "fccu_simulator.errors"}
-_HOMES |= dict.fromkeys(("Law", "Sample", "Setup"), "fccu_controllers.law")
+_MODULES = {"FccuError": "fccu_simulator.errors", "SolverError": "fccu_simulator.errors"}
+_MODULES |= dict.fromkeys(("Law", "Sample", "Setup"), "fccu_controllers.law")
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that the command line starts quickly.
     if name not in __all__:
         raise AttributeError(f"module 'fccu' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES.get(name, "fccu.api")), name)
+    return getattr(importlib.import_module(_MODULES.get(name, "fccu.api")), name)
 
 
 def __dir__() -> list[str]:

@@ -93,15 +93,18 @@ def simulate(
     plant: Source | None = None,
     duration: float | str | None = None,
 ) -> Result:
-    """Play a scenario in this process. The controller is the scenario's unless given; with None the loops stay open."""
+    """Run a scenario in this process.
+
+    The controller is the scenario's unless one is given. With None, the loops stay open.
+    """
     loaded = load_scenario(scenario, plant, None if duration is None else _duration(duration))
     if loaded.duration is None:
         raise FccuError(f"the scenario {loaded.name!r} never ends; give a duration")
     if loaded.duration == 0:
         raise FccuError("duration: should be greater than 0")
     controller = loaded.controller if controller is ... else controller
-    play = InProcessRun(
+    scenario_run = InProcessRun(
         loaded, None if controller is None or controller == "none" else load_controller(controller)
     )
-    trend = play.to_the_end()
-    return Result(trend, play.subject.summarise(trend, "finished"))
+    trend = scenario_run.run_to_end()
+    return Result(trend, scenario_run.description.summarise(trend, "finished"))

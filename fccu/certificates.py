@@ -1,4 +1,4 @@
-"""The certificates by which our server and our clients are known. Each is made when it is first needed."""
+"""The application certificates of our server and our clients. Each is made when it is first needed."""
 
 import contextlib
 import ipaddress
@@ -43,9 +43,9 @@ def _names(certificate: x509.Certificate) -> list[x509.GeneralName]:
 def own_identity(
     role: Literal["server", "client"], folder: Path | None, hosts: Iterable[str] = ()
 ) -> Identity:
-    """The identity in ROLE.pem, with the certificate alone in ROLE.der for others to trust.
+    """Load or make the key and certificate in ROLE.pem. ROLE.der holds only the certificate, for others to trust.
 
-    One that we made is issued again, on the same key, when it lacks a host name or is about to expire.
+    A certificate that we made is issued again, with the same key, when it lacks a host name or is about to expire.
     """
     path = (folder or default_folder()) / f"{role}.pem"
     wanted = [_entry(host) for host in hosts]
@@ -69,7 +69,8 @@ def own_identity(
         )
         path.with_suffix(".der").write_bytes(certificate.public_bytes(serialization.Encoding.DER))
     except OSError as error:
-        if folder is not None:  # with no home to write to, a certificate for this run alone will do
+        # Without a writable home folder, the certificate lasts for this run only.
+        if folder is not None:
             raise FccuError(f"cannot keep a certificate in {folder}: {error.strerror}") from None
     return Identity(certificate, key, str(names[0].value))
 

@@ -50,7 +50,7 @@ def analyze_loop(
     linear = square_model(plant, law.outputs, law.inputs)
     refuse_singular(linear)
     times = settling_time or [usual_settling_time(fit_channels(linear), law.period)]
-    wanted = specify(for_each_output("--settling-time", times, law.outputs), overshoot)
+    specification = specify(for_each_output("--settling-time", times, law.outputs), overshoot)
     loop, title = close_loop(linear, law), f"Analysis of {file.name} on {plant.name}"
     data: dict[str, Any] = {
         "outputs": law.outputs,
@@ -66,15 +66,17 @@ def analyze_loop(
             title, data | {"cause": cause}, [part], list, ["The loop is unstable, so it has no margins."]
         )
     frequencies, share = loop.frequencies, uncertainty / 100
-    curves = mu_curves(loop, wanted.performance(frequencies), wanted.uncertainty(frequencies, share))
-    worst = worst_case(linear, law, wanted, share)
+    curves = mu_curves(
+        loop, specification.performance(frequencies), specification.uncertainty(frequencies, share)
+    )
+    worst = worst_case(linear, law, specification, share)
     data |= _margins(loop, law.inputs)
-    data["specification"] = wanted._asdict() | {"uncertainty": uncertainty}
+    data["specification"] = specification._asdict() | {"uncertainty": uncertainty}
     data |= {
         key: {"peak": each.max(), "frequency": frequencies[each.argmax()]} for key, each in curves.items()
     }
-    data["worst_case"] = _worst_case(worst, wanted)
-    warnings = _left_out(plant, linear)
+    data["worst_case"] = _worst_case(worst, specification)
+    warnings = _ignored_lag_warnings(plant, linear)
     if not worst.loop.stable:
         warnings.append(
             f"Errors of {uncertainty:g} % in gains and time constants can make the loop unstable."
@@ -95,7 +97,7 @@ def analyze_loop(
     return DesignReport(title, data, parts, plots, warnings)
 
 
-def _left_out(plant: LoadedPlant, linear: LinearModel) -> list[str]:
+def _ignored_lag_warnings(plant: LoadedPlant, linear: LinearModel) -> list[str]:
     devices = [
         *((name, plant.file.instruments.get(name)) for name in linear.outputs),
         *((name, plant.file.actuators.get(name)) for name in linear.inputs),
@@ -124,9 +126,9 @@ def _margins(loop: LinearClosedLoop, inputs: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def _worst_case(worst: WorstCase, wanted: Specification) -> dict[str, Any]:
+def _worst_case(worst: WorstCase, specification: Specification) -> dict[str, Any]:
     s, stable = sensitivity(worst.loop.at_outputs), worst.loop.stable
-    weighted = wanted.performance(worst.loop.frequencies)[:, :, None] * s
+    weighted = specification.performance(worst.loop.frequencies)[:, :, None] * s
     return {
         "stable": stable,
         "performance": largest(weighted).max() if stable else None,
@@ -160,11 +162,15 @@ def _margin_parts(data: dict[str, Any]) -> list[Part]:
 
 
 def _mu_part(data: dict[str, Any]) -> Part:
-    wanted = data["specification"]
-    times = wanted["settling_time"] if np.ptp(wanted["settling_time"]) else wanted["settling_time"][:1]
+    specification = data["specification"]
+    times = (
+        specification["settling_time"]
+        if np.ptp(specification["settling_time"])
+        else specification["settling_time"][:1]
+    )
     text = (
-        f"For settling in {' and '.join(map(number, times))} s with {wanted['overshoot']:g} % "
-        f"overshoot, and an error of {wanted['uncertainty']:g} % in each input that grows with frequency."
+        f"For settling in {' and '.join(map(number, times))} s with {specification['overshoot']:g} % "
+        f"overshoot, and an error of {specification['uncertainty']:g} % in each input that grows with frequency."
     )
     rows = [
         [label, *map(number, data[key].values()), "yes" if data[key]["peak"] < 1 else "no"]
@@ -176,8 +182,9 @@ def _mu_part(data: dict[str, Any]) -> Part:
 def _worst_part(linear: LinearModel, data: dict[str, Any]) -> Part:
     worst = data["worst_case"]
     if worst["stable"]:
+        corners = ", with every corner" if worst["every_corner"] else ""
         text = (
-            f"All {worst['plants_tried']} plants tried are stable{', with every corner' * worst['every_corner']}. "
+            f"All {worst['plants_tried']} plants tried are stable{corners}. "
             f"|Wp S| reaches {number(worst['performance'])}, on the plant below. The highest peak of S is "
             f"{number(worst['peak_sensitivity'])}."
         )

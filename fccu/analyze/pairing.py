@@ -20,7 +20,7 @@ def square_model(
     inputs: Sequence[str] | None,
     preferred: Sequence[str] = (),
 ) -> LinearModel:
-    """The stable linear model. Unless inputs are named, the `preferred` come before the plant's first."""
+    """Return a square, stable linear model. If no inputs are named, the `preferred` inputs are chosen first."""
     model_inputs = list(plant.model.manipulated)
     outputs = outputs or plant.model.controlled[: len(inputs or model_inputs)]
     inputs = inputs or list(dict.fromkeys([*preferred, *model_inputs]))[: len(outputs)]

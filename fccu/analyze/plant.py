@@ -92,7 +92,9 @@ def _zeros(linear: LinearModel, zeros: Any) -> Part:
     if linear.has_dead_time:
         text += "Dead times go through Padé's approximation here, so only the slow zeros are sought."
     return Part(
-        "Zeros", text.strip(), [Table(["Half plane", "Real, rad/s", "Imaginary, rad/s"], rows)] * bool(rows)
+        "Zeros",
+        text.strip(),
+        [Table(["Half plane", "Real, rad/s", "Imaginary, rad/s"], rows)] if rows else [],
     )
 
 

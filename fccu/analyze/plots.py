@@ -72,9 +72,8 @@ def _plot(frequencies: Array, panels: Mapping[str, Curves], logarithmic: bool = 
             else:
                 plot.set_ylim(bottom=0)
             for axis in (plot.xaxis, plot.yaxis):
-                axis.set_major_formatter(
-                    "{x:g}"
-                )  # the default needs mathematical text, which is switched off
+                # The default formatter needs mathematical text, which is switched off.
+                axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("")
             plot.set_title(title)
             plot.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -17,7 +17,7 @@ SECTIONS = {
     "Design a controller": ("identify", "analyze", "tune", "papers"),
     "Bundled files": ("list_show",),
 }
-"""The modules beside this one, each with its `COMMANDS`, as the help lists them."""
+"""The modules of this package, grouped as the help lists them. Each module has a `COMMANDS` tuple."""
 
 
 def _commands(modules: Sequence[str]) -> list[click.Command]:
@@ -45,7 +45,7 @@ def fccu() -> None:
 
 
 def main() -> None:
-    # Our matrices are small: a thread pool would only spin against the other processes of a run.
+    # Our matrices are small, so BLAS threads would only take processor time from the other processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

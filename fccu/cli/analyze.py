@@ -48,13 +48,13 @@ def analyze(
     out: Path | None,
     overwrite: bool,
     as_json: bool,
-    **wishes: Any,
+    **loop_options: Any,
 ) -> None:
     """Judge a plant's interaction, or a controller's robustness.
 
     P is a bundled name or a plant file, such as one from `fccu identify`.
     """
-    given = {name: value for name, value in wishes.items() if value is not None}
+    given = {name: value for name, value in loop_options.items() if value is not None}
     if controller is None and given:
         raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} needs --controller")
     if controller is not None and inputs:
@@ -62,13 +62,13 @@ def analyze(
 
     from fccu.analyze.loop import analyze_loop
     from fccu.analyze.plant import analyze_plant
-    from fccu.results.design_output import deliver
+    from fccu.results.design_output import output_report
 
     if controller is None:
-        findings = analyze_plant(plant, outputs, inputs)
+        report = analyze_plant(plant, outputs, inputs)
     else:
-        findings = analyze_loop(plant, controller, outputs, **given)
-    deliver(findings, f"{Path(plant).stem}-analysis", out, overwrite, as_json)
+        report = analyze_loop(plant, controller, outputs, **given)
+    output_report(report, f"{Path(plant).stem}-analysis", out, overwrite, as_json)
 
 
 COMMANDS = (analyze,)

@@ -9,7 +9,7 @@ import click
 from fccu.cli import options
 from fccu.run.shutdown import Stop
 
-USUAL = ("pi", "decoupler", "mimo-pi", "qdmc", "nqdmc")
+DEFAULT_CONTROLLERS = ("pi", "decoupler", "mimo-pi", "qdmc", "nqdmc")
 
 
 @click.command()
@@ -34,14 +34,14 @@ def compare(
     from fccu.results.comparison import Comparison
     from fccu.results.folder import REPORT_FILE
     from fccu.results.terminal import print_grouped
-    from fccu.run.compare import claim_folders, play_all, prepare_all
+    from fccu.run.compare import claim_folders, prepare_all, run_all
     from fccu_simulator.config.scenario import load_scenario
 
     loaded = load_scenario(scenario, plant, duration)
     with contextlib.redirect_stdout(sys.stderr):  # what laws print stays out of the table
-        plays = prepare_all(loaded, controllers or USUAL)
-        folder, stop = claim_folders(out, f"{loaded.name}-compare", list(plays), overwrite), Stop()
-        comparison = Comparison(loaded, play_all(plays, folder, stop))
+        scenario_runs = prepare_all(loaded, controllers or DEFAULT_CONTROLLERS)
+        folder, stop = claim_folders(out, f"{loaded.name}-compare", list(scenario_runs), overwrite), Stop()
+        comparison = Comparison(loaded, run_all(scenario_runs, folder, stop))
     comparison.write(folder)
     print(f"\n{comparison.headline}\n")
     print_grouped(comparison.table())

@@ -21,7 +21,7 @@ out_file = options.stack(
 
 @contextmanager
 def _writing(out: Path, overwrite: bool) -> Iterator[TextIO]:
-    """The file appears only once it is whole."""
+    """Write to a temporary file, and give it the name `out` only when it is complete."""
     try:
         if out.exists() and not out.is_file():
             raise FccuError(f"--out {out}: it is not a file")

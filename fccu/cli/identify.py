@@ -86,8 +86,8 @@ def identify(
     SOURCE is a plant or a server's opc.tcp:// URL, on which the steps are made, or a file that holds a record.
     """
     from fccu.identify import fit as fitting
-    from fccu.identify.report import PLANT_FILE, findings
-    from fccu.results.design_output import deliver
+    from fccu.identify.report import PLANT_FILE, identification_report
+    from fccu.results.design_output import output_report
     from fccu.results.folder import RESULT_FILES, claim
 
     kind = _kind(source, given)
@@ -103,44 +103,44 @@ def identify(
 
         if not (inputs and outputs):
             raise FccuError(f"{source}: say which columns to fit, with --inputs and --outputs")
-        how = {key: given[key] for key in FILE_OPTIONS[1:]}
-        record, tags = read_record(Path(source), given["time"], inputs, outputs, period, **how), []
+        read_options = {key: given[key] for key in FILE_OPTIONS[1:]}
+        record, tags = read_record(Path(source), given["time"], inputs, outputs, period, **read_options), []
     else:
         from fccu.identify import step_test as steps
 
         options.start_logging(quiet=True)
-        wishes = steps.StepTestOptions(inputs, outputs, given["step"], given["hold"], period)
+        step_options = steps.StepTestOptions(inputs, outputs, given["step"], given["hold"], period)
         if kind == "server":
             remote = security_options.find_remote(source, **{key: given[key] for key in LOGIN_OPTIONS})
-            test, run = steps.prepare_server(remote, wishes)
+            test, run = steps.prepare_server(remote, step_options)
         else:
-            test, run = steps.prepare_plant(source, wishes)
+            test, run = steps.prepare_plant(source, step_options)
         if out or not as_json:
             out = claim(out, "identify", overwrite, also=(PLANT_FILE, steps.RECORD_FILE))
-        record, tags = steps.carry_out(test, run, out), [*test.inputs, *test.outputs]
+        record, tags = steps.run_and_record(test, run, out), [*test.inputs, *test.outputs]
     try:
         found = fitting.identify(record, method, order)
     except FccuError as error:
         raise FccuError(f"{source}: {error}") from None
     name = source if kind == "server" else Path(source).name
-    deliver(findings(found, name, tags), "identify", out, overwrite, as_json)
+    output_report(identification_report(found, name, tags), "identify", out, overwrite, as_json)
 
 
 def _kind(source: str, given: dict[str, Any]) -> str:
-    """What the source is. An option that does not apply to it is refused, not ignored."""
+    """Return "server", "plant" or "file". Refuse any option that does not apply to that kind of source."""
     from fccu_simulator.files.loading import bundled
 
     path = Path(source)
     if "://" in source:
-        kind, foreign = "server", [*FILE_OPTIONS]
+        kind, inapplicable = "server", [*FILE_OPTIONS]
     elif source in bundled("plant") or path.suffix.lower() == ".toml":
-        kind, foreign = "plant", [*FILE_OPTIONS, *LOGIN_OPTIONS]
+        kind, inapplicable = "plant", [*FILE_OPTIONS, *LOGIN_OPTIONS]
     elif path.suffix or len(path.parts) > 1 or path.exists():
-        kind, foreign = "file", [*STEP_OPTIONS, *LOGIN_OPTIONS]
+        kind, inapplicable = "file", [*STEP_OPTIONS, *LOGIN_OPTIONS]
     else:
         raise FccuError(f"no such file, and {unknown('plant', source, bundled('plant'))}")
     context = click.get_current_context()
-    for key in foreign:
+    for key in inapplicable:
         if given[key] and context.get_parameter_source(key) is click.core.ParameterSource.COMMANDLINE:
             raise FccuError(f"--{key.replace('_', '-')} does not apply to a {kind}, which {source} is")
     return kind

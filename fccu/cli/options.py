@@ -46,8 +46,10 @@ def to_durations(context: click.Context, option: click.Parameter, text: str | No
     return None if text is None else [to_seconds(context, option, each) for each in text.split(",")]
 
 
-def to_patience(context: click.Context, option: click.Parameter, text: str) -> float | None:
-    return math.inf if text == "forever" else 0.0 if text == "0" else to_seconds(context, option, text)
+def to_wait_time(context: click.Context, option: click.Parameter, text: str) -> float | None:
+    if text == "forever":
+        return math.inf
+    return 0.0 if text == "0" else to_seconds(context, option, text)
 
 
 def stack(*decorators: Callable[[F], F]) -> Callable[[F], F]:
@@ -59,23 +61,23 @@ def stack(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
-def usual_scenario(plant: str | None) -> str:
-    """A bundled plant may have a schedule of its own."""
+def default_scenario(plant: str | None) -> str:
+    """Return the default scenario: the plant's own step scenario if one is bundled, or else setpoint-steps."""
     from fccu_simulator.files.loading import bundled
 
     return own if (own := f"{plant}-steps") in bundled("scenario") else "setpoint-steps"
 
 
-def _or_usual(context: click.Context, _option: click.Parameter, given: str | None) -> str:
-    # click takes the options that were given first, so --plant is known if this one was not.
+def _or_default(context: click.Context, _option: click.Parameter, given: str | None) -> str:
+    # click handles the given options first, so --plant is already known when --scenario is left out.
     plant = context.params.get("plant")
-    return given or usual_scenario(plant if isinstance(plant, str) else None)
+    return given or default_scenario(plant if isinstance(plant, str) else None)
 
 
 scenario = click.option(
     "--scenario",
     metavar="S",
-    callback=_or_usual,
+    callback=_or_default,
     help="What happens, and when.  [default: setpoint-steps, or the plant's own]",
 )
 
@@ -88,7 +90,7 @@ def speed(default: str) -> Callable[[F], F]:
 def wait(default: str, what: str) -> Callable[[F], F]:
     text = f"How long to wait for {what}, or forever."
     return click.option(
-        "--wait", metavar="T", default=default, show_default=True, callback=to_patience, help=text
+        "--wait", metavar="T", default=default, show_default=True, callback=to_wait_time, help=text
     )
 
 

@@ -17,10 +17,10 @@ def papers(names: tuple[str, ...], out: Path | None, overwrite: bool, as_json: b
 
     With no name it takes all four.
     """
-    from fccu.papers.report import findings
-    from fccu.results.design_output import deliver
+    from fccu.papers.report import papers_report
+    from fccu.results.design_output import output_report
 
-    deliver(findings(list(dict.fromkeys(names or PAPERS))), "papers", out, overwrite, as_json)
+    output_report(papers_report(list(dict.fromkeys(names or PAPERS))), "papers", out, overwrite, as_json)
 
 
 COMMANDS = (papers,)

@@ -42,28 +42,30 @@ def prepare(
     return InProcessRun(loaded, None if controller == "none" else load_controller(controller))
 
 
-def claim_folder(play: "InProcessRun", out: Path | None, overwrite: bool, speed: float) -> Path:
+def claim_folder(scenario_run: "InProcessRun", out: Path | None, overwrite: bool, speed: float) -> Path:
     from fccu.results.folder import claim
     from fccu_simulator.protocol import MAX_SPEED
 
-    name = play.subject.scenario.name
-    if play.subject.scenario.duration is None and speed >= MAX_SPEED:
+    name = scenario_run.description.scenario.name
+    if scenario_run.description.scenario.duration is None and speed >= MAX_SPEED:
         raise FccuError(
             f"{name} never ends, and at full speed it would fill the disk; give --duration or --speed"
         )
-    return claim(out, f"{name}-{play.subject.controller or 'open'}", overwrite)
+    return claim(out, f"{name}-{scenario_run.description.controller or 'open'}", overwrite)
 
 
-def finish(play: "InProcessRun", folder: Path, ending: "RunOutcome", stop: Stop) -> NoReturn:
-    from fccu.results.folder import REPORT_FILE, conclude
+def finish(scenario_run: "InProcessRun", folder: Path, run_outcome: "RunOutcome", stop: Stop) -> NoReturn:
+    from fccu.results.folder import REPORT_FILE, write_summary_and_report
     from fccu.results.terminal import print_summary
     from fccu.results.trend import TREND_FILE
 
     if (folder / TREND_FILE).exists():
-        print_summary(conclude(folder, play.subject, *ending), folder / REPORT_FILE)
-    if ending.cause:
-        click.echo(f"Error: {ending.cause}", err=True)
-    sys.exit(0 if ending.outcome == "finished" else stop.exit_status or 1)
+        print_summary(
+            write_summary_and_report(folder, scenario_run.description, *run_outcome), folder / REPORT_FILE
+        )
+    if run_outcome.cause:
+        click.echo(f"Error: {run_outcome.cause}", err=True)
+    sys.exit(0 if run_outcome.outcome == "finished" else stop.exit_status or 1)
 
 
 def choose_port(port: int | None) -> int:
@@ -94,17 +96,17 @@ def run(
     free_run: bool,
     station: bool,
 ) -> None:
-    """Play a scenario over OPC UA, and report.
+    """Run a scenario over OPC UA, and report.
 
     The plant's server and the controller run as separate processes. Ctrl-C stops both, and keeps the results so far.
     """
     from fccu.run.child_process import arguments
     from fccu.run.multi_process import run_processes
 
-    play, port = prepare(scenario, controller, plant, duration), choose_port(port)
+    scenario_run, port = prepare(scenario, controller, plant, duration), choose_port(port)
     if station and click.get_current_context().get_parameter_source("speed") is ParameterSource.DEFAULT:
         speed = WATCHING_SPEED
-    folder, stop = claim_folder(play, out, overwrite, speed), Stop()
+    folder, stop = claim_folder(scenario_run, out, overwrite, speed), Stop()
     serve = arguments(
         scenario=scenario,
         plant=plant,
@@ -113,10 +115,19 @@ def run(
         port=port,
         out=folder,
         free_run=free_run,
-        wait_for_controller=play.loop is not None,
+        wait_for_controller=scenario_run.loop is not None,
     )
-    control = None if play.loop is None else ["--", controller or play.subject.scenario.controller]
-    finish(play, folder, run_processes(play.subject.scenario, serve, control, stop, station), stop)
+    control = (
+        None
+        if scenario_run.loop is None
+        else ["--", controller or scenario_run.description.scenario.controller]
+    )
+    finish(
+        scenario_run,
+        folder,
+        run_processes(scenario_run.description.scenario, serve, control, stop, station),
+        stop,
+    )
 
 
 @click.command()
@@ -130,15 +141,15 @@ def simulate(
     out: Path | None,
     overwrite: bool,
 ) -> None:
-    """Play a scenario in one process, with no network.
+    """Run a scenario in one process, with no network.
 
     It gives the same numbers as `fccu run`, sooner.
     """
     from fccu.run.in_process import run_in_process
 
-    play = prepare(scenario, controller, plant, duration)
-    folder, stop = claim_folder(play, out, overwrite, speed), Stop()
-    finish(play, folder, run_in_process(play, folder, speed, stop), stop)
+    scenario_run = prepare(scenario, controller, plant, duration)
+    folder, stop = claim_folder(scenario_run, out, overwrite, speed), Stop()
+    finish(scenario_run, folder, run_in_process(scenario_run, folder, speed, stop), stop)
 
 
 COMMANDS = (run, simulate)

@@ -120,7 +120,9 @@ def open_endpoint(
     accounts = load_accounts(users) if users else {}
     if users and not accounts:
         raise FccuError(f"{users}: it holds no users; add one with `fccu user add`")
-    anonymous = Role.INSTRUCTOR if not users else Role.VIEWER if allow_anonymous else None
+    anonymous: Role | None = Role.INSTRUCTOR
+    if users:
+        anonymous = Role.VIEWER if allow_anonymous else None
     access_policy = AccessPolicy(
         accounts, anonymous, encrypted_only or trust is not None, TrustList(trust) if trust else None
     )

@@ -1,7 +1,7 @@
 """`fccu serve`."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import click
 
@@ -41,7 +41,8 @@ from fccu.run.shutdown import Stop
 @security_options.endpoint_options
 @click.option("--verbose", is_flag=True, help="Log every Control.Exchange too.")
 @options.supervised
-@click.option("--stay", is_flag=True, hidden=True)  # under a parent, go on when the run is over
+# With --stay, a supervised server keeps serving after the run.
+@click.option("--stay", is_flag=True, hidden=True)
 def serve(
     plant: str | None,
     start: str | None,
@@ -66,7 +67,7 @@ def serve(
     import asyncio
     import contextlib
 
-    from fccu.results.folder import claim, conclude
+    from fccu.results.folder import claim, write_summary_and_report
     from fccu.results.summary import RunDescription
     from fccu.run import server_process
     from fccu_opcua_server.runtime.checkpoints import StateFolder
@@ -85,11 +86,7 @@ def serve(
             paused=paused,
             free_run=free_run,
             simulated_stamps=timestamps == "simulated",
-            needs_controller="never"
-            if not wait_for_controller
-            else "always"
-            if supervised and not stay
-            else "to start",
+            needs_controller=_needs_controller(wait_for_controller, supervised and not stay),
             state=folder,
             history_size=history_size or Options.history_size,
         )
@@ -98,7 +95,15 @@ def serve(
         asyncio.run(server_process.serve(server, out, stop, supervised, stay))
     if out and not supervised:
         outcome: Any = "finished" if simulation.finished else "stopped"
-        conclude(out, RunDescription(simulation.scenario, simulation.tags, None), outcome)
+        write_summary_and_report(out, RunDescription(simulation.scenario, simulation.tags, None), outcome)
+
+
+def _needs_controller(
+    wait_for_controller: bool, ends_with_run: bool
+) -> Literal["never", "always", "to start"]:
+    if not wait_for_controller:
+        return "never"
+    return "always" if ends_with_run else "to start"
 
 
 COMMANDS = (serve,)

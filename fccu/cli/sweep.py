@@ -50,7 +50,7 @@ def sweep(
     out: Path | None,
     overwrite: bool,
 ) -> None:
-    """Play a scenario many times over, perturbed.
+    """Run a scenario many times, with varied parameters.
 
     Each C is a controller; the default is the scenario's, or pi.
 
@@ -74,16 +74,16 @@ def sweep(
         raise FccuError("there is nothing to sweep; give --vary, or --samples to vary the noise alone")
     varied, loaded = [factors.parse_factor(text) for text in vary], load_scenario(scenario, plant, duration)
     files = {
-        name: play.loop.controller.file
-        for name, play in prepare_all(loaded, controllers or [loaded.controller]).items()
-        if play.loop
+        name: scenario_run.loop.controller.file
+        for name, scenario_run in prepare_all(loaded, controllers or [loaded.controller]).items()
+        if scenario_run.loop
     }
     plan = Plan(
         loaded, files, varied, factors.cases(varied, samples, seed), None if samples is None else seed
     )
     plan.check()
-    ledger, stop = ResultsStore(plan, out, overwrite, keep_trends), Stop()
-    left = sorted(set(range(len(plan))) - {number for number, _ in ledger.results()})
+    store, stop = ResultsStore(plan, out, overwrite, keep_trends), Stop()
+    left = sorted(set(range(len(plan))) - {number for number, _ in store.results()})
     if scheduler:
         results = pools.run_on_cluster(left, lambda number: plan.job(number, keep_trends), scheduler, stop)
     else:
@@ -91,21 +91,21 @@ def sweep(
         results = pools.run_locally(left, lambda number: plan.job(number, keep_trends), count, stop)
     with counting("runs", len(plan) - len(left), len(plan)) as count_one:
         for number, result in results:
-            ledger.add(number, result)
+            store.add(number, result)
             count_one()
 
     from fccu.sweep.report import SweepReport
 
-    findings = SweepReport(plan, ledger)
-    findings.write(cases := findings.cases())
-    print_table(findings.overview())
+    report = SweepReport(plan, store)
+    report.write(cases := report.cases())
+    print_table(report.overview())
     if cases.rows:
         print_table(cases, prose=True)
-        click.echo(f"Replay one with: {findings.replay_hint(cases.rows[0][0])}")
-    click.echo(f"Report: {ledger.folder / REPORT_FILE}")
-    if len(findings.results) < len(plan):
-        click.echo(f"Stopped early. The same command with --out {ledger.folder} resumes.", err=True)
-    sys.exit(stop.exit_status or int(bool(findings.failed)))
+        click.echo(f"Replay one with: {report.replay_hint(cases.rows[0][0])}")
+    click.echo(f"Report: {store.folder / REPORT_FILE}")
+    if len(report.results) < len(plan):
+        click.echo(f"Stopped early. The same command with --out {store.folder} resumes.", err=True)
+    sys.exit(stop.exit_status or int(bool(report.failed)))
 
 
 COMMANDS = (sweep,)

@@ -20,17 +20,17 @@ if TYPE_CHECKING:
 FREE_RUN_SPEED = 100.0
 
 
-def _subject(scenario: str, controller: str | None, plant: str | None) -> "RunDescription":
+def _describe_run(scenario: str, controller: str | None, plant: str | None) -> "RunDescription":
     from fccu.acceptance.runner import ExternalRunDescription
 
     if controller == "none":
         raise FccuError("a test needs a controller; leave out --controller to wait for an outside one")
-    subject = prepare(scenario, controller or "none", plant, None).subject
-    if subject.scenario.duration is None:
+    description = prepare(scenario, controller or "none", plant, None).description
+    if description.scenario.duration is None:
         raise FccuError(f"{scenario}: it has no duration, so the test would never end")
-    if not subject.scenario.file.expect:
+    if not description.scenario.file.expect:
         raise FccuError(f"{scenario}: it has no [[expect]] table, so there is nothing to test")
-    return subject if controller else ExternalRunDescription(subject.scenario, subject.tags, None)
+    return description if controller else ExternalRunDescription(description.scenario, description.tags, None)
 
 
 @click.command()
@@ -73,7 +73,7 @@ def test(
     from fccu.acceptance.expectations import JudgedSimulation
     from fccu.acceptance.report import all_findings, print_verdict, write_junit
     from fccu.acceptance.runner import AcceptanceOptions, AcceptanceRunner
-    from fccu.results.folder import REPORT_FILE, claim, conclude
+    from fccu.results.folder import REPORT_FILE, claim, write_summary_and_report
     from fccu.results.trend import TrendWriter
     from fccu.run.outcome import RunOutcome
 
@@ -82,34 +82,38 @@ def test(
             "--trust cannot go with --controller; leave that out, and start `fccu control` yourself"
         )
     if controller and not _was_given("port"):
-        endpoint_options["port"] = 0  # nobody else has to find it, and tests can then run side by side
+        # Any free port will do, and tests can then run in parallel.
+        endpoint_options["port"] = 0
     options.start_logging(quiet=True)
-    subject = _subject(scenario, controller, plant)
-    simulation, name = JudgedSimulation(subject.scenario), subject.scenario.name
+    description = _describe_run(scenario, controller, plant)
+    simulation, name = JudgedSimulation(description.scenario), description.scenario.name
     speed = speed or (FREE_RUN_SPEED if free_run else MAX_SPEED)
     with security_options.open_endpoint(**endpoint_options) as endpoint:
-        rig = AcceptanceRunner(
+        runner = AcceptanceRunner(
             simulation,
             endpoint,
             AcceptanceOptions(controller, endpoint_options["certificates"], speed, free_run, wait),
             stop,
         )
         out = out and claim(out, "", overwrite)
-        if junit:  # a bad path shows now, and a kill cannot leave an earlier pass standing
+        # Write a failure first, so that a bad path shows now and a killed test leaves no old pass.
+        if junit:
             unfinished = RunOutcome(
                 "server lost", "the test gave no verdict: it is still running, or it died"
             )
             write_junit(junit, name, all_findings(simulation, unfinished), 0.0)
         with TrendWriter(simulation, out) if out else contextlib.nullcontext():
-            ending = asyncio.run(rig.play())
-    # The run is decided. Compose sends this once the controller has left, and it must not become the exit status.
+            run_outcome = asyncio.run(runner.play())
+    # Docker Compose sends SIGTERM when the controller exits. It must not replace the verdict's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    findings = all_findings(simulation, ending, rig.server.lockstep.late_answers)
-    print_verdict(f"{name} with {subject.controller if controller else 'an outside controller'}", findings)
+    findings = all_findings(simulation, run_outcome, runner.server.lockstep.late_answers)
+    print_verdict(
+        f"{name} with {description.controller if controller else 'an outside controller'}", findings
+    )
     if junit:
         write_junit(junit, name, findings, monotonic() - began)
     if out:
-        conclude(out, subject, *ending)
+        write_summary_and_report(out, description, *run_outcome)
         print(f"Report: {out / REPORT_FILE}")
     sys.exit(0 if all(finding.passed for finding in findings) else 1)
 

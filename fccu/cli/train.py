@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from fccu.station.web_server import Site
 
 STATION_PORT = 8840
-MOST_SEATS = 50
+MAX_SEATS = 50
 
 site_options = options.stack(
     click.option(
@@ -55,11 +55,11 @@ def open_site(
 
     if not (is_loopback(host) or users):
         raise FccuError(f"--host {host} lets other machines in, so they must log in; give --users")
-    guard = Authenticator(
+    authenticator = Authenticator(
         (host, *hostnames), AccessPolicy(load_accounts(users), anonymous=None) if users else None
     )
     with bind_preferring(host, port, STATION_PORT) as listening:
-        yield Site(listening, guard)
+        yield Site(listening, authenticator)
 
 
 @click.command()
@@ -72,7 +72,7 @@ def open_site(
 )
 @click.option(
     "--seats",
-    type=click.IntRange(1, MOST_SEATS),
+    type=click.IntRange(1, MAX_SEATS),
     metavar="N",
     default=1,
     show_default=True,
@@ -111,13 +111,13 @@ def train(
         if seats > 1:
             folders = {f"Seat {n}": claim(folder / f"seat-{n}", "", overwrite) for n in range(1, seats + 1)}
         speed, scores = speed or own_speed, folder / SCORES_FILE if seats > 1 else None
-        with training_seats(str(path), scenario, controller, speed, folders) as made:
-            for seat in made:
+        with training_seats(str(path), scenario, controller, speed, folders) as started_seats:
+            for seat in started_seats:
                 click.echo(
                     f"{seat.name + ': the' if seat.name else 'The'} plant is at {seat.link.remote.url}"
                 )
             click.echo("Ctrl-C ends the session.")
-            asyncio.run(serve_station(opened, made, stop, 30, scores))
+            asyncio.run(serve_station(opened, started_seats, stop, 30, scores))
     if scores:
         click.echo(f"Scores and debriefs: {folder}")
     elif (folder / DEBRIEF_FILE).exists():

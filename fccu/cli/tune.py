@@ -137,22 +137,24 @@ def to_limits(context: click.Context, option: click.Parameter, texts: tuple[str,
 )
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="For a search.  [default: 0]")
 @options.design_output
-def tune(plant: str, method: str, out: Path | None, overwrite: bool, as_json: bool, **choices: Any) -> None:
+def tune(
+    plant: str, method: str, out: Path | None, overwrite: bool, as_json: bool, **tuning_options: Any
+) -> None:
     """Design a controller for plant P, as a file for `fccu run`.
 
     P is a bundled name or a plant file, such as one from `fccu identify`. A design that is unstable on it is refused.
     """
-    given = {name: value for name, value in choices.items() if value is not None}
+    given = {name: value for name, value in tuning_options.items() if value is not None}
     for name, methods in ONLY_FOR.items():
         if name in given and method not in methods:
             raise click.UsageError(f"--{name.replace('_', '-')} is for --method {', '.join(methods)}")
 
-    from fccu.results.design_output import deliver
+    from fccu.results.design_output import output_report
     from fccu.tune.command import tune_plant
-    from fccu.tune.request import Choices
+    from fccu.tune.request import TuningOptions
 
-    findings = tune_plant(plant, Choices(method, **given))
-    deliver(findings, f"{Path(plant).stem}-{method}", out, overwrite, as_json)
+    report = tune_plant(plant, TuningOptions(method, **given))
+    output_report(report, f"{Path(plant).stem}-{method}", out, overwrite, as_json)
 
 
 COMMANDS = (tune,)

@@ -1,4 +1,4 @@
-"""From a record to a model, with the reasons to doubt it."""
+"""Fits a model to a record, and warns where the fit is unreliable."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -21,14 +21,14 @@ from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 from fccu_simulator.numerics.linear_model import LinearModel
 
-FEWEST_ROWS = 10
+MIN_ROWS = 10
 POOR_FIT = 80.0  # %
 NO_FIT = 5.0  # %
-SWAMPED = 0.3  # the model's faults, over a channel's whole effect
-TOGETHER, AS_ONE = 0.9, 1 - 1e-6
-"""The share of an input's variance that the others explain: from which we warn, and refuse."""
+MAX_ERROR_RATIO = 0.3  # the largest ratio of systematic model error to a channel's whole effect
+COLLINEAR_WARNING, COLLINEAR_ERROR = 0.9, 1 - 1e-6
+"""If the other inputs explain more than these shares of an input's variance, we warn or refuse."""
 SETTLING = {"least-squares": 3.0, "two-point": 4.5, "era": 3.0}
-"""Time constants for which a response must be watched. Two points need the final value itself."""
+"""How many time constants of a response the record must show. The two-point method needs the final value."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Identified:
         return float(np.sqrt(np.mean((self.series[output][1] - self.predictions[output]) ** 2)))
 
     def fit(self, output: int) -> float:
-        """100 % is exact, and 0 % is no better than the mean."""
+        """Return the fit in per cent: 100 is exact, and 0 is no better than the mean."""
         return 100 * (1 - self.rms(output) / float(self.series[output][1].std()))
 
     def rows(self) -> list[dict[str, Any]]:
@@ -63,7 +63,7 @@ class Identified:
 
 def identify(record: Record, method: str, order: int | None = None) -> Identified:
     warnings = list(record.notes)
-    moves = [_moves(record, j) for j in range(len(record.input_names))]
+    moves = [_input_steps(record, j) for j in range(len(record.input_names))]
     series = [_series(record, i, warnings) for i in range(len(record.output_names))]
     _check_independence(record, moves, warnings)
     states = None
@@ -73,21 +73,21 @@ def identify(record: Record, method: str, order: int | None = None) -> Identifie
         linear = LinearModel(*names, states.realisation.model, np.zeros(len(moves)), np.eye(len(moves)))
         channels, offsets = fit_channels(linear), states.offsets
         predictions = [states.predict(moves, time, i) for i, (time, _) in enumerate(series)]
-        watched = np.array([[time[-1] - each.steps[0] for each in moves] for time, _ in series])
+        observed_time = np.array([[time[-1] - each.steps[0] for each in moves] for time, _ in series])
     else:
         fits = _first_order(record, moves, series, method, warnings)
-        gain, lag, delay, offsets, _, watched = (np.array(part) for part in zip(*fits, strict=True))
+        gain, lag, delay, offsets, _, observed_time = (np.array(part) for part in zip(*fits, strict=True))
         typical = np.where(gain != 0, lag, 0).max(axis=1, keepdims=True)
         channels = Channels(gain, np.where(gain != 0, lag, typical), np.where(gain != 0, delay, 0.0))
         predictions = [fit.predict(moves, time) for fit, (time, _) in zip(fits, series, strict=True)]
-    found = Identified(record, method, channels, states, offsets, series, predictions, warnings)
-    _judge_fits(found)
-    _judge_channels(found, moves, watched)
-    _judge_gaps(found, moves)
-    return found
+    identified = Identified(record, method, channels, states, offsets, series, predictions, warnings)
+    _check_fits(identified)
+    _check_channels(identified, moves, observed_time)
+    _check_gaps(identified, moves)
+    return identified
 
 
-def _moves(record: Record, j: int) -> InputSteps:
+def _input_steps(record: Record, j: int) -> InputSteps:
     values = record.inputs[:, j]
     good = values[np.isfinite(values)]
     if len(good) < 2 or np.ptp(good[:-1]) <= 1e-12 * np.abs(good).max():
@@ -96,19 +96,19 @@ def _moves(record: Record, j: int) -> InputSteps:
 
 
 def _series(record: Record, i: int, warnings: list[str]) -> Series:
-    """An output's good cells, without lone readings far outside all the others, such as -9999."""
+    """Return an output's valid samples, without isolated outliers such as -9999."""
     name, good = record.output_names[i], np.isfinite(record.outputs[:, i])
     time, values = record.time[good], record.outputs[good, i]
-    if len(time) < max(FEWEST_ROWS, 4 * len(record.input_names) + 2):
+    if len(time) < max(MIN_ROWS, 4 * len(record.input_names) + 2):
         raise FccuError(f"output {name!r} has only {len(time)} good values, too few for a fit")
     smooth = median_filter(values, 7, mode="mirror")
-    wild = np.abs(values - smooth) > 2 * np.ptp(smooth)
+    outliers = np.abs(values - smooth) > 2 * np.ptp(smooth)
     if np.ptp(smooth) <= 1e-12 * np.abs(smooth).max():
         raise FccuError(f"output {name!r} is flat, so there is no response to fit")
-    if wild.any():
-        example = f"such as {values[wild][0]:g} at {time[wild][0]:g} s"
-        warnings.append(f"{name}: left out {wild.sum():,} wild readings, {example}.")
-    return time[~wild], values[~wild]
+    if outliers.any():
+        example = f"such as {values[outliers][0]:g} at {time[outliers][0]:g} s"
+        warnings.append(f"{name}: left out {outliers.sum():,} wild readings, {example}.")
+    return time[~outliers], values[~outliers]
 
 
 def _check_independence(record: Record, moves: list[InputSteps], warnings: list[str]) -> None:
@@ -120,15 +120,15 @@ def _check_independence(record: Record, moves: list[InputSteps], warnings: list[
         else 0.0
         for j, own in enumerate(levels.T)
     ]
-    tied = " and ".join(
-        repr(n) for n, share in zip(record.input_names, explained, strict=True) if share > TOGETHER
+    collinear = " and ".join(
+        repr(n) for n, share in zip(record.input_names, explained, strict=True) if share > COLLINEAR_WARNING
     )
-    if max(explained) > AS_ONE:
+    if max(explained) > COLLINEAR_ERROR:
         raise FccuError(
-            f"inputs {tied} move together, so their effects cannot be told apart; step one at a time"
+            f"inputs {collinear} move together, so their effects cannot be told apart; step one at a time"
         )
-    if tied:
-        warnings.append(f"Inputs {tied} mostly move together, so their separate effects are uncertain.")
+    if collinear:
+        warnings.append(f"Inputs {collinear} mostly move together, so their separate effects are uncertain.")
 
 
 def _first_order(
@@ -145,63 +145,74 @@ def _first_order(
     return fits
 
 
-def _judge_fits(found: Identified) -> None:
+def _check_fits(identified: Identified) -> None:
     advice = {
         "least-squares": "a response that is not first order, for which try --method era",
         "two-point": "steps that do not settle, for which try --method least-squares",
         "era": "too few states, for which try --order",
-    }[found.method]
-    for i, name in enumerate(found.record.output_names):
-        if not found.channels.gain[i].any() or (found.fit(i) < NO_FIT and found.method != "two-point"):
+    }[identified.method]
+    for i, name in enumerate(identified.record.output_names):
+        if not identified.channels.gain[i].any() or (
+            identified.fit(i) < NO_FIT and identified.method != "two-point"
+        ):
             raise FccuError(
                 f"output {name!r} shows no clear response: the inputs have no step that it follows"
             )
-        if found.fit(i) < POOR_FIT:
+        if identified.fit(i) < POOR_FIT:
             causes = f"noise, a disturbance, a nonlinear plant, or {advice}"
-            found.warnings.append(f"{name}: poor fit, {found.fit(i):.0f} %. The cause may be {causes}.")
-
-
-def _is_swamped(found: Identified, moves: InputSteps, i: int, j: int) -> bool:
-    """Whether a channel is small beside the model's faults, which a strong neighbour hides from the fit."""
-    stride = len(found.predictions[i]) // 20_000 + 1
-    time, values = found.series[i]
-    errors = (values - found.predictions[i])[::stride]
-    gain, lag, delay = (part[i, j] for part in found.channels)
-    effect = gain * moves.lagged(1 / max(lag, 1e-9), time[::stride] - delay)
-    # White noise averages out of the product of neighbouring errors; faults do not.
-    return bool(np.mean(errors[1:] * errors[:-1]) > (SWAMPED * effect.std()) ** 2)
-
-
-def _judge_channels(found: Identified, moves: list[InputSteps], watched: Array) -> None:
-    gain, lag, delay = found.channels
-    needed = delay + SETTLING[found.method] * lag
-    for i, j in np.ndindex(gain.shape):
-        channel = f"{found.record.input_names[j]} to {found.record.output_names[i]}"
-        if not gain[i, j]:
-            found.warnings.append(f"{channel}: no clear effect in this record, so the gain is given as 0.")
-        elif watched[i, j] < needed[i, j]:
-            found.warnings.append(
-                f"{channel}: the record is too short, so the gain and time constant are uncertain. It shows "
-                f"{watched[i, j]:,.0f} s of a response that needs about {needed[i, j]:,.0f} s."
+            identified.warnings.append(
+                f"{name}: poor fit, {identified.fit(i):.0f} %. The cause may be {causes}."
             )
-        elif found.fit(i) >= POOR_FIT and _is_swamped(found, moves[j], i, j):
-            advice = "" if found.states else ", or try --method era"
-            found.warnings.append(
+
+
+def _is_masked_by_error(identified: Identified, moves: InputSteps, i: int, j: int) -> bool:
+    """Return whether a channel's effect is small compared with the model's systematic error.
+
+    The overall fit does not show this when another input has a strong effect on the same output.
+    """
+    stride = len(identified.predictions[i]) // 20_000 + 1
+    time, values = identified.series[i]
+    errors = (values - identified.predictions[i])[::stride]
+    gain, lag, delay = (part[i, j] for part in identified.channels)
+    effect = gain * moves.lagged(1 / max(lag, 1e-9), time[::stride] - delay)
+    # White noise averages out of the product of consecutive errors, but systematic error does not.
+    return bool(np.mean(errors[1:] * errors[:-1]) > (MAX_ERROR_RATIO * effect.std()) ** 2)
+
+
+def _check_channels(identified: Identified, moves: list[InputSteps], observed_time: Array) -> None:
+    gain, lag, delay = identified.channels
+    needed = delay + SETTLING[identified.method] * lag
+    for i, j in np.ndindex(gain.shape):
+        channel = f"{identified.record.input_names[j]} to {identified.record.output_names[i]}"
+        if not gain[i, j]:
+            identified.warnings.append(
+                f"{channel}: no clear effect in this record, so the gain is given as 0."
+            )
+        elif observed_time[i, j] < needed[i, j]:
+            identified.warnings.append(
+                f"{channel}: the record is too short, so the gain and time constant are uncertain. It shows "
+                f"{observed_time[i, j]:,.0f} s of a response that needs about {needed[i, j]:,.0f} s."
+            )
+        elif identified.fit(i) >= POOR_FIT and _is_masked_by_error(identified, moves[j], i, j):
+            advice = "" if identified.states else ", or try --method era"
+            identified.warnings.append(
                 f"{channel}: poor fit, so even the gain may be far off. Its effect is small beside the "
                 f"model's errors; step it further{advice}."
             )
-        elif lag[i, j] < (period := np.median(np.diff(found.series[i][0]))) / 2:
-            found.warnings.append(
+        elif lag[i, j] < (period := np.median(np.diff(identified.series[i][0]))) / 2:
+            identified.warnings.append(
                 f"{channel}: the response is too fast to time with samples {period:g} s apart."
             )
 
 
-def _judge_gaps(found: Identified, moves: list[InputSteps]) -> None:
-    for j, name in enumerate(found.record.input_names):
-        time, steps = found.record.time[np.isfinite(found.record.inputs[:, j])], moves[j].steps
+def _check_gaps(identified: Identified, moves: list[InputSteps]) -> None:
+    for j, name in enumerate(identified.record.input_names):
+        time, steps = identified.record.time[np.isfinite(identified.record.inputs[:, j])], moves[j].steps
         gaps = steps - time[np.maximum(np.searchsorted(time, steps) - 1, 0)]
-        if gaps.max() > max(5 * np.median(np.diff(time)), 0.05 * found.channels.residence_time[:, j].min()):
-            found.warnings.append(
+        if gaps.max() > max(
+            5 * np.median(np.diff(time)), 0.05 * identified.channels.residence_time[:, j].min()
+        ):
+            identified.warnings.append(
                 f"{name} has moved by {steps[gaps.argmax()]:g} s, after a gap of {gaps.max():g} s. "
                 "If it moved earlier in the gap, the dead times are too short."
             )

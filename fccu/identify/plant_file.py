@@ -10,8 +10,8 @@ import numpy as np
 from fccu.identify.fit import Identified
 from fccu_simulator.tags.table import Tag
 
-REACH = 10.0
-"""Where a range is not known, it reaches this many times as far as the record went."""
+RANGE_FACTOR = 10.0
+"""An unknown range extends to each side by this many times the span that the record covers."""
 
 
 def tag_names(columns: Sequence[str], kind: str) -> list[str]:
@@ -30,32 +30,39 @@ def tag_names(columns: Sequence[str], kind: str) -> list[str]:
     return names
 
 
-def _signal(column: str, unit: str, start: float, reach: float, tag: Tag | None) -> dict[str, Any]:
-    low, high = (tag.low, tag.high) if tag else (start - reach, start + reach)
+def _signal(column: str, unit: str, start: float, half_range: float, tag: Tag | None) -> dict[str, Any]:
+    low, high = (tag.low, tag.high) if tag else (start - half_range, start + half_range)
     span = [min(low, start), max(high, start)]
     return {"description": column, "unit": unit or "", "start": start, "range": span}
 
 
-def plant_tables(found: Identified, source: str, tags: Sequence[Tag] = ()) -> dict[str, Any]:
-    """`tags` are the inputs and then the outputs that were stepped, whose ranges are known."""
-    record, (gain, lag, delay) = found.record, found.channels
+def plant_tables(identified: Identified, source: str, tags: Sequence[Tag] = ()) -> dict[str, Any]:
+    """Return the plant file's tables.
+
+    `tags`, if given, are the inputs and then the outputs, with their known ranges.
+    """
+    record, (gain, lag, delay) = identified.record, identified.channels
     inputs, outputs = tag_names(record.input_names, "Input"), tag_names(record.output_names, "Output")
     known: list[Tag | None] = [*tags] or [None] * (len(inputs) + len(outputs))
     parameters: dict[str, Any] = {"inputs": {}, "outputs": {}}
-    reaches = REACH * (np.nanmax(record.inputs, axis=0) - np.nanmin(record.inputs, axis=0))
+    half_ranges = RANGE_FACTOR * (np.nanmax(record.inputs, axis=0) - np.nanmin(record.inputs, axis=0))
     for j, name in enumerate(inputs):
         values = record.inputs[np.isfinite(record.inputs[:, j]), j]
-        signal = _signal(record.input_names[j], record.input_units[j], values[0], reaches[j], known[j])
+        signal = _signal(record.input_names[j], record.input_units[j], values[0], half_ranges[j], known[j])
         if not tags and signal["unit"] == "%" and values.min() >= 0 and values.max() <= 100:
             signal["range"] = [0.0, 100.0]
         parameters["inputs"][name] = signal
     for i, name in enumerate(outputs):
-        reach = max(np.abs(gain[i]) @ reaches, REACH * np.ptp(found.series[i][1]))
+        half_range = max(np.abs(gain[i]) @ half_ranges, RANGE_FACTOR * np.ptp(identified.series[i][1]))
         parameters["outputs"][name] = _signal(
-            record.output_names[i], record.output_units[i], found.offsets[i], reach, known[len(inputs) + i]
+            record.output_names[i],
+            record.output_units[i],
+            identified.offsets[i],
+            half_range,
+            known[len(inputs) + i],
         )
-    if found.states:
-        parameters |= found.states.realisation.model._asdict()
+    if identified.states:
+        parameters |= identified.states.realisation.model._asdict()
     else:
         parameters["channel"] = [
             {"input": inputs[j], "output": outputs[i]}
@@ -63,9 +70,15 @@ def plant_tables(found: Identified, source: str, tags: Sequence[Tag] = ()) -> di
             for i, j in np.argwhere(gain)
         ]
     quickest = (lag + delay)[gain != 0].min()
+    if quickest >= 5 or tags:
+        step = 1.0
+    elif quickest >= 0.5:
+        step = 0.1
+    else:
+        step = 0.01
     return {
-        "description": f"Identified from {source} by {found.method}",
-        "model": "state-space" if found.states else "transfer-matrix",
-        "step": 1.0 if quickest >= 5 or tags else 0.1 if quickest >= 0.5 else 0.01,
+        "description": f"Identified from {source} by {identified.method}",
+        "model": "state-space" if identified.states else "transfer-matrix",
+        "step": step,
         "parameters": parameters,
     }

@@ -18,12 +18,12 @@ from fccu_simulator.tags.table import Tag
 from fccu_simulator.text import printable
 
 PLANT_FILE = "plant.toml"
-MOST_VALUES_SHOWN = 20
+MAX_VALUES_SHOWN = 20
 
 
-def findings(found: Identified, source: str, tags: Sequence[Tag] = ()) -> DesignReport:
-    record, rows = found.record, found.rows()
-    data: dict[str, Any] = {"method": found.method, "channels": rows}
+def identification_report(identified: Identified, source: str, tags: Sequence[Tag] = ()) -> DesignReport:
+    record, rows = identified.record, identified.rows()
+    data: dict[str, Any] = {"method": identified.method, "channels": rows}
     channels = Table(
         ["Input to output", "Gain", "Time constant, s", "Dead time, s"],
         [
@@ -35,18 +35,18 @@ def findings(found: Identified, source: str, tags: Sequence[Tag] = ()) -> Design
     fits = Table(
         ["Output", "At rest", "RMS error", "Fit, %"],
         [
-            [printable(name), _at_rest(found, i), number(found.rms(i)), f"{found.fit(i):.1f}"]
+            [printable(name), _at_rest(identified, i), number(identified.rms(i)), f"{identified.fit(i):.1f}"]
             for i, name in enumerate(record.output_names)
         ],
     )
-    heading, text = f"First order plus dead time, by {found.method}", ""
-    if found.states:
-        realisation = found.states.realisation
-        values = realisation.singular_values[: max(MOST_VALUES_SHOWN, realisation.order + 1)]
+    heading, text = f"First order plus dead time, by {identified.method}", ""
+    if identified.states:
+        realisation = identified.states.realisation
+        values = realisation.singular_values[: max(MAX_VALUES_SHOWN, realisation.order + 1)]
         data |= {"order": realisation.order, "hankel_singular_values": values, **realisation.model._asdict()}
         heading = f"State space of order {realisation.order}, by ERA"
         text = "The channels are the first-order ones nearest to this model. The errors are the model's own."
-    tables, warnings = plant_tables(found, source, tags), list(found.warnings)
+    tables, warnings = plant_tables(identified, source, tags), list(identified.warnings)
     try:
         make_plant("identified", plain(tables))
     except FccuError as error:
@@ -55,45 +55,45 @@ def findings(found: Identified, source: str, tags: Sequence[Tag] = ()) -> Design
         title=f"Model of {source}",
         data=data,
         parts=[Part(heading, text, [channels, fits])],
-        plots=lambda: _plots(found),
+        plots=lambda: _plots(identified),
         warnings=warnings,
         files={PLANT_FILE: tables},
         next_step=f"fccu analyze {{folder}}/{PLANT_FILE}",
     )
 
 
-def _at_rest(found: Identified, output: int) -> str:
-    """Rounding errors about zero are not shown."""
-    value = found.offsets[output]
-    return f"{value:.6g}" if abs(value) > 1e-4 * np.ptp(found.series[output][1]) else "0"
+def _at_rest(identified: Identified, output: int) -> str:
+    """Format an output's initial steady value. A value that differs from zero only by rounding is shown as 0."""
+    value = identified.offsets[output]
+    return f"{value:.6g}" if abs(value) > 1e-4 * np.ptp(identified.series[output][1]) else "0"
 
 
-def _plots(found: Identified) -> list[Part]:
+def _plots(identified: Identified) -> list[Part]:
     from matplotlib import rc_context
 
     from fccu.results.plots import STYLE
 
     with rc_context(STYLE):
-        parts = [Part("The record against the model", figures=[_plot_record(found)])]
-        if found.states:
+        parts = [Part("The record against the model", figures=[_plot_record(identified)])]
+        if identified.states:
             text = "A state is kept if its value is above the line and it improves the fit."
             parts.append(
-                Part("Hankel singular values", text, figures=[_plot_values(found.states.realisation)])
+                Part("Hankel singular values", text, figures=[_plot_values(identified.states.realisation)])
             )
     return parts
 
 
-def _plot_record(found: Identified) -> str:
+def _plot_record(identified: Identified) -> str:
     from matplotlib.figure import Figure
 
     from fccu.results.plots import COLOURS, data_url, thinned
 
-    record = found.record
+    record = identified.record
     p, m = len(record.output_names), len(record.input_names)
     unit, seconds = ("min", 60.0) if record.time[-1] > 3000 else ("s", 1.0)
     figure = Figure(figsize=(10, 2.4 * p + 1.3 * m + 0.5), layout="constrained")
     axes = figure.subplots(p + m, sharex=True, height_ratios=[2.2] * p + [1] * m)
-    for plot, (time, values), predicted in zip(axes, found.series, found.predictions, strict=False):
+    for plot, (time, values), predicted in zip(axes, identified.series, identified.predictions, strict=False):
         plot.plot(*thinned(time / seconds, values), color="#999999", label="record")
         plot.plot(*thinned(time / seconds, predicted), color=COLOURS[1], label="model")
     for plot, values in zip(axes[p:], record.inputs.T, strict=True):
@@ -112,7 +112,7 @@ def _plot_values(realisation: Realisation) -> str:
     from fccu.results.plots import COLOURS, data_url
 
     order = realisation.order
-    values = np.maximum(realisation.singular_values[: max(MOST_VALUES_SHOWN, order + 1)], 1e-12)
+    values = np.maximum(realisation.singular_values[: max(MAX_VALUES_SHOWN, order + 1)], 1e-12)
     figure = Figure(figsize=(10, 3), layout="constrained")
     plot, states = figure.subplots(), np.arange(1, len(values) + 1)
     plot.semilogy(states[:order], values[:order], "o", color=COLOURS[1], label="kept")

@@ -27,13 +27,13 @@ from fccu_simulator.tags.table import Tag
 
 RECORD_FILE = "record.csv"
 STEP_SHARE = 0.005  # of an input's value; the reference plant has no steady state 4 % above its catalyst flow
-TIME_CONSTANTS = 5  # in a hold
-SAMPLES = 300  # in a hold, at least, where the plant's own step allows
+TIME_CONSTANTS = 5  # Each step is held for this many time constants.
+SAMPLES = 300  # Each step has at least this many samples, if the plant's time step allows it
 
 
 @dataclass(frozen=True)
 class StepTestOptions:
-    """What the command line asks of a step test. None leaves it to us."""
+    """The command's options for a step test. None selects the default."""
 
     inputs: list[str] | None
     outputs: list[str] | None
@@ -57,14 +57,14 @@ def _size(tag: Tag, text: str | None) -> float:
 
 
 def plan(
-    inputs: Sequence[Tag], outputs: Sequence[Tag], wishes: StepTestOptions, plant: LoadedPlant | None
+    inputs: Sequence[Tag], outputs: Sequence[Tag], step_options: StepTestOptions, plant: LoadedPlant | None
 ) -> StepTest:
-    """`plant` is the one to be stepped, if we know it."""
-    texts: Sequence[str | None] = wishes.sizes or [None]
+    """Plan the step test. `plant` is the plant to be stepped, or None if its model is unknown."""
+    texts: Sequence[str | None] = step_options.sizes or [None]
     if len(texts) not in (1, len(inputs)):
         raise FccuError(f"--step: give one size, or one for each of the {len(inputs)} inputs")
     sizes = [_size(tag, texts[i % len(texts)]) for i, tag in enumerate(inputs)]
-    hold, step = wishes.hold, plant.step if plant else 1.0
+    hold, step = step_options.hold, plant.step if plant else 1.0
     if hold is None:
         if plant is None:
             raise FccuError('give --hold, the time that this plant takes to settle, such as "30 min"')
@@ -73,38 +73,41 @@ def plan(
             hold = TIME_CONSTANTS * slowest_time_constant(linear) + float(linear.delays.max())
         except FccuError as error:
             raise FccuError(f"{error}; give --hold to step it all the same") from None
-        hold = max(hold, 10 * (wishes.period or step))
+        hold = max(hold, 10 * (step_options.period or step))
     rounded = max(n for n in (1, 2, 5, 10, 20, 30, 60, 120, 300, 600) if n == 1 or n * step * SAMPLES <= hold)
-    period = wishes.period or rounded * step
+    period = step_options.period or rounded * step
     if hold < 5 * period:
         raise FccuError(f"--hold: {hold:g} s is less than five samples of {period:g} s")
     return StepTest(inputs, outputs, sizes, math.ceil(hold / period) * period, period)
 
 
-def prepare_plant(source: str, wishes: StepTestOptions) -> tuple[StepTest, Callable[[], None]]:
-    """The plan, and what carries it out."""
+def prepare_plant(source: str, step_options: StepTestOptions) -> tuple[StepTest, Callable[[], None]]:
+    """Return the step test, and the function that runs it."""
     simulation = Simulation(load_scenario(None, source))
     plant = simulation.scenario.plant
     known, measured = plant.tags.group("Inputs"), plant.tags.group("Measurements")
-    outputs = wishes.outputs or plant.model.controlled
-    inputs = wishes.inputs or list(plant.model.manipulated)[: len(outputs)]
+    outputs = step_options.outputs or plant.model.controlled
+    inputs = step_options.inputs or list(plant.model.manipulated)[: len(outputs)]
     check_names("--inputs", "input", inputs, known)
     check_names("--outputs", "measurement", outputs, measured)
-    standing = [replace(known[name], initial=float(simulation.read(known[name].name))) for name in inputs]
-    test = plan(standing, [measured[name] for name in outputs], wishes, plant)
+    current_inputs = [
+        replace(known[name], initial=float(simulation.read(known[name].name))) for name in inputs
+    ]
+    test = plan(current_inputs, [measured[name] for name in outputs], step_options, plant)
     return test, lambda: step_in_process(test, simulation)
 
 
-def prepare_server(remote: Remote, wishes: StepTestOptions) -> tuple[StepTest, Callable[[], None]]:
-    name, inputs, outputs = asyncio.run(survey(remote, wishes.inputs, wishes.outputs))
-    namesake = load_plant(name) if name in bundled("plant") else None
-    known = namesake and all(tag.name in namesake.tags for tag in (*inputs, *outputs))
-    test = plan(inputs, outputs, wishes, namesake if known else None)
+def prepare_server(remote: Remote, step_options: StepTestOptions) -> tuple[StepTest, Callable[[], None]]:
+    name, inputs, outputs = asyncio.run(survey(remote, step_options.inputs, step_options.outputs))
+    bundled_plant = load_plant(name) if name in bundled("plant") else None
+    known = bundled_plant and all(tag.name in bundled_plant.tags for tag in (*inputs, *outputs))
+    test = plan(inputs, outputs, step_options, bundled_plant if known else None)
 
     async def until_stopped(stop: Stop) -> None:
         task, loop = asyncio.create_task(step_live(test, remote)), asyncio.get_running_loop()
 
-        def cancel_once() -> None:  # a second signal must not cut short putting the inputs back
+        # A second signal must not interrupt restoring the inputs.
+        def cancel_once() -> None:
             if not task.cancelling():
                 task.cancel()
 
@@ -121,22 +124,25 @@ def prepare_server(remote: Remote, wishes: StepTestOptions) -> tuple[StepTest, C
     return test, run
 
 
-def carry_out(test: StepTest, run: Callable[[], None], folder: Path | None) -> Record:
-    """The record goes to `folder` even if the test is cut short."""
+def run_and_record(test: StepTest, run: Callable[[], None], folder: Path | None) -> Record:
+    """Run the step test and return its record, which is saved in `folder` even if the test stops early."""
     steps = ", ".join(
         f"{t.short} ±{size:.4g} {t.unit}".rstrip() for t, size in zip(test.inputs, test.sizes, strict=True)
     )
     times = f"each held {test.hold / 60:,.1f} min, {test.duration / 60:,.1f} min of plant time in all"
     print(f"Stepping {steps}; {times}", file=sys.stderr)
-    began = told = monotonic()
+    began = last_shown = monotonic()
 
-    def tell(share: float) -> None:
-        nonlocal told
-        if share and monotonic() > told + max(PLAIN_PERIOD, min((told - began) / 4, 60)):
-            told = monotonic()
-            print(f"{share:.0%} done, about {(told - began) * (1 / share - 1):,.0f} s to go", file=sys.stderr)
+    def show_progress(share: float) -> None:
+        nonlocal last_shown
+        if share and monotonic() > last_shown + max(PLAIN_PERIOD, min((last_shown - began) / 4, 60)):
+            last_shown = monotonic()
+            print(
+                f"{share:.0%} done, about {(last_shown - began) * (1 / share - 1):,.0f} s to go",
+                file=sys.stderr,
+            )
 
-    test.on_row = tell
+    test.on_row = show_progress
     try:
         run()
     finally:
@@ -156,5 +162,6 @@ def carry_out(test: StepTest, run: Callable[[], None], folder: Path | None) -> R
         input_units=[tag.unit for tag in test.inputs],
         output_units=[tag.unit for tag in test.outputs],
         notes=[f"The server ran on past {missed:,} samples, so steps may be later than recorded."]
-        * (missed > 0),
+        if missed > 0
+        else [],
     )

@@ -20,12 +20,12 @@ MACHINE = "Another program on another machine."
 def study() -> Study:
     scenario, runs, claims = load_scenario("setpoint-steps"), {}, []
     for name in (*TABLE_2, "nqdmc"):
-        play = InProcessRun(scenario, load_controller(name))
-        runs[name] = play.subject, (trend := play.to_the_end())
-        outputs = play.subject.summarise(trend, "finished")["outputs"].values()
+        scenario_run = InProcessRun(scenario, load_controller(name))
+        runs[name] = scenario_run.description, (trend := scenario_run.run_to_end())
+        outputs = scenario_run.description.summarise(trend, "finished")["outputs"].values()
         overshoots, seconds = TABLE_2.get(name, (None, None))
-        assert play.loop is not None
-        taken = play.loop.compute_time / play.loop.samples
+        assert scenario_run.loop is not None
+        taken = scenario_run.loop.compute_time / scenario_run.loop.samples
         table = "Table 2" if overshoots else "With the moves spread"
         claims += [
             Claim(
@@ -33,9 +33,9 @@ def study() -> Study:
                 overshoots,
                 [o["overshoot"] for o in outputs],
                 ROUGH,
-                SCHEDULE * bool(overshoots),
+                SCHEDULE if overshoots else "",
             ),
-            Claim(f"{table}, {name}: time per sample, s", seconds, taken, ROUGH, MACHINE * bool(seconds)),
+            Claim(f"{table}, {name}: time per sample, s", seconds, taken, ROUGH, MACHINE if seconds else ""),
         ]
 
     def figures() -> list[Part]:

@@ -15,7 +15,7 @@ from fccu.results.panels import Panel, plot_panels
 from fccu.results.plots import plot_runs, words
 from fccu.run.in_process import InProcessRun
 from fccu.tune.command import CONTROLLER_FILE, tune_plant
-from fccu.tune.request import Choices
+from fccu.tune.request import TuningOptions
 from fccu_controllers.config import load_controller
 from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop, close_loop, linear_law
 from fccu_controllers.design.analysis.margins import sensitivity
@@ -27,12 +27,15 @@ from fccu_simulator.config.scenario import load_scenario
 INPUTS = ("AirFlow", "CatalystValve", "FeedFlow", "FeedTemperature")
 OUTPUTS = ("FirstBedTemperature", "RegeneratorTemperature", "Severity", "RiserTemperature")
 """The paper's u1 to u4, and y1 to y4. It designs for the second and fourth of each."""
-CHOICES = Choices("mimo-pi", settling_time=[3600.0])
+TUNING_OPTIONS = TuningOptions("mimo-pi", settling_time=[3600.0])
 MINUTES = np.arange(601.0)
 
 
 def criteria(loop: LinearClosedLoop) -> dict[str, Array]:
-    """By frequency, with the weights of equations 14 and 18, read in seconds. Each is met below 1."""
+    """Return each criterion by frequency. A criterion is met below 1.
+
+    The weights are those of equations 14 and 18, with time in seconds.
+    """
     s = 1j * loop.frequencies
     performance, uncertainty = np.abs((150 * s + 1) / (1000 * s)), np.abs((s + 1) / 10)
     at_inputs, at_outputs, identity = sensitivity(loop.at_inputs), sensitivity(loop.at_outputs), np.eye(2)
@@ -51,25 +54,26 @@ def criteria(loop: LinearClosedLoop) -> dict[str, Array]:
 def study() -> Study:
     scenario = load_scenario("two-stage-steps")
     pulses = np.diff(scenario.plant.linear(INPUTS, OUTPUTS).step_response(60 * MINUTES - 1e-6), axis=0)
-    shapes = pulses / np.abs(pulses).max(axis=(0, 1))  # so that no input counts for its unit
+    # This removes the effect of each input's unit.
+    shapes = pulses / np.abs(pulses).max(axis=(0, 1))
     together = np.corrcoef(shapes.transpose(1, 0, 2).reshape(4, -1))
     inputs, outputs = list(INPUTS[1::2]), list(OUTPUTS[1::2])
     test, run = step_test.prepare_plant(
         "two-stage", step_test.StepTestOptions(inputs, outputs, ["0.1%"], None, None)
     )
-    found = identify(step_test.carry_out(test, run, None), "era")
+    found = identify(step_test.run_and_record(test, run, None), "era")
     with tempfile.TemporaryDirectory() as folder:
         model, design = Path(folder, "plant.toml"), Path(folder, CONTROLLER_FILE)
         write_toml(model, plant_tables(found, "two-stage", [*test.inputs, *test.outputs]))
-        write_toml(design, tune_plant(str(model), CHOICES).files[CONTROLLER_FILE])
+        write_toml(design, tune_plant(str(model), TUNING_OPTIONS).files[CONTROLLER_FILE])
         controller, identified = load_controller(design), load_plant(model)
     law = linear_law(controller, outputs)
     loop = close_loop(identified.linear(law.inputs, law.outputs), law)
-    curves, play = criteria(loop), InProcessRun(scenario, controller)
-    trend = play.to_the_end()
+    curves, scenario_run = criteria(loop), InProcessRun(scenario, controller)
+    trend = scenario_run.run_to_end()
     errors = [
         each["steps"][-1]["final_error"]
-        for each in play.subject.summarise(trend, "finished")["outputs"].values()
+        for each in scenario_run.description.summarise(trend, "finished")["outputs"].values()
     ]
     assert found.states
     claims = [
@@ -114,7 +118,7 @@ def study() -> Study:
             ),
             Part(
                 "Gálvez, figure 5: closed loops, on the nonlinear plant",
-                figures=[plot_runs({"PI matrix": (play.subject, trend)})],
+                figures=[plot_runs({"PI matrix": (scenario_run.description, trend)})],
             ),
             Part(
                 "Gálvez, figures 6 and 7: the criteria",

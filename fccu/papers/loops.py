@@ -1,4 +1,4 @@
-"""The papers' loops are continuous, and ours are sampled; so python-control closes these."""
+"""Continuous closed loops, built with python-control. The papers' loops are continuous, but our laws are sampled."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from fccu_simulator.numerics.linear_model import LinearModel
 
 
 class Signals(NamedTuple):
-    """By time and signal."""
+    """A closed loop's response. Each array is indexed by time and signal."""
 
     outputs: Array
     inputs: Array

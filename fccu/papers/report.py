@@ -8,7 +8,7 @@ from fccu.papers.study import Study
 from fccu.results.design_output import DesignReport
 
 
-def findings(papers: Sequence[str]) -> DesignReport:
+def papers_report(papers: Sequence[str]) -> DesignReport:
     studies: dict[str, Study] = {}
     for name in papers:
         print(f"Recomputing {name}", file=sys.stderr, flush=True)

@@ -25,7 +25,7 @@ class Claim:
     """None where the paper gives a method and no number."""
     ours: ArrayLike
     tolerance: float = CLOSE
-    """As a share of each published value."""
+    """The tolerance, as a share of each published value."""
     reason: str = ""
     """Why the two may differ, where that is known."""
 
@@ -55,7 +55,7 @@ class Study:
     figures: Callable[[], list[Part]]
 
     def parts(self) -> list[Part]:
-        """Each reason is given once, as a numbered note below the figures."""
+        """Return the table of claims. Each reason for a difference appears once, as a numbered note below it."""
         reasons = list(dict.fromkeys(c.reason for c in self.claims if c.reason and not c.agrees))
         rows = [
             [*c.row(), str(reasons.index(c.reason) + 1) if c.reason in reasons and not c.agrees else ""]

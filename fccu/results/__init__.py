@@ -1,1 +1,1 @@
-"""What a run leaves behind: its trend, events, figures and report."""
+"""The results of a run: its trend, events, performance figures and report."""

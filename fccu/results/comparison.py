@@ -23,7 +23,7 @@ CLOSE_UPS = "Time is on a logarithmic scale, so that a response of minutes and o
 
 
 class ComparedRun(NamedTuple):
-    subject: RunDescription
+    description: RunDescription
     trend: Trend
     summary: Summary
     samples: int
@@ -34,8 +34,8 @@ class ComparedRun(NamedTuple):
         return self.compute_time / self.samples if self.samples else None
 
 
-def brief(names: Sequence[str]) -> list[str]:
-    """Column headings: each name's first word, cut short if long; the whole names where that leaves two alike."""
+def short_headings(names: Sequence[str]) -> list[str]:
+    """Return column headings: each name's first word, shortened if long. If two are alike, return the whole names."""
     firsts = [re.split(r"(?<=[a-z])(?=[A-Z])", name)[0] for name in names]
     short = [word if len(word) <= 8 else f"{word[:5]}." for word in firsts]
     return short if len(set(short)) == len(short) else list(names)
@@ -45,7 +45,7 @@ def brief(names: Sequence[str]) -> list[str]:
 class Comparison:
     scenario: Scenario
     entries: Mapping[str, ComparedRun | None]
-    """By name. A controller that never started has None."""
+    """The run of each controller, by name. It is None if the controller never started."""
 
     @property
     def started(self) -> dict[str, ComparedRun]:
@@ -72,7 +72,10 @@ class Comparison:
         ]
 
     def table(self) -> Table:
-        """A row for each controller. A run that ended early has no figures: its integrals would flatter it."""
+        """Return a row for each controller.
+
+        A run that ended early has no figures, since its integrals would be too low.
+        """
         finished = self.finished
         outputs = [each for entry in finished.values() for each in entry.summary["outputs"].values()]
         stepped = any(output["steps"] for output in outputs)
@@ -91,7 +94,7 @@ class Comparison:
             if not units:
                 continue
             unit, *others = set(units.values())
-            headings = zip(brief(list(units)), units.values(), strict=True)
+            headings = zip(short_headings(list(units)), units.values(), strict=True)
             header += [f"{heading}, {own}" if others else heading for heading, own in headings]
             groups.append((title.partition(",")[0] if others else title.format(unit or "unit"), len(units)))
             for name, row in rows.items():
@@ -124,7 +127,9 @@ class Comparison:
         write_json(folder / SUMMARY_FILE, self.summary())
         links = {name: f"./{quote(name, errors='surrogateescape')}/{REPORT_FILE}" for name in self.started}
         parts = [Part("Results", METHOD, [self.table()], links=links)]
-        runs = {name: (e.subject, e.trend) for name, e in self.started.items() if len(e.trend["Time"]) > 1}
+        runs = {
+            name: (e.description, e.trend) for name, e in self.started.items() if len(e.trend["Time"]) > 1
+        }
         if runs:
             parts.append(Part("Trends", figures=[plot_runs(runs)]))
             if close_ups := plot_close_ups(runs):

@@ -1,4 +1,4 @@
-"""How `identify`, `analyze`, `tune` and `papers` hand over their results: alike, so that one feeds the next."""
+"""The output that `identify`, `analyze`, `tune` and `papers` share: tables, JSON, files and a report."""
 
 import json
 import math
@@ -19,7 +19,7 @@ from fccu_simulator.text import printable
 
 
 def plain(value: Any) -> Any:
-    """Arrays as lists, and a number that is not finite as None: what JSON can hold."""
+    """Convert a value for JSON: arrays become lists, and numbers that are not finite become None."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -43,7 +43,7 @@ class DesignReport:
     parts: Sequence[Part]
     """Their text and tables go to the terminal and the report."""
     plots: Callable[[], Sequence[Part]]
-    """Called only if a report is written."""
+    """Draws the plots. It is called only if a report is written."""
     warnings: Sequence[str] = ()
     files: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """The tables of the TOML files to write, such as plant.toml, by name."""
@@ -51,29 +51,31 @@ class DesignReport:
     """A command to suggest, with {folder} where the folder goes."""
 
 
-def deliver(findings: DesignReport, label: str, out: Path | None, overwrite: bool, as_json: bool) -> None:
-    """Print tables or JSON. The files and the report go to `out`, or to a new folder unless it is JSON."""
-    summary = plain(
-        {"format": formats.DESIGN_SUMMARY.version, **findings.data, "warnings": findings.warnings}
-    )
-    folder = None if as_json and out is None else claim(out, label, overwrite, also=findings.files)
+def output_report(report: DesignReport, label: str, out: Path | None, overwrite: bool, as_json: bool) -> None:
+    """Print tables or JSON, and write the files and the report to `out`.
+
+    Without `out` they go to a new folder, or with JSON they are not written.
+    """
+    summary = plain({"format": formats.DESIGN_SUMMARY.version, **report.data, "warnings": report.warnings})
+    folder = None if as_json and out is None else claim(out, label, overwrite, also=report.files)
     if folder:
         write_json(folder / SUMMARY_FILE, summary)
-        for name, tables in findings.files.items():
+        for name, tables in report.files.items():
             write_toml(folder / name, tables)
-        write_page(
-            folder / REPORT_FILE, findings.title, "", findings.warnings, [*findings.parts, *findings.plots()]
-        )
+        write_page(folder / REPORT_FILE, report.title, "", report.warnings, [*report.parts, *report.plots()])
     if as_json:
         print(json.dumps(summary, indent=2))
     else:
-        for part in findings.parts:
-            print(printable(part.heading), *[printable(part.text)] * bool(part.text), "", sep="\n")
+        for part in report.parts:
+            print(printable(part.heading))
+            if part.text:
+                print(printable(part.text))
+            print()
             for table in part.tables:
                 print_table(table, part.prose)
-    for warning in findings.warnings:
+    for warning in report.warnings:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
     if folder and not as_json:
         print(f"Report: {folder / REPORT_FILE}")
-        if findings.next_step:
-            print(f"Next: {findings.next_step.replace('{folder}', folder.as_posix())}")
+        if report.next_step:
+            print(f"Next: {report.next_step.replace('{folder}', folder.as_posix())}")

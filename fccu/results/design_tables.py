@@ -19,9 +19,9 @@ MARGINS = {
 def number(value: float) -> str:
     if not math.isfinite(value):
         return "no limit" if math.isinf(value) else "-"
-    return (
-        f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}" if abs(value) >= 100 else f"{value + 0:.4g}"
-    )
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.2f}" if abs(value) >= 100 else f"{value + 0:.4g}"
 
 
 def matrix_table(title: str, linear: LinearModel, matrix: Array) -> Table:

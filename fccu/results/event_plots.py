@@ -13,17 +13,17 @@ from fccu.results.summary import RunDescription
 from fccu.results.trend import Trend
 from fccu_simulator.engine.simulation import ROW_PERIOD
 
-MOST_EVENTS = 8
+MAX_EVENTS = 8
 TICKS = [0, *(lead * 10**power for power in range(6) for lead in (1, 3))]  # min
 
 
 def plot_close_ups(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str | None:
-    """A row of panels for each event, until the next one. None if nothing happened."""
-    subject, longest = max(runs.values(), key=lambda run: len(run[1]["Time"]))
-    scenario, end = subject.scenario, float(longest["Time"][-1])
+    """Plot one row of panels for each event, up to the next event. Return None if there is no event to show."""
+    description, longest = max(runs.values(), key=lambda run: len(run[1]["Time"]))
+    scenario, end = description.scenario, float(longest["Time"][-1])
     times = sorted({event.at for event in scenario.file.event if event.at < end})
     spans = [(start, stop) for start, stop in pairwise([*times, end]) if stop - start >= 6 * ROW_PERIOD]
-    shown = spans[:MOST_EVENTS]
+    shown = spans[:MAX_EVENTS]
     if not shown:
         return None
     with rc_context(STYLE):
@@ -40,7 +40,7 @@ def plot_close_ups(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str | No
                 axes.set(
                     title=f"{words(name)}, from {span[0] / 60:,.6g} min",
                     xlim=(0, (span[1] - span[0]) / 60),
-                    ylabel=subject.tags[f"TrueValues.{name}"].unit,
+                    ylabel=description.tags[f"TrueValues.{name}"].unit,
                 )
         for axes in grid[-1]:
             axes.set_xlabel("Time since the event, min")

@@ -15,7 +15,7 @@ from fccu_simulator.errors import FccuError
 SUMMARY_FILE, REPORT_FILE = "summary.json", "report.html"
 DEBRIEF_FILE, RECORDING_FILE, SCORES_FILE = "debrief.html", "recording.json", "scores.csv"
 RESULT_FILES = (TREND_FILE, EVENTS_FILE, SUMMARY_FILE, REPORT_FILE, DEBRIEF_FILE, RECORDING_FILE)
-MOST_EVENTS_SHOWN = 300
+MAX_EVENTS_SHOWN = 300
 METHOD = (
     "Errors are those of the true values, sampled every 10 s. Overshoot, rise time (10 % to 90 %) and settling "
     "time (to 2 % of the step) are the worst over all setpoint steps. ITAE's clock restarts at each step."
@@ -23,7 +23,10 @@ METHOD = (
 
 
 def claim(folder: Path | None, label: str, overwrite: bool, also: Iterable[str] = ()) -> Path:
-    """A folder that is ready for results, and `also` for other files: the one given, or a new one under results/."""
+    """Prepare the given folder for results, or make a new one under results/.
+
+    `also` names further files that count as earlier results.
+    """
     try:
         if folder is None:
             return _new_folder(Path("results"), f"{label}-{datetime.now():%Y%m%d-%H%M%S}")
@@ -58,27 +61,33 @@ def write_json(path: Path, content: Summary) -> None:
     path.write_text(json.dumps(content, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def conclude(folder: Path, subject: RunDescription, outcome: Outcome, cause: str = "") -> Summary:
+def write_summary_and_report(
+    folder: Path, description: RunDescription, outcome: Outcome, cause: str = ""
+) -> Summary:
     """Add the summary and the report to a folder that holds a trend and its events."""
     from fccu.results.html_page import Part, write_page
     from fccu.results.plots import plot_runs
 
-    trend = read_trend(folder, subject.columns)
-    summary = subject.summarise(trend, outcome, cause)
+    trend = read_trend(folder, description.columns)
+    summary = description.summarise(trend, outcome, cause)
     write_json(folder / SUMMARY_FILE, summary)
     events = [[f"{float(time) / 60:,.1f}", *rest] for time, *rest in read_events(folder)]
-    left_out = len(events) - MOST_EVENTS_SHOWN
+    left_out = len(events) - MAX_EVENTS_SHOWN
     parts = [
         Part("Results", METHOD, summary_tables(summary)),
-        Part("Trends", figures=[plot_runs({subject.controller or "plant": (subject, trend)})]),
+        Part("Trends", figures=[plot_runs({description.controller or "plant": (description, trend)})]),
         Part(
             "Events",
             f"{left_out:,} later ones are in {EVENTS_FILE}." if left_out > 0 else "",
-            [Table(["Time, min", "Kind", "Source", "Who", "Message"], events[:MOST_EVENTS_SHOWN])],
+            [Table(["Time, min", "Kind", "Source", "Who", "Message"], events[:MAX_EVENTS_SHOWN])],
             prose=True,
         ),
     ]
     write_page(
-        folder / REPORT_FILE, headline(summary), subject.scenario.file.description, remarks(summary), parts
+        folder / REPORT_FILE,
+        headline(summary),
+        description.scenario.file.description,
+        remarks(summary),
+        parts,
     )
     return summary

@@ -17,13 +17,13 @@ class Part:
     figures: Sequence[str] = ()
     """Each is a data URL."""
     prose: bool = False
-    """The tables hold words, not figures, so they are set flush left."""
+    """True if the tables hold text instead of numbers, so that they are aligned left."""
     links: Mapping[str, str] = field(default_factory=dict)
-    """Where a row's first cell leads, by its text."""
+    """The link for a row's first cell, by the text of that cell."""
 
 
 def render(template: str, **values: object) -> str:
-    """Every value is escaped, so users' text stays text."""
+    """Render a template. Every value is escaped, so users' text cannot become HTML."""
     templates = Environment(loader=PackageLoader("fccu.results"), autoescape=True, undefined=StrictUndefined)
     return templates.get_template(template).render(**values)
 

@@ -1,4 +1,4 @@
-"""How well a measurement followed its setpoint, and how hard an input worked."""
+"""Control performance: how well a measurement followed its setpoint, and whether an input kept its limits."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ SETTLED = 0.02  # of the step's size
 SMALLEST_STEP = 0.05  # in the measurement's unit; a smaller change has no rise or settling time
 
 
-class Change(NamedTuple):
+class SetpointChange(NamedTuple):
     """Rows over which a setpoint moved: one for a step, several for a ramp."""
 
     first: int
@@ -27,10 +27,10 @@ class Response(NamedTuple):
     final_error: float
 
 
-def changes(setpoint: Array) -> list[Change]:
+def changes(setpoint: Array) -> list[SetpointChange]:
     moving = np.r_[False, np.diff(setpoint) != 0, False]
     edges = np.flatnonzero(np.diff(moving)) + 1
-    return [Change(int(first), int(after) - 1) for first, after in edges.reshape(-1, 2)]
+    return [SetpointChange(int(first), int(after) - 1) for first, after in edges.reshape(-1, 2)]
 
 
 def responses(time: Array, value: Array, setpoint: Array, starts: Sequence[int]) -> list[Response]:
@@ -39,7 +39,7 @@ def responses(time: Array, value: Array, setpoint: Array, starts: Sequence[int])
     A setpoint changed at time zero has no row before it, so that step counts from the first value.
     """
     found = []
-    for first, last in [Change(0, 0), *changes(setpoint)]:
+    for first, last in [SetpointChange(0, 0), *changes(setpoint)]:
         size = float(setpoint[last] - (setpoint[first - 1] if first else value[0]))
         if abs(size) < SMALLEST_STEP:
             continue

@@ -14,7 +14,7 @@ class Panel(NamedTuple):
     title: str
     x: ArrayLike
     curves: Mapping[str, ArrayLike]
-    """By label. A label keeps its pen in every panel."""
+    """The curves, by label. A label has the same line style in every panel."""
     bound: ArrayLike | None = None
     """A setpoint or a limit, drawn in grey."""
 
@@ -22,7 +22,7 @@ class Panel(NamedTuple):
 def plot_panels(
     rows: Sequence[Sequence[Panel]], x_label: str, scale: Literal["linear", "log"] = "linear", bound: str = ""
 ) -> str:
-    """As a data URL. `bound` names the grey lines."""
+    """Return the plot as a data URL. `bound` is the legend's label for the grey lines."""
     labels = list(dict.fromkeys(label for row in rows for panel in row for label in panel.curves))
     with rc_context(STYLE | {"text.parse_math": scale == "log"}):  # for the powers of ten
         figure = Figure(figsize=(10, 0.9 + 2.1 * len(rows)), layout="constrained")

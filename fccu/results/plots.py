@@ -32,11 +32,11 @@ STYLE: Any = {
     "lines.linewidth": 1.3,
     "text.parse_math": False,
 }
-MOST_POINTS = 20_000
+MAX_POINTS = 20_000
 
 
 def pen(number: int) -> dict[str, Any]:
-    """How a run is drawn. Dashes let curves that coincide show through each other, and survive a grey print."""
+    """Return a curve's line style. Dashes keep curves distinct where they overlap, and when printed in grey."""
     dashes = DASHES[number % len(DASHES)]
     return {
         "color": COLOURS[number % len(COLOURS)],
@@ -58,26 +58,26 @@ def data_url(figure: Figure) -> str:
 
 
 def thinned(time: Array, values: Array) -> tuple[Array, Array]:
-    """At most `MOST_POINTS` points, keeping the highest and lowest of each stretch."""
-    if len(time) <= MOST_POINTS:
+    """At most `MAX_POINTS` points, keeping the highest and lowest of each stretch."""
+    if len(time) <= MAX_POINTS:
         return time, values
-    starts = np.linspace(0, len(time), MOST_POINTS // 2, endpoint=False).astype(int)
+    starts = np.linspace(0, len(time), MAX_POINTS // 2, endpoint=False).astype(int)
     extremes = np.c_[np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
     return np.repeat(time[starts], 2), extremes.ravel()
 
 
 def plot_runs(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str:
     """The controlled measurements against their setpoints, then the inputs against their limits."""
-    subject, longest = max(runs.values(), key=lambda run: len(run[1]["Time"]))
+    description, longest = max(runs.values(), key=lambda run: len(run[1]["Time"]))
     inputs = dict.fromkeys(name for each, _ in runs.values() for name in each.limits)
     panels = [
-        *(("TrueValues", name) for name in subject.scenario.controlled),
+        *(("TrueValues", name) for name in description.scenario.controlled),
         *(("Inputs", n) for n in inputs),
     ]
     with rc_context(STYLE):
         figure = Figure(figsize=(10, max(2.3, 1.3 + 0.25 * len(runs)) * len(panels)), layout="constrained")
         for axes, (group, name) in zip(figure.subplots(len(panels), sharex=True), panels, strict=True):
-            axes.set(title=words(name), ylabel=subject.tags[f"{group}.{name}"].unit)
+            axes.set(title=words(name), ylabel=description.tags[f"{group}.{name}"].unit)
             if group == "Inputs":
                 _draw_input(axes, name, runs)
             else:
@@ -111,10 +111,10 @@ def _draw_output(
 
 def _draw_input(axes: Axes, name: str, runs: Mapping[str, tuple[RunDescription, Trend]]) -> None:
     limits: set[float] = set()
-    for i, (label, (subject, trend)) in enumerate(runs.items()):
-        if name in subject.limits:
+    for i, (label, (description, trend)) in enumerate(runs.items()):
+        if name in description.limits:
             _draw(axes, trend, f"Inputs.{name}", label=label, drawstyle="steps-post", **pen(i))
-            limits.update(subject.limits[name][:2])
+            limits.update(description.limits[name][:2])
     # A limit far from anything that happened would flatten the curve, so it is only named.
     bottom, top = axes.get_ylim()
     reach = 1.5 * (top - bottom)

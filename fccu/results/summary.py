@@ -23,7 +23,7 @@ Outcome: TypeAlias = Literal[
 
 @dataclass(frozen=True)
 class RunDescription:
-    """What was run."""
+    """The scenario, tags and controller setup of a run."""
 
     scenario: Scenario
     tags: TagTable

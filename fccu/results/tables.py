@@ -16,7 +16,9 @@ class Table(NamedTuple):
 def figure(value: float | None) -> str:
     if value is None:
         return "-"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.1f}" if abs(value) >= 10 else f"{value:.2f}"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if abs(value) >= 10 else f"{value:.2f}"
 
 
 def _minutes(output: Summary, key: str) -> str:
@@ -67,7 +69,7 @@ def headline(summary: Summary) -> str:
 
 
 def remarks(summary: Summary, with_cause: bool = True) -> list[str]:
-    """What a reader must know before believing the figures."""
+    """Return the warnings that affect how far the figures can be trusted."""
     found = []
     if summary["outcome"] != "finished":
         found.append(

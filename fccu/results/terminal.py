@@ -15,7 +15,7 @@ WIDTH = 120  # columns
 
 
 def console(stderr: bool = False) -> Console:
-    """Users' text is never markup. In a file or a pipe, a table is as wide as it needs to be."""
+    """Return a console that never reads text as markup. Output to a file or a pipe gets a wide, fixed line length."""
     wide = None if (sys.stderr if stderr else sys.stdout).isatty() else 160
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, width=wide)
 
@@ -30,7 +30,7 @@ def print_table(table: Table, prose: bool = False) -> None:
 
 
 def print_grouped(table: Table) -> None:
-    """A table with grouped columns, as plain text. Groups that would pass `WIDTH` go on in a table below."""
+    """Print a table with grouped columns. Groups that do not fit in `WIDTH` continue in another table below."""
     columns = iter(zip(table.header, *table.rows, strict=True))
     names = ["", *next(columns)]
     names = [name.ljust(max(map(len, names))) for name in names]
@@ -50,6 +50,7 @@ def print_summary(summary: Summary, report: Path) -> None:
     print(f"\n{headline(summary)}: {summary['duration'] / 60:,.0f} min simulated\n")
     for table in summary_tables(summary):
         print_table(table)
-    for remark in remarks(summary, with_cause=False):  # it follows, as the error
+    # The caller prints the cause as an error.
+    for remark in remarks(summary, with_cause=False):
         print(remark)
     print(f"Report: {report}")

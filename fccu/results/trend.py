@@ -91,6 +91,6 @@ def read_events(folder: Path) -> list[list[str]]:
 
 
 def _by_column(columns: Sequence[str], rows: Array) -> Trend:
-    """Where time went back, after a reset, the later rows take the place of the earlier ones."""
+    """Split the rows into columns. Where a reset set the time back, the later rows replace the earlier ones."""
     earliest_later = np.minimum.accumulate(np.r_[rows[1:, 0], np.inf][::-1])[::-1]
     return dict(zip(columns, rows[rows[:, 0] < earliest_later[: len(rows)]].T, strict=True))

@@ -10,9 +10,10 @@ import threading
 from collections.abc import Mapping
 from typing import Any, Self
 
-GRACE = 5.0  # s to stop in good order
+GRACE = 5.0  # s that a child gets to stop before it is killed
 SUPERVISED = "--supervised"
-MARK = b"\x1efccu "  # sets a report apart from whatever a user's law prints
+# This separates a report from whatever a user's law prints.
+REPORT_PREFIX = b"\x1efccu "
 
 
 def arguments(**options: object) -> list[str]:
@@ -26,18 +27,19 @@ def arguments(**options: object) -> list[str]:
 
 
 def tell_parent(**status: object) -> None:
-    with contextlib.suppress(OSError):  # it has gone, and this process is about to stop
-        os.write(1, MARK + json.dumps(status).encode() + b"\n")
+    # The parent has exited, and this process is about to stop.
+    with contextlib.suppress(OSError):
+        os.write(1, REPORT_PREFIX + json.dumps(status).encode() + b"\n")
 
 
 class Child:
-    """A context manager. The child reports in lines of JSON, and stops when its standard input closes.
+    """A child process, as a context manager. It reports in lines of JSON, and stops when its standard input closes.
 
-    Whatever else it prints is printed here, where it does not tear the progress display.
+    This process prints the child's other output, so that it does not disturb the progress display.
     """
 
     def __init__(self, *command: str, env: Mapping[str, str] = {}) -> None:
-        # In a group of its own, so that Ctrl-C reaches only this process, which stops the others in order.
+        # The child has its own process group, so Ctrl-C reaches only the parent, which stops it in order.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "fccu", command[0], SUPERVISED, *command[1:]],
             stdin=subprocess.PIPE,
@@ -48,7 +50,7 @@ class Child:
         )
         self._reports: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
         self.gone = False
-        """Its reports have all been read, and there will be no more."""
+        """True when the child has closed its output and all its reports have been read."""
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
 
@@ -56,7 +58,7 @@ class Child:
         assert self.process.stdout is not None
         with self.process.stdout as lines:
             for line in lines:
-                printed, _, report = line.partition(MARK)
+                printed, _, report = line.partition(REPORT_PREFIX)
                 if printed:
                     with contextlib.suppress(OSError, ValueError):
                         print(printed.decode(errors="replace").rstrip("\r\n"), flush=True)
@@ -65,7 +67,7 @@ class Child:
         self._reports.put(None)
 
     def report(self, timeout: float = 0.1) -> dict[str, Any]:
-        """Its next report; empty if none comes in time."""
+        """Return the child's next report, or an empty one after the timeout."""
         try:
             report = self._reports.get(timeout=timeout)
         except queue.Empty:

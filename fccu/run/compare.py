@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fccu.results.comparison import ComparedRun
-from fccu.results.folder import RESULT_FILES, claim, conclude
+from fccu.results.folder import RESULT_FILES, claim, write_summary_and_report
 from fccu.results.trend import read_trend
 from fccu.run.in_process import InProcessRun, run_in_process
 from fccu.run.shutdown import Stop
@@ -18,7 +18,7 @@ from fccu_simulator.protocol import MAX_SPEED
 
 
 def distinct_names(paths: Sequence[Path]) -> list[str]:
-    """A name for each file's row and folder: its stem, after its folder's name where another file shares it."""
+    """Return a unique name for each controller file: its stem, prefixed by its folder's name if the stem is shared."""
     ours = set(bundled("controller").values())
     taken, names = set(RESULT_FILES), []
     for path in paths:
@@ -38,17 +38,17 @@ def prepare_all(scenario: Scenario, controllers: Sequence[str]) -> dict[str, InP
     """Check every controller on this plant. One error names all that cannot work."""
     if scenario.duration is None:
         raise FccuError(f"{scenario.name} never ends; give --duration")
-    paths, plays, faults = [], [], []
+    paths, scenario_runs, faults = [], [], []
     for controller in controllers:
         try:
             file = load_controller(controller)
-            plays.append(InProcessRun(scenario, file))
+            scenario_runs.append(InProcessRun(scenario, file))
             paths.append(file.path)
         except FccuError as error:
             faults.append(str(error))
     if faults:
         raise FccuError("\n".join(dict.fromkeys(faults)))
-    return dict(zip(distinct_names(paths), plays, strict=True))
+    return dict(zip(distinct_names(paths), scenario_runs, strict=True))
 
 
 def claim_folders(out: Path | None, label: str, names: Sequence[str], overwrite: bool) -> Path:
@@ -60,18 +60,27 @@ def claim_folders(out: Path | None, label: str, names: Sequence[str], overwrite:
     return folder
 
 
-def play_all(plays: Mapping[str, InProcessRun], folder: Path, stop: Stop) -> dict[str, ComparedRun | None]:
-    """Each run's results are complete before the next starts. One that never started is None."""
-    entries: dict[str, ComparedRun | None] = dict.fromkeys(plays)
-    for number, (name, play) in enumerate(plays.items(), 1):
+def run_all(
+    scenario_runs: Mapping[str, InProcessRun], folder: Path, stop: Stop
+) -> dict[str, ComparedRun | None]:
+    """Run each controller in turn, and write its results before the next starts. A run that never started is None."""
+    entries: dict[str, ComparedRun | None] = dict.fromkeys(scenario_runs)
+    for number, (name, scenario_run) in enumerate(scenario_runs.items(), 1):
         if stop.requested:
-            with contextlib.suppress(OSError):  # it holds other files of the user's
+            # The folder may hold the user's own files.
+            with contextlib.suppress(OSError):
                 (folder / name).rmdir()
             continue
-        print(f"{name} ({number} of {len(plays)})", file=sys.stderr, flush=True)
-        ending = run_in_process(play, folder / name, MAX_SPEED, stop)
-        summary = conclude(folder / name, play.subject, *ending)
-        assert play.loop is not None
-        trend = read_trend(folder / name, play.subject.columns)
-        entries[name] = ComparedRun(play.subject, trend, summary, play.loop.samples, play.loop.compute_time)
+        print(f"{name} ({number} of {len(scenario_runs)})", file=sys.stderr, flush=True)
+        run_outcome = run_in_process(scenario_run, folder / name, MAX_SPEED, stop)
+        summary = write_summary_and_report(folder / name, scenario_run.description, *run_outcome)
+        assert scenario_run.loop is not None
+        trend = read_trend(folder / name, scenario_run.description.columns)
+        entries[name] = ComparedRun(
+            scenario_run.description,
+            trend,
+            summary,
+            scenario_run.loop.samples,
+            scenario_run.loop.compute_time,
+        )
     return entries

@@ -1,4 +1,4 @@
-"""A scenario played in this process, with or without a controller."""
+"""Runs a scenario in this process, with or without a controller."""
 
 from pathlib import Path
 from time import monotonic, sleep
@@ -18,33 +18,33 @@ from fccu_simulator.protocol import MAX_SPEED
 
 
 class InProcessRun:
-    """Making one checks that the controller can work on this plant."""
+    """A simulation with an optional controller. The constructor checks that the controller can work on this plant."""
 
     def __init__(self, scenario: Scenario, controller: ControllerFile | None) -> None:
         self.simulation = Simulation(scenario)
         self.loop = None if controller is None else ClosedLoop(self.simulation, controller)
         self.advance = (self.loop or self.simulation).advance
-        self.subject = RunDescription(
+        self.description = RunDescription(
             scenario, self.simulation.tags, self.loop.controller.setup if self.loop else None
         )
 
-    def to_the_end(self) -> Trend:
+    def run_to_end(self) -> Trend:
         keeper = TrendKeeper(self.simulation)
         self.advance(self.simulation.end)
         return keeper.trend()
 
 
-STRIDE = 200  # steps between looks at the stop flag
+STEPS_PER_CHECK = 200  # steps between checks for a request to stop
 
 
-def run_in_process(play: InProcessRun, folder: Path, speed: float, stop: Stop) -> RunOutcome:
-    simulation, began = play.simulation, monotonic()
+def run_in_process(scenario_run: InProcessRun, folder: Path, speed: float, stop: Stop) -> RunOutcome:
+    simulation, began = scenario_run.simulation, monotonic()
     with TrendWriter(simulation, folder), Progress(simulation.scenario) as progress:
         while not simulation.finished:
             if stop.requested:
                 return RunOutcome("stopped")
             due = (
-                STRIDE
+                STEPS_PER_CHECK
                 if speed >= MAX_SPEED
                 else (monotonic() - began) * speed / simulation.step - simulation.tick
             )
@@ -52,7 +52,7 @@ def run_in_process(play: InProcessRun, folder: Path, speed: float, stop: Stop) -
                 sleep(0.01)
             try:
                 with stop.interruptible():
-                    play.advance(min(int(due), STRIDE))
+                    scenario_run.advance(min(int(due), STEPS_PER_CHECK))
             except KeyboardInterrupt:
                 return RunOutcome("stopped")
             except SolverError as error:

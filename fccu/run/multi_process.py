@@ -1,4 +1,4 @@
-"""Playing a scenario to its end: over OPC UA with two processes, or inside this one."""
+"""Runs a scenario over OPC UA, with the server and the controller in separate processes."""
 
 import sys
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ def run_processes(
     with Child("serve", *serve) as server, ExitStack() as others:
         while not (url := server.report().get("url")):
             if server.gone or stop.requested:
-                return _server_ending(server, stop)
+                return _server_outcome(server, stop)
         print(f"The plant is at {url}; any OPC UA client can watch and write.", file=sys.stderr, flush=True)
         if station:
             others.enter_context(Child("station", f"--url={url}"))
@@ -26,13 +26,13 @@ def run_processes(
         if control is not None:
             controller = others.enter_context(Child("control", f"--url={url}", *control))
         with Progress(scenario) as progress:
-            ending = _watch(server, controller, progress, stop)
+            run_outcome = _watch(server, controller, progress, stop)
         server.stop()
         if controller:
             controller.stop(grace=1.0)
-            if ending.outcome == "controller lost" and (cause := controller.report().get("cause")):
+            if run_outcome.outcome == "controller lost" and (cause := controller.report().get("cause")):
                 return RunOutcome("controller failed", cause)
-        return ending
+        return run_outcome
 
 
 def _watch(server: Child, controller: Child | None, progress: Progress, stop: Stop) -> RunOutcome:
@@ -48,10 +48,10 @@ def _watch(server: Child, controller: Child | None, progress: Progress, stop: St
             return RunOutcome(report["outcome"])
         if controller and (status := controller.process.poll()):
             return RunOutcome("controller lost", f"the controller process died, with exit status {status}")
-    return _server_ending(server, stop)
+    return _server_outcome(server, stop)
 
 
-def _server_ending(server: Child, stop: Stop) -> RunOutcome:
+def _server_outcome(server: Child, stop: Stop) -> RunOutcome:
     if stop.requested:
         return RunOutcome("stopped")
     return RunOutcome("server lost", f"the server process died, with exit status {server.process.wait()}")

@@ -21,7 +21,7 @@ PLAIN_PERIOD = 2.0  # s between lines of progress in a log
 
 
 class Progress:
-    """A live bar with the controlled values; a line now and then where there is no terminal."""
+    """A progress bar with the controlled values. Without a terminal, it prints a line at intervals."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -64,7 +64,7 @@ class Progress:
 
 @contextmanager
 def counting(what: str, done: int, total: int) -> Iterator[Callable[[], None]]:
-    """A bar for a count, or a line now and then where there is no terminal. Yields the way to count one."""
+    """Show a count as a progress bar, or as lines without a terminal. Yield a function that adds one to it."""
     output, next_line = console(stderr=True), 0.0
     columns = (*Bar.get_default_columns(), MofNCompleteColumn())
     with Bar(*columns, console=output, transient=True, disable=not output.is_terminal) as bar:
@@ -81,7 +81,7 @@ def counting(what: str, done: int, total: int) -> Iterator[Callable[[], None]]:
 
 
 def position(simulation: Simulation) -> dict[str, object]:
-    """What a progress display shows."""
+    """Return the time, and each controlled measurement with its setpoint, for a progress display."""
     names = simulation.scenario.controlled
     pairs = [
         [simulation.read(f"{group}.{name}") for group in ("Measurements", "Setpoints")] for name in names

@@ -15,20 +15,20 @@ from fccu_simulator.event_log import LogEntry
 from fccu_simulator.text import printable
 
 REPORT_PERIOD = 0.1  # s
-FAREWELL = 1.0  # s for controllers to learn that the run is over
+SHUTDOWN_NOTICE_TIME = 1.0  # s for controllers to learn that the run is over
 
 log = logging.getLogger(__name__)
 
 
 def log_event(event: LogEntry) -> None:
     level = logging.WARNING if event.kind in ("warning", "refused") else logging.INFO
-    # The event may quote a client's text, which must not pass for a line of its own or steer the terminal.
+    # The event may quote a client's text, so line breaks and terminal control codes must not get through.
     text = printable(f"{event.source}, by {event.who}: {event.message}")
     log.log(level, "at %.10g s: %s %s", event.time, event.kind, text)
 
 
 async def serve(server: PlantServer, out: Path | None, stop: Stop, supervised: bool, stay: bool) -> None:
-    """Serve until stopped. Under a parent, report to it, and stop when the run is over unless told to stay."""
+    """Serve until stopped. A supervised server reports to its parent, and stops with the run unless `stay` is set."""
     simulation = server.simulation
     with TrendWriter(simulation, out) if out else contextlib.nullcontext() as writer:
         if not supervised:
@@ -38,16 +38,17 @@ async def serve(server: PlantServer, out: Path | None, stop: Stop, supervised: b
                 tell_parent(url=server.url)
             else:
                 log.info("serving %s at %s", simulation.scenario.plant.name, server.url)
-            outcome = None
+            outcome: Outcome | None = None
             while outcome is None:
                 await asyncio.sleep(REPORT_PERIOD)
                 if writer:
                     writer.flush()
                 if supervised and not stay:
                     tell_parent(**position(simulation), paused=server.clock.paused)
-                outcome = (
-                    "stopped" if stop.requested else _outcome(server) if supervised and not stay else None
-                )
+                if stop.requested:
+                    outcome = "stopped"
+                elif supervised and not stay:
+                    outcome = _outcome(server)
             if supervised:
                 tell_parent(
                     outcome=outcome, cause=str(server.clock.failure or server.lockstep.last_departure)
@@ -67,6 +68,6 @@ async def dismiss_controllers(server: PlantServer) -> None:
     """Stop the plant, and answer its controllers with BadShutdown."""
     server.clock.held = lambda: True
     server.lockstep.end()
-    for _ in range(int(FAREWELL / 0.01)):
+    for _ in range(int(SHUTDOWN_NOTICE_TIME / 0.01)):
         if server.lockstep.links:
             await asyncio.sleep(0.01)

@@ -1,4 +1,4 @@
-"""Stopping in good order: on Ctrl-C, on SIGTERM, or when the process that started this one goes away."""
+"""Orderly shutdown on Ctrl-C, on SIGTERM, or when the parent process exits."""
 
 import contextlib
 import os
@@ -13,7 +13,7 @@ SIGNALS = [
 
 
 class Stop:
-    """A flag that signals raise, in place of an exception at an arbitrary line."""
+    """A request to stop. Signals set this flag instead of raising an exception at an arbitrary line."""
 
     def __init__(self, supervised: bool = False) -> None:
         """A supervised process also stops when its standard input closes, which works on every system."""
@@ -22,16 +22,16 @@ class Stop:
         self._interruptible = False
         self.on_request: Callable[[], object] = lambda: None
         for number in SIGNALS:
-            if (
-                number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN
-            ):  # nohup
+            # Under nohup, SIGHUP is ignored, and it must stay so.
+            if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, self._on_signal)
         if supervised:
             threading.Thread(target=self._watch_parent, daemon=True).start()
 
     def request(self) -> None:
         self.requested = True
-        with contextlib.suppress(RuntimeError):  # the event loop that it would tell has closed
+        # The callback's event loop may have closed.
+        with contextlib.suppress(RuntimeError):
             self.on_request()
 
     def _on_signal(self, number: int, _frame: FrameType | None) -> None:
@@ -42,7 +42,7 @@ class Stop:
 
     @contextlib.contextmanager
     def interruptible(self) -> Iterator[None]:
-        """Inside, a second signal raises KeyboardInterrupt: the way out of a law that never returns."""
+        """Within this block, a second signal raises KeyboardInterrupt, which stops a law that never returns."""
         self._interruptible = True
         try:
             yield

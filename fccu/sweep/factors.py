@@ -10,7 +10,7 @@ import numpy as np
 
 from fccu_simulator.errors import FccuError
 
-MOST_CASES = 1_000_000
+MAX_CASES = 1_000_000
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*(%?)\s*"
 FORMS = "a list such as 1,2,5, a range such as 1..5 or 90%..110%, or a range in steps such as 1..5:9"
 
@@ -18,7 +18,7 @@ FORMS = "a list such as 1,2,5, a range such as 1..5 or 90%..110%, or a range in 
 class Factor(NamedTuple):
     key: str
     values: list[float]
-    """The values to take; or, if it is continuous, the two ends."""
+    """The values to use, or the two ends of the range if the factor is continuous."""
     continuous: bool
     relative: bool
     """The values are percentages of the one in the file."""
@@ -54,8 +54,8 @@ def cases(factors: Sequence[Factor], samples: int | None, seed: int) -> list[lis
         raise FccuError(
             f"--vary {loose.key}: give --samples N to draw from this range, or end it with :N for N steps"
         )
-    if (count := math.prod(len(factor.values) for factor in factors)) > MOST_CASES:
-        raise FccuError(f"the grid has {count:,} cases, and the limit is {MOST_CASES:,}; use --samples")
+    if (count := math.prod(len(factor.values) for factor in factors)) > MAX_CASES:
+        raise FccuError(f"the grid has {count:,} cases, and the limit is {MAX_CASES:,}; use --samples")
     return [list(values) for values in itertools.product(*(factor.values for factor in factors))]
 
 

@@ -1,4 +1,4 @@
-"""From a sweep's files and factors to the three files' worth of tables that each run needs."""
+"""Builds the scenario, plant and controller tables of each run from a sweep's files and factors."""
 
 import copy
 import os
@@ -25,7 +25,7 @@ def _dump(file: Any, **options: Any) -> Tables:
 
 
 def _plant_tables(scenario: Scenario) -> Tables:
-    """It starts in the state of the unperturbed plant, since a perturbed one may have no steady state at all."""
+    """Return the plant's tables, starting from the nominal state, since a perturbed plant may have no steady state."""
     plant, model = scenario.plant, scenario.plant.model
     outputs = model.outputs(plant.state, plant.model_input)
     settings = {tag.name: outputs[model.output_index(tag.short)] for tag in model.setpoints}
@@ -41,7 +41,7 @@ def _plant_tables(scenario: Scenario) -> Tables:
 
 
 def _controller_tables(file: ControllerFile) -> Tables:
-    """With the files that it names given in full, so that a copy works from any folder."""
+    """Return the controller's tables with absolute paths, so that a copy works from any folder."""
     tables = _dump(file.header, exclude_unset=True)
     home, colon, name = tables["law"].rpartition(":")
     if home.endswith(".py"):
@@ -110,7 +110,7 @@ class Plan:
 
     @cached_property
     def _known(self) -> dict[str, Tables]:
-        """The same, with the defaults filled in: all that can be varied."""
+        """Return `tables` with the defaults filled in, which gives every value that can be varied."""
         file = self.scenario.plant.file
         parameters = resolve_parameters(file.model, file.parameters).model_dump(mode="json")
         instruments = {

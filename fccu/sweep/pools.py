@@ -15,7 +15,7 @@ from fccu.run.shutdown import Stop
 from fccu.sweep import worker
 from fccu_simulator.errors import FccuError
 
-Job: TypeAlias = Callable[[int], dict[str, Any]]
+JobFactory: TypeAlias = Callable[[int], dict[str, Any]]
 Results: TypeAlias = Iterator[tuple[int, dict[str, Any]]]
 CONNECT_TIMEOUT = 10  # s
 
@@ -24,8 +24,8 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _become_worker() -> None:
-    """Ctrl-C is the parent's to handle, and a worker does not outlive it."""
+def _initialise_worker() -> None:
+    """Make the worker ignore Ctrl-C, which the parent handles, and exit when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def leave_with_parent() -> None:
@@ -41,13 +41,18 @@ def _crashed(cause: str) -> dict[str, Any]:
     return {"outcome": "crashed", "cause": cause}
 
 
-def _feed(
-    pool: Executor, waiting: deque[int], running: dict[Future[Any], int], job: Job, width: int, stop: Stop
+def _submit_and_collect(
+    pool: Executor,
+    waiting: deque[int],
+    running: dict[Future[Any], int],
+    make_job: JobFactory,
+    width: int,
+    stop: Stop,
 ) -> Results:
     """Keep `width` runs under way. If the pool breaks, `running` holds those that were lost."""
     while (waiting or running) and not stop.requested:
         while waiting and len(running) < width:
-            future = pool.submit(worker.run, job(waiting[0]))
+            future = pool.submit(worker.run, make_job(waiting[0]))
             running[future] = waiting.popleft()
         for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
             try:
@@ -59,16 +64,20 @@ def _feed(
             yield running.pop(future), result
 
 
-def run_locally(numbers: Iterable[int], job: Job, workers: int, stop: Stop, alone: bool = False) -> Results:
-    """A run that takes its process down is found by running the suspects again, each alone."""
+def run_locally(
+    numbers: Iterable[int], make_job: JobFactory, workers: int, stop: Stop, alone: bool = False
+) -> Results:
+    """Run on local processes. If one crashes, repeat each lost run alone, to find the run that caused the crash."""
     waiting = deque(numbers)
     while waiting and not stop.requested:
         running: dict[Future[Any], int] = {}
         others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _become_worker)
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _initialise_worker)
         try:
             with contextlib.suppress(BrokenExecutor):
-                yield from _feed(pool, waiting, running, job, 1 if alone else workers + 1, stop)
+                yield from _submit_and_collect(
+                    pool, waiting, running, make_job, 1 if alone else workers + 1, stop
+                )
         finally:
             for process in set(multiprocessing.active_children()) - others:
                 process.kill()
@@ -76,11 +85,11 @@ def run_locally(numbers: Iterable[int], job: Job, workers: int, stop: Stop, alon
         if alone and not stop.requested:
             yield from ((number, _crashed("its process died")) for number in running.values())
         elif running:
-            yield from run_locally(running.values(), job, 1, stop, alone=True)
+            yield from run_locally(running.values(), make_job, 1, stop, alone=True)
 
 
-def run_on_cluster(numbers: Iterable[int], job: Job, address: str, stop: Stop) -> Results:
-    """The scheduler gives a dead worker's runs to the others."""
+def run_on_cluster(numbers: Iterable[int], make_job: JobFactory, address: str, stop: Stop) -> Results:
+    """Run on a Dask cluster. If a worker dies, the scheduler gives its runs to the others."""
     try:
         import distributed
     except ImportError:
@@ -97,8 +106,8 @@ def run_on_cluster(numbers: Iterable[int], job: Job, address: str, stop: Stop) -
         ]:
             raise FccuError(f"--scheduler {address}: fccu-sim is not installed on the worker {lacking[0]}")
         threads = max(sum(client.nthreads().values()), 8)
-        for number, result in _feed(
-            client.get_executor(pure=False), deque(numbers), {}, job, 2 * threads, stop
+        for number, result in _submit_and_collect(
+            client.get_executor(pure=False), deque(numbers), {}, make_job, 2 * threads, stop
         ):
             if client.status != "running":
                 raise FccuError(

@@ -21,15 +21,15 @@ from fccu_simulator.files import formats
 
 TABLE_FILE = "runs.csv"
 PERCENTILES = (5, 50, 95, 100)
-WORST, MOST_FAILURES_SHOWN = 3, 10
+WORST, MAX_FAILURES_SHOWN = 3, 10
 Results = Mapping[int, dict[str, Any]]
 
 
 class SweepReport:
-    def __init__(self, plan: Plan, ledger: ResultsStore) -> None:
-        self._plan, self._ledger = plan, ledger
+    def __init__(self, plan: Plan, store: ResultsStore) -> None:
+        self._plan, self._store = plan, store
         self.results: dict[int, dict[str, Any]] = {}
-        for number, result in ledger.results():
+        for number, result in store.results():
             result["errors"] = {
                 name: np.array(errors, dtype=np.float32) for name, errors in result.get("errors", {}).items()
             }
@@ -48,7 +48,8 @@ class SweepReport:
     def _values(self, number: int) -> dict[str, float]:
         case = self._plan.cases[self._plan.run(number)[0] - 1]
         return {
-            f"{f.key}{' (%)' * f.relative}": value for f, value in zip(self._plan.factors, case, strict=True)
+            (f"{f.key} (%)" if f.relative else f.key): value
+            for f, value in zip(self._plan.factors, case, strict=True)
         }
 
     def _row(self, number: int) -> dict[str, Any]:
@@ -113,23 +114,23 @@ class SweepReport:
         )
 
     def _worst(self) -> list[int]:
-        """For each controller, the runs with the largest sum of IAEs, each taken against its own median."""
+        """Return each controller's runs with the largest sum of IAEs, each IAE divided by its median over the runs."""
         found: list[int] = []
         for controller in self._plan.controllers:
             if runs := self._finished(controller):
                 errors = np.array(
                     [[each["iae"] for each in run["outputs"].values()] for run in runs.values()]
                 )
-                badness = (errors / np.maximum(np.median(errors, axis=0), 1e-12)).sum(axis=1)
-                found += [list(runs)[i] for i in np.argsort(-badness, kind="stable")[:WORST]]
+                relative_iae = (errors / np.maximum(np.median(errors, axis=0), 1e-12)).sum(axis=1)
+                found += [list(runs)[i] for i in np.argsort(-relative_iae, kind="stable")[:WORST]]
         return found
 
     def cases(self) -> Table:
-        """The worst and the failed runs. Making this table writes the files that replay each."""
+        """Return a table of the worst and the failed runs, and write the files that repeat each of them."""
         rows = []
-        for number in [*self._worst(), *self.failed[:MOST_FAILURES_SHOWN]]:
+        for number in [*self._worst(), *self.failed[:MAX_FAILURES_SHOWN]]:
             result = self.results[number]
-            self._ledger.write_case(number)
+            self._store.write_case(number)
             errors = " / ".join(figure(each["iae"]) for each in result.get("outputs", {}).values())
             values = ", ".join(
                 f"{key.removeprefix('plant.parameters.')} = {x:.4g}"
@@ -137,7 +138,7 @@ class SweepReport:
             )
             rows.append(
                 [
-                    self._ledger.label(number),
+                    self._store.label(number),
                     f"{result['outcome']}: {result['cause']}" if result["cause"] else f"IAE {errors}",
                     values,
                 ]
@@ -145,7 +146,7 @@ class SweepReport:
         return Table(["Run", "Result", "Values"], rows)
 
     def replay_hint(self, label: str) -> str:
-        folder = self._ledger.folder / "cases" / label
+        folder = self._store.folder / "cases" / label
         scenario, controller = (
             shlex.quote((folder / f"{name}.toml").as_posix()) for name in ("scenario", "controller")
         )
@@ -163,9 +164,8 @@ class SweepReport:
                 )
                 axes.set(title=f"{controllers[i]}: {words(outputs[j]).lower()} less setpoint", ylabel=unit)
                 if runs := list(self._finished(controllers[i]).values()):
-                    time = min(
-                        (run["time"] for run in runs), key=lambda each: each[-1]
-                    )  # durations may be varied too
+                    # The duration may be varied too, so the bands end with the shortest run.
+                    time = min((run["time"] for run in runs), key=lambda each: each[-1])
                     errors = [np.interp(time, run["time"], run["errors"][outputs[j]]) for run in runs]
                     least, low, median, high, most = np.percentile(errors, (0, 5, 50, 95, 100), axis=0)
                     axes.fill_between(
@@ -181,7 +181,7 @@ class SweepReport:
             return data_url(drawing)
 
     def write(self, cases: Table) -> None:
-        plan, folder = self._plan, self._ledger.folder
+        plan, folder = self._plan, self._store.folder
         rows = [self._row(number) for number in self.results]
         names = sorted(dict.fromkeys(name for row in rows for name in row), key=lambda name: name == "Cause")
         with (folder / TABLE_FILE).open("w", encoding="utf-8", newline="") as file:
@@ -203,9 +203,9 @@ class SweepReport:
                 "controllers": found,
             },
         )
-        remarks = [f"Only {len(self.results):,} of {len(plan):,} runs are done."] * (
-            len(self.results) < len(plan)
-        )
+        remarks = []
+        if len(self.results) < len(plan):
+            remarks.append(f"Only {len(self.results):,} of {len(plan):,} runs are done.")
         parts = [
             Part(
                 "Results",

@@ -1,4 +1,4 @@
-"""A sweep's folder: what was asked, and each run's result as it comes, so that the sweep can resume."""
+"""A sweep's folder. It holds a checksum of the plan and each finished run's result, so the sweep can resume."""
 
 import json
 import shutil
@@ -19,13 +19,13 @@ from fccu_simulator.files.schema import within
 PLAN_FILE, RESULTS_FILE, TRENDS, CASES = "sweep.json", "runs.jsonl", "trends", "cases"
 
 
-def _mark(plan: Plan, keep_trends: bool) -> int:
-    """The same for a sweep that only draws more samples."""
+def _plan_checksum(plan: Plan, keep_trends: bool) -> int:
+    """Return the plan's checksum. It omits the number of samples, so a sweep can resume with more of them."""
     grid = plan.cases if plan.noise_seed is None else plan.noise_seed
     return zlib.crc32(json.dumps([plan.tables, plan.factors, grid, keep_trends]).encode())
 
 
-def _stored_mark(path: Path) -> object:
+def _stored_checksum(path: Path) -> object:
     """The checksum of the sweep that a folder holds, or None if its file is damaged."""
     try:
         header = json.loads(path.read_bytes())
@@ -37,10 +37,13 @@ def _stored_mark(path: Path) -> object:
 
 class ResultsStore:
     def __init__(self, plan: Plan, out: Path | None, overwrite: bool, keep_trends: bool) -> None:
-        self._plan, header = plan, {"format": formats.SWEEP.version, "mark": _mark(plan, keep_trends)}
+        self._plan, header = (
+            plan,
+            {"format": formats.SWEEP.version, "mark": _plan_checksum(plan, keep_trends)},
+        )
         begun = out is not None and (out / PLAN_FILE).is_file()
         if out and begun and not overwrite:
-            if _stored_mark(out / PLAN_FILE) != header["mark"]:
+            if _stored_checksum(out / PLAN_FILE) != header["mark"]:
                 raise FccuError(
                     f"--out {out}: it holds another sweep; choose another folder, or add --overwrite"
                 )
@@ -54,7 +57,10 @@ class ResultsStore:
         write_atomically(self.folder / PLAN_FILE, json.dumps(header).encode())
 
     def results(self) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Those so far. A line that a kill cut short is passed over, and its run is done again."""
+        """Yield the stored results.
+
+        An incomplete line, left by a killed process, is skipped, so its run is repeated.
+        """
         path = self.folder / RESULTS_FILE
         with path.open("a+b") as lines:
             lines.seek(0)
@@ -81,7 +87,7 @@ class ResultsStore:
             raise FccuError(f"cannot keep results in {self.folder}: {error.strerror}") from None
 
     def write_case(self, number: int) -> Path:
-        """The files from which `fccu simulate` makes that run again."""
+        """Write the files with which `fccu simulate` repeats that run."""
         folder, files = self.folder / CASES / self.label(number), self._plan.files(number)
         folder.mkdir(parents=True, exist_ok=True)
         files["scenario"]["plant"] = "plant.toml"

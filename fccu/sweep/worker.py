@@ -1,4 +1,4 @@
-"""One run of a sweep, in whichever process or machine it lands on. A job and its result are plain data."""
+"""One run of a sweep, in a worker process or on a cluster. A job and its result are plain data."""
 
 import gzip
 import threading
@@ -19,9 +19,8 @@ from fccu_simulator.errors import FccuError, SolverError
 from fccu_simulator.files.schema import parse, within
 
 BAND_POINTS = 400
-_ONE_AT_A_TIME = (
-    threading.Lock()
-)  # a Dask worker has threads, which CasADi does not bear and Python gains nothing by
+# A Dask worker has several threads, but CasADi is not thread-safe and Python would gain no speed.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def band_rows(duration: float) -> range:
@@ -48,20 +47,20 @@ def run(job: dict[str, Any]) -> dict[str, Any]:
 
 def _run(job: dict[str, Any]) -> dict[str, Any]:
     try:
-        play = prepare(job)
+        scenario_run = prepare(job)
     except FccuError as error:
         return {"outcome": "refused", "cause": str(error)}
-    keeper, cause = TrendKeeper(play.simulation), ""
+    keeper, cause = TrendKeeper(scenario_run.simulation), ""
     outcome: Outcome = "finished"
     try:
-        play.advance(play.simulation.end)
+        scenario_run.advance(scenario_run.simulation.end)
     except (SolverError, LawError) as error:
         outcome, cause = (
             "solver failed" if isinstance(error, SolverError) else "controller failed",
             str(error),
         )
-    trend, scenario = keeper.trend(), play.subject.scenario
-    summary = play.subject.summarise(trend, outcome)
+    trend, scenario = keeper.trend(), scenario_run.description.scenario
+    summary = scenario_run.description.summarise(trend, outcome)
     for output in summary["outputs"].values():
         del output["steps"]
     result = {key: summary[key] for key in ("outcome", "model_valid", "outputs", "inputs")} | {"cause": cause}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fccu.analyze.pairing import for_each_output
-from fccu.tune.request import Job, Tuned, rounded
+from fccu.tune.request import TuningProblem, TuningResult, rounded
 from fccu.tune.stability_check import is_robust
 from fccu_controllers.design.tuning import pi_rules
 from fccu_controllers.design.tuning.detuning import best_factor, ise
@@ -18,19 +18,19 @@ from fccu_simulator.files import formats
 from fccu_simulator.files.loading import bundled, locate, read_toml
 from fccu_simulator.files.schema import within
 
-BOLD = 10.0
-"""Kc K from which a rule's gain earns a warning."""
+HIGH_LOOP_GAIN = 10.0
+"""A loop gain (Kc times K) above this value gives a warning."""
 MODEL_FILE = "model.toml"
 
 
-def by_rule(job: Job) -> Tuned:
-    return _finished(job, job.choices.method, {"law": "pi"}, job.channels)
+def by_rule(tuning: TuningProblem) -> TuningResult:
+    return _tune_loops(tuning, tuning.options.method, {"law": "pi"}, tuning.channels)
 
 
-def detuned(job: Job) -> Tuned:
-    rule = job.choices.rule or "imc"
-    loops, plant = _loops(job, rule, job.channels), job.sampled(200)
-    factor = job.choices.factor or best_factor(plant, loops)
+def detuned(tuning: TuningProblem) -> TuningResult:
+    rule = tuning.options.rule or "imc"
+    loops, plant = _loops(tuning, rule, tuning.channels), tuning.sampled(200)
+    factor = tuning.options.factor or best_factor(plant, loops)
     slower = [each.detuned(factor) for each in loops]
     before, after = ise(plant, loops), ise(plant, slower)
     text = (
@@ -41,84 +41,97 @@ def detuned(job: Job) -> Tuned:
             else "without detuning the loops are unstable."
         )
     )
-    return Tuned(_settings(job, {"law": "pi"}, slower), text, {"rule": rule, "factor": factor, "ise": after})
+    return TuningResult(
+        _settings(tuning, {"law": "pi"}, slower), text, {"rule": rule, "factor": factor, "ise": after}
+    )
 
 
-def decoupled(job: Job) -> Tuned:
-    form, seen, files = job.choices.method, job.channels, {}
-    head: dict[str, Any] = {"law": "decoupler", "form": form}
+def decoupled(tuning: TuningProblem) -> TuningResult:
+    form, apparent_channels, files = tuning.options.method, tuning.channels, {}
+    law_settings: dict[str, Any] = {"law": "decoupler", "form": form}
     if form == "inverted":
-        if job.plant.model.delays:
+        if tuning.plant.model.delays:
             raise FccuError(
                 "the plant has dead times, which the inverted decoupler cannot take; try static or normalised"
             )
-        head["model"] = job.source if job.source in bundled("plant") else MODEL_FILE
-        if head["model"] == MODEL_FILE:
-            files[MODEL_FILE] = read_toml(locate("plant", job.source), formats.PLANT)
+        law_settings["model"] = tuning.source if tuning.source in bundled("plant") else MODEL_FILE
+        if law_settings["model"] == MODEL_FILE:
+            files[MODEL_FILE] = read_toml(locate("plant", tuning.source), formats.PLANT)
     else:
-        keys = seen._fields if form == "normalised" else ("gain",)
-        head["channel"] = [
-            {"input": name, "output": output, **{key: float(getattr(seen, key)[i, j]) for key in keys}}
-            for i, output in enumerate(job.linear.outputs)
-            for j, name in enumerate(job.linear.inputs)
+        keys = apparent_channels._fields if form == "normalised" else ("gain",)
+        law_settings["channel"] = [
+            {
+                "input": name,
+                "output": output,
+                **{key: float(getattr(apparent_channels, key)[i, j]) for key in keys},
+            }
+            for i, output in enumerate(tuning.linear.outputs)
+            for j, name in enumerate(tuning.linear.inputs)
         ]
     if form == "normalised":
-        design = normalised_decoupler(seen)
-        seen = Channels(seen.gain, np.diag(design.lag), np.diag(design.dead_time))
-    tuned = _finished(job, job.choices.rule or "cautious", head, seen)
+        design = normalised_decoupler(apparent_channels)
+        apparent_channels = Channels(apparent_channels.gain, np.diag(design.lag), np.diag(design.dead_time))
+    tuned = _tune_loops(tuning, tuning.options.rule or "cautious", law_settings, apparent_channels)
     return tuned._replace(text=f"The {form} decoupler. {tuned.text}", files=files)
 
 
-def _finished(job: Job, rule: str, head: Mapping[str, Any], seen: Channels) -> Tuned:
-    """The cautious rule alone minds the other loops: it is detuned until the whole is robust."""
-    loops = _loops(job, rule, seen)
+def _tune_loops(
+    tuning: TuningProblem, rule: str, law_settings: Mapping[str, Any], apparent_channels: Channels
+) -> TuningResult:
+    """Tune each loop by the rule. Only the cautious rule allows for interaction: it is detuned until it is robust."""
+    loops = _loops(tuning, rule, apparent_channels)
     if rule != "cautious":
-        return Tuned(_settings(job, head, loops), f"The {rule} rule, for each loop alone.", {"rule": rule})
+        return TuningResult(
+            _settings(tuning, law_settings, loops), f"The {rule} rule, for each loop alone.", {"rule": rule}
+        )
     for factor in (1.25 ** np.arange(21)).tolist():
-        settings = _settings(job, head, [each.detuned(factor) for each in loops])
-        if is_robust(job, settings):
+        settings = _settings(tuning, law_settings, [each.detuned(factor) for each in loops])
+        if is_robust(tuning, settings):
             text = "The cautious rule" + (
                 f", detuned by {factor:.3g} for the other loops." if factor > 1 else "."
             )
-            return Tuned(settings, text, {"rule": rule, "factor": factor})
+            return TuningResult(settings, text, {"rule": rule, "factor": factor})
     raise FccuError(
         f"no detuning of the cautious rule, up to a factor of {factor:.0f}, is stable with a safe margin; "
         "try another pairing, or fewer outputs"
     )
 
 
-def _loops(job: Job, rule: str, seen: Channels) -> list[PI]:
-    given = job.choices.closed_loop_time
+def _loops(tuning: TuningProblem, rule: str, apparent_channels: Channels) -> list[PI]:
+    given = tuning.options.closed_loop_time
     if given and rule != "imc":
         raise FccuError("--closed-loop-time is for the imc rule; add --rule imc")
-    wishes = for_each_output("--closed-loop-time", given, job.linear.outputs).tolist() if given else None
+    closed_loop_times = (
+        for_each_output("--closed-loop-time", given, tuning.linear.outputs).tolist() if given else None
+    )
     loops = []
-    for i, output in enumerate(job.linear.outputs):
-        gain, lag, dead_time = (float(each[i, i]) for each in seen)
-        wish = wishes[i] if wishes else None
+    for i, output in enumerate(tuning.linear.outputs):
+        gain, lag, dead_time = (float(each[i, i]) for each in apparent_channels)
+        closed_loop_time = closed_loop_times[i] if closed_loop_times else None
         with within(output):
             if rule == "cautious":
-                loop = pi_rules.cautious(gain, lag, dead_time + job.period)
+                loop = pi_rules.cautious(gain, lag, dead_time + tuning.period)
             elif rule == "ppm":
                 loop = pi_rules.ppm(gain, lag, dead_time)
             else:
-                if not wish and dead_time < job.period:
-                    wish = max(lag, 2 * job.period)
-                    job.warnings.append(
+                if not closed_loop_time and dead_time < tuning.period:
+                    closed_loop_time = max(lag, 2 * tuning.period)
+                    tuning.warnings.append(
                         f"{output} has less dead time than one sample, so the IMC rule sets no bound on its gain. "
-                        f"Its closed-loop time is taken as {wish:.4g} s; choose another with --closed-loop-time."
+                        f"Its closed-loop time is taken as {closed_loop_time:.4g} s; "
+                        "choose another with --closed-loop-time."
                     )
-                loop = pi_rules.imc(gain, lag, dead_time, wish)
-        if loop.gain * gain > BOLD:
-            job.warnings.append(
+                loop = pi_rules.imc(gain, lag, dead_time, closed_loop_time)
+        if loop.gain * gain > HIGH_LOOP_GAIN:
+            tuning.warnings.append(
                 f"{output} has a loop gain of {loop.gain * gain:.3g}, which rests on the fitted dead time, "
-                f"{dead_time:.3g} s, and passes much noise to {job.linear.inputs[i]}."
+                f"{dead_time:.3g} s, and passes much noise to {tuning.linear.inputs[i]}."
             )
         loops.append(loop)
     return loops
 
 
-def _settings(job: Job, head: Mapping[str, Any], loops: Sequence[PI]) -> dict[str, Any]:
+def _settings(tuning: TuningProblem, law_settings: Mapping[str, Any], loops: Sequence[PI]) -> dict[str, Any]:
     tables = [
         {
             "output": output,
@@ -126,6 +139,6 @@ def _settings(job: Job, head: Mapping[str, Any], loops: Sequence[PI]) -> dict[st
             "gain": rounded(loop.gain),
             "integral_time": rounded(loop.integral_time),
         }
-        for output, name, loop in zip(job.linear.outputs, job.linear.inputs, loops, strict=True)
+        for output, name, loop in zip(tuning.linear.outputs, tuning.linear.inputs, loops, strict=True)
     ]
-    return {**head, "loop": tables}
+    return {**law_settings, "loop": tables}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fccu.analyze.pairing import for_each_output
-from fccu.tune.request import Job, Tuned, rounded
+from fccu.tune.request import TuningProblem, TuningResult, rounded
 from fccu_controllers.design.analysis.performance_weights import Specification, specify, usual_settling_time
 from fccu_controllers.design.tuning import decentralized_search
 from fccu_controllers.design.tuning.genetic_algorithm import Best
@@ -16,12 +16,12 @@ from fccu_controllers.design.tuning.precompensator import most_diagonal
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 
-MOST_LOOPS = 6
-"""For mimo-pi, whose work doubles with each loop."""
+MAX_LOOPS = 6
+"""The most loops that mimo-pi accepts, since its work doubles with each loop."""
 
 
-class Status:
-    """One line on a terminal, rewritten as the search goes; a line each second in a log."""
+class SearchProgress:
+    """Shows a search's progress: as one rewritten line on a terminal, or as a line each second in a log."""
 
     def __init__(self) -> None:
         self._next = 0.0
@@ -42,79 +42,84 @@ class Status:
             print(" " * 70, end="\r", file=sys.stderr)
 
 
-def shaped(job: Job) -> Tuned:
-    choices, plant = job.choices, job.sampled(30)
-    before, after = decentralized_search.shaping(len(job.linear.inputs), choices.beta)
+def shaped(tuning: TuningProblem) -> TuningResult:
+    options, plant = tuning.options, tuning.sampled(30)
+    before, after = decentralized_search.shaping(len(tuning.linear.inputs), options.beta)
     response = after @ plant.response @ before
-    wanted = _specification(job)
-    largest = for_each_output("--max-gain", choices.max_gain, job.linear.outputs) / np.abs(
+    specification = _specification(tuning)
+    largest = for_each_output("--max-gain", options.max_gain, tuning.linear.outputs) / np.abs(
         np.diag(response[0])
     )
-    bounds = np.c_[largest, 10 * wanted.bandwidth * largest]
+    bounds = np.c_[largest, 10 * specification.bandwidth * largest]
     problem = decentralized_search.Problem(
-        response, plant.integrator, wanted.performance(plant.frequencies), bounds
+        response, plant.integrator, specification.performance(plant.frequencies), bounds
     )
-    status = Status()
-    found = decentralized_search.DESIGNS[choices.method](problem, choices.seed, status.genetic)
-    status.clear()
-    _warn_of_a_miss(job, found.cost)
+    progress = SearchProgress()
+    found = decentralized_search.DESIGNS[options.method](problem, options.seed, progress.genetic)
+    progress.clear()
+    _warn_if_specification_missed(tuning, found.cost)
     text = (
         f"The genetic algorithm took {found.generations} generations. On the shaped plant |Wp S| peaks at "
         f"{found.cost:.4g}, and the loops use {100 * found.bound_used:.1f} % of the bound that μ(E) sets."
     )
     facts = {
-        "specification": wanted._asdict(),
+        "specification": specification._asdict(),
         "cost": found.cost,
         "bound_used": found.bound_used,
         "generations": found.generations,
     }
     matrices = before @ found.front, np.diag(found.proportional) @ after, np.diag(found.integral) @ after
-    return Tuned(_settings(job, *matrices), text, facts)
+    return TuningResult(_settings(tuning, *matrices), text, facts)
 
 
-def multivariable(job: Job) -> Tuned:
-    if len(job.linear.inputs) > MOST_LOOPS:
-        raise FccuError(
-            f"mimo-pi tries every set of inputs in manual, so it takes {MOST_LOOPS} loops at most"
-        )
-    plant, frequency = job.sampled(15), 1 / job.slowest
-    front = most_diagonal(job.linear.response([frequency])[0])
-    wanted, status = _specification(job), Status()
-    weight, uncertainty = wanted.performance(plant.frequencies), wanted.uncertainty(plant.frequencies)
+def multivariable(tuning: TuningProblem) -> TuningResult:
+    if len(tuning.linear.inputs) > MAX_LOOPS:
+        raise FccuError(f"mimo-pi tries every set of inputs in manual, so it takes {MAX_LOOPS} loops at most")
+    plant, frequency = tuning.sampled(15), 1 / tuning.slowest
+    front = most_diagonal(tuning.linear.response([frequency])[0])
+    specification, progress = _specification(tuning), SearchProgress()
+    weight, uncertainty = (
+        specification.performance(plant.frequencies),
+        specification.uncertainty(plant.frequencies),
+    )
     found = pi_matrix(
         plant,
         front,
         weight,
         uncertainty,
-        job.choices.seed,
-        lambda n, cost: status.show(n, f"|Wp S| peaks at {cost:.4f}"),
+        tuning.options.seed,
+        lambda n, cost: progress.show(n, f"|Wp S| peaks at {cost:.4f}"),
     )
-    status.clear()
-    _warn_of_a_miss(job, found.cost)
+    progress.clear()
+    _warn_if_specification_missed(tuning, found.cost)
     text = (
         f"The precompensator makes the plant most nearly diagonal at {frequency:.3g} rad/s. With the PI matrix, "
         f"|Wp S| peaks at {found.cost:.4g}."
     )
-    facts = {"specification": wanted._asdict(), "cost": found.cost, "precompensator_frequency": frequency}
-    return Tuned(_settings(job, front, found.proportional, found.integral), text, facts)
+    facts = {
+        "specification": specification._asdict(),
+        "cost": found.cost,
+        "precompensator_frequency": frequency,
+    }
+    return TuningResult(_settings(tuning, front, found.proportional, found.integral), text, facts)
 
 
-def _specification(job: Job) -> Specification:
-    times = job.choices.settling_time or [usual_settling_time(job.channels, job.period)]
-    return specify(for_each_output("--settling-time", times, job.linear.outputs), job.choices.overshoot)
+def _specification(tuning: TuningProblem) -> Specification:
+    times = tuning.options.settling_time or [usual_settling_time(tuning.channels, tuning.period)]
+    return specify(for_each_output("--settling-time", times, tuning.linear.outputs), tuning.options.overshoot)
 
 
-def _warn_of_a_miss(job: Job, cost: float) -> None:
+def _warn_if_specification_missed(tuning: TuningProblem, cost: float) -> None:
     if cost > 1:
-        job.warnings.append(
+        tuning.warnings.append(
             f"|Wp S| peaks at {cost:.3g}, above 1, so the settling time and overshoot asked for are not assured."
         )
 
 
-def _settings(job: Job, front: Array, proportional: Array, integral: Array) -> dict[str, Any]:
+def _settings(tuning: TuningProblem, front: Array, proportional: Array, integral: Array) -> dict[str, Any]:
     design = {
-        "outputs": list(job.linear.outputs),
-        "inputs": list(job.linear.inputs),
+        "outputs": list(tuning.linear.outputs),
+        "inputs": list(tuning.linear.inputs),
         "precompensator": rounded(front),
         "proportional": rounded(proportional),
         "integral": rounded(integral),

@@ -7,11 +7,11 @@ from typing import Any
 from fccu.results.design_tables import MARGINS, number
 from fccu.results.html_page import Part
 from fccu.results.tables import Table
-from fccu.tune.request import Job, Tuned
-from fccu.tune.step_responses import BAND, Steps
+from fccu.tune.request import TuningProblem, TuningResult
+from fccu.tune.step_responses import BAND, StepResponses
 
 
-def _gains(job: Job, settings: Mapping[str, Any]) -> list[Table]:
+def _gains(tuning: TuningProblem, settings: Mapping[str, Any]) -> list[Table]:
     if "loop" in settings:
         rows = [
             [each["output"], each["input"], number(each["gain"]), number(each["integral_time"])]
@@ -19,7 +19,7 @@ def _gains(job: Job, settings: Mapping[str, Any]) -> list[Table]:
         ]
         return [Table(["Output", "Input", "Gain", "Integral time, s"], rows)]
     (design,) = settings["design"]
-    loops = [f"Loop {i}" for i in range(1, len(job.linear.outputs) + 1)]
+    loops = [f"Loop {i}" for i in range(1, len(tuning.linear.outputs) + 1)]
     return [
         Table(
             [title, *columns],
@@ -33,7 +33,9 @@ def _gains(job: Job, settings: Mapping[str, Any]) -> list[Table]:
     ]
 
 
-def parts(job: Job, tuned: Tuned, loops: Sequence[Mapping[str, Any]], duration: float) -> list[Part]:
+def parts(
+    tuning: TuningProblem, tuned: TuningResult, loops: Sequence[Mapping[str, Any]], duration: float
+) -> list[Part]:
     def table(by: str, labels: Mapping[str, str], none: str = "-") -> list[Table]:
         rows = [
             [label, *(none if each[key] is None else number(each[key]) for each in loops)]
@@ -41,7 +43,7 @@ def parts(job: Job, tuned: Tuned, loops: Sequence[Mapping[str, Any]], duration: 
         ]
         return [Table([by.capitalize(), *(each[by] for each in loops)], rows)]
 
-    limits = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in job.limits.items())
+    limits = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in tuning.limits.items())
     figures = {
         "overshoot": "Overshoot, %",
         "settling_time": f"Settling time to {100 * BAND:g} %, s",
@@ -50,8 +52,8 @@ def parts(job: Job, tuned: Tuned, loops: Sequence[Mapping[str, Any]], duration: 
     return [
         Part(
             "Gains",
-            f"{tuned.text} It samples every {job.period:g} s, with limits {limits}.",
-            _gains(job, tuned.settings),
+            f"{tuned.text} It samples every {tuning.period:g} s, with limits {limits}.",
+            _gains(tuning, tuned.settings),
         ),
         Part(
             "Margins",
@@ -66,16 +68,16 @@ def parts(job: Job, tuned: Tuned, loops: Sequence[Mapping[str, Any]], duration: 
     ]
 
 
-def plots(job: Job, steps: Steps) -> list[Part]:
+def plots(tuning: TuningProblem, steps: StepResponses) -> list[Part]:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
     from fccu.results.plots import SETPOINT, STYLE, data_url, pen, words
 
-    outputs, inputs = job.linear.outputs, job.linear.inputs
+    outputs, inputs = tuning.linear.outputs, tuning.linear.inputs
     size = len(outputs)
     settled = [steps.figures(i)["settling_time"] or math.inf for i in range(size)]
-    shown = steps.time <= 1.5 * max(*settled, 20 * job.period)
+    shown = steps.time <= 1.5 * max(*settled, 20 * tuning.period)
     unit, seconds = ("min", 60) if steps.time[shown][-1] > 1200 else ("s", 1)
     time = steps.time[shown] / seconds
     with rc_context(STYLE):
@@ -87,7 +89,7 @@ def plots(job: Job, steps: Steps) -> list[Part]:
             for j, axes in enumerate(below):
                 top.plot(time, steps.outputs[shown, j, i], label=words(outputs[j]), **pen(j))
                 axes.plot(time, steps.inputs[shown, j, i], drawstyle="steps-post", color="#444444")
-                axes.set(title=words(inputs[j]), ylabel=job.plant.tags[f"Inputs.{inputs[j]}"].unit)
+                axes.set(title=words(inputs[j]), ylabel=tuning.plant.tags[f"Inputs.{inputs[j]}"].unit)
             below[-1].set_xlabel(f"Time, {unit}")
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=min(size, 4))
         return [

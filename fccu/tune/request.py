@@ -22,7 +22,7 @@ from fccu_simulator.numerics.linear_model import LinearModel
 
 
 @dataclass(frozen=True)
-class Choices:
+class TuningOptions:
     """The command's options. Times are in seconds."""
 
     method: str = "cautious"
@@ -42,10 +42,10 @@ class Choices:
 
 
 @dataclass(frozen=True)
-class Job:
+class TuningProblem:
     source: str
     plant: LoadedPlant
-    choices: Choices
+    options: TuningOptions
     linear: LinearModel
     """Output i is paired with input i."""
     channels: Channels
@@ -62,55 +62,57 @@ class Job:
         return sampled_plant(self.linear, self.period, 1e-4 / self.slowest, per_decade)
 
     def tables(self, settings: Mapping[str, Any]) -> dict[str, Any]:
-        """The whole controller file, around a law's settings."""
+        """Return the tables of the whole controller file, including the law's settings."""
         return {
-            "description": f"The {self.choices.method} design of fccu tune, for {self.plant.name}",
+            "description": f"The {self.options.method} design of fccu tune, for {self.plant.name}",
             "period": self.period,
             "inputs": {name: {"limits": list(span)} for name, span in self.limits.items()},
             **settings,
         }
 
     def controller(self, settings: Mapping[str, Any]) -> ControllerFile:
-        """As if it were written already, with its model where that is now."""
+        """Return the controller file in memory, before it is written. Its `model` key points to the source plant."""
         model = {"model": str(Path(self.source).resolve()) if Path(self.source).is_file() else self.source}
         tables = self.tables(settings) | (model if "model" in settings else {})
         return ControllerFile(Path("controller.toml"), parse(Header, tables))
 
 
-class Tuned(NamedTuple):
+class TuningResult(NamedTuple):
     settings: Mapping[str, Any]
     """The controller file's `law`, and that law's keys."""
     text: str
     facts: Mapping[str, Any]
-    """What the text says, for --json."""
+    """The figures in `text`, for --json."""
     files: Mapping[str, Mapping[str, Any]] = {}
 
 
 def rounded(values: Any) -> Any:
-    """To six digits, so that a person can read the file. The checks see the rounded design."""
+    """Round to six digits, so that a person can read the file. The checks use the rounded design."""
     return [rounded(each) for each in values] if np.ndim(values) else float(f"{values:.6g}")
 
 
-def prepare(source: str, choices: Choices) -> Job:
+def prepare(source: str, options: TuningOptions) -> TuningProblem:
     plant = load_plant(source)
-    linear = square_model(plant, choices.outputs, choices.inputs, list(choices.pair.values()))
+    linear = square_model(plant, options.outputs, options.inputs, list(options.pair.values()))
     check_names("--outputs", "measurement with a setpoint", linear.outputs, plant.tags.group("Setpoints"))
     refuse_singular(linear)
     warnings: list[str] = []
-    linear = plant.linear(paired_inputs(linear, choices.pair, warnings), linear.outputs)
-    limits = _limits(plant, linear.inputs, choices.limits)
+    linear = plant.linear(paired_inputs(linear, options.pair, warnings), linear.outputs)
+    limits = _limits(plant, linear.inputs, options.limits)
     channels = fit_channels(linear)
-    period = choices.period or suitable_period(channels, plant.step)
-    if choices.method == "normalised" and not choices.period:  # its dead times must fit in the law's memory
+    period = options.period or suitable_period(channels, plant.step)
+    if options.method == "normalised" and not options.period:  # its dead times must fit in the law's memory
         delay = normalised_decoupler(with_lags(channels, period)).delay.max()
         period *= max(math.ceil(delay / MAX_DELAY / period), 1)
     if abs(period / plant.step - max(round(period / plant.step), 1)) > 1e-6:
         raise FccuError(f"--period: {period:g} s is not a whole number of the plant's {plant.step:g} s steps")
-    return Job(source, plant, choices, linear, with_lags(channels, period), period, limits, warnings)
+    return TuningProblem(
+        source, plant, options, linear, with_lags(channels, period), period, limits, warnings
+    )
 
 
 def with_lags(channels: Channels, period: float) -> Channels:
-    """A channel with no lag has no residence time to compare or to tune by, so it gets a very short one."""
+    """Give each channel at least a very short lag, since the tuning methods need a positive residence time."""
     return channels._replace(time_constant=np.maximum(channels.time_constant, period / 10))
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fccu.tune.request import Job
+from fccu.tune.request import TuningProblem
 from fccu_controllers.design.analysis.closed_loop import (
     LinearClosedLoop,
     close_loop,
@@ -14,17 +14,17 @@ from fccu_controllers.design.analysis.margins import margins, one_at_a_time
 from fccu_simulator.errors import FccuError
 
 SAFE_PEAK = 2.0
-"""The highest peak of a loop's sensitivity that the cautious rule accepts, and that earns no warning."""
+"""The highest sensitivity peak that the cautious rule accepts. A higher peak gives a warning."""
 
 
-def _closed(job: Job, settings: Mapping[str, Any]) -> LinearClosedLoop:
-    file = job.controller(settings)
+def _closed(tuning: TuningProblem, settings: Mapping[str, Any]) -> LinearClosedLoop:
+    file = tuning.controller(settings)
     try:
-        return close_loop(job.linear, linear_law(file, job.linear.outputs))
+        return close_loop(tuning.linear, linear_law(file, tuning.linear.outputs))
     except FccuError as error:
         cause = str(error).removeprefix(f"{file.path}: ")
         raise FccuError(
-            f"the {job.choices.method} design could not run, so it is not written: {cause}"
+            f"the {tuning.options.method} design could not run, so it is not written: {cause}"
         ) from None
 
 
@@ -32,23 +32,23 @@ def _margins(loop: LinearClosedLoop) -> list[dict[str, float]]:
     return [margins(loop.frequencies, each)._asdict() for each in one_at_a_time(loop.at_inputs)]
 
 
-def is_robust(job: Job, settings: Mapping[str, Any]) -> bool:
-    loop = _closed(job, settings)
+def is_robust(tuning: TuningProblem, settings: Mapping[str, Any]) -> bool:
+    loop = _closed(tuning, settings)
     return loop.stable and all(each["peak_sensitivity"] <= SAFE_PEAK for each in _margins(loop))
 
 
-def checked_margins(job: Job, settings: Mapping[str, Any]) -> list[dict[str, float]]:
+def checked_margins(tuning: TuningProblem, settings: Mapping[str, Any]) -> list[dict[str, float]]:
     """Each input's margins with the other loops closed. An unstable design is refused."""
-    loop = _closed(job, settings)
+    loop = _closed(tuning, settings)
     if not loop.stable:
         raise FccuError(
-            f"the {job.choices.method} design is unstable on the model, so it is not written: "
-            f"{why_unstable(loop, job.linear.inputs)}; try another pairing, or --method cautious"
+            f"the {tuning.options.method} design is unstable on the model, so it is not written: "
+            f"{why_unstable(loop, tuning.linear.inputs)}; try another pairing, or --method cautious"
         )
     found = _margins(loop)
-    for name, peak in zip(job.linear.inputs, (each["peak_sensitivity"] for each in found), strict=True):
+    for name, peak in zip(tuning.linear.inputs, (each["peak_sensitivity"] for each in found), strict=True):
         if peak > SAFE_PEAK:
-            job.warnings.append(
+            tuning.warnings.append(
                 f"The sensitivity at {name} peaks at {peak:.3g}, above {SAFE_PEAK:g}: a small error in the model "
                 "can make the loop ring or go unstable."
             )

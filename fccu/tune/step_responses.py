@@ -6,24 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fccu.tune.request import Job
+from fccu.tune.request import TuningProblem
 from fccu_controllers.config import ControllerFile, InputLimits
 from fccu_controllers.runtime.controller import Controller, InputFacts, PlantFacts
 from fccu_simulator.array_types import Array
 
-MOST_SAMPLES = 5000
+MAX_SAMPLES = 5000
 BAND = 0.02
 
 
-class Steps(NamedTuple):
-    """After a unit step in one setpoint: indexed by time, signal and that setpoint."""
+class StepResponses(NamedTuple):
+    """The responses to a unit step in each setpoint. The arrays are indexed by time, signal and stepped setpoint."""
 
     time: Array
     outputs: Array
     inputs: Array
 
     def figures(self, i: int) -> dict[str, float | None]:
-        """The settling time is None if the output ends outside the band, or has only just entered it."""
+        """Return output i's step figures.
+
+        The settling time is None if it ends outside the band or has only just entered it.
+        """
         own = self.outputs[:, i, i]
         last = np.flatnonzero(np.abs(own - 1) > BAND)[-1]
         return {
@@ -33,29 +36,34 @@ class Steps(NamedTuple):
         }
 
 
-def unlimited(job: Job, file: ControllerFile) -> Controller:
-    """The law, which refuses here whatever it would refuse in a run."""
-    outputs, inputs = job.linear.outputs, job.linear.inputs
+def unlimited_controller(tuning: TuningProblem, file: ControllerFile) -> Controller:
+    """Build the controller without input limits. It rejects the same settings here as it would in a run."""
+    outputs, inputs = tuning.linear.outputs, tuning.linear.inputs
     header = file.header.model_copy(update={"inputs": dict.fromkeys(inputs, InputLimits())})
     facts = PlantFacts(outputs, outputs, dict.fromkeys(inputs, InputFacts(-1e300, 1e300, 0.0, False)))
     return Controller(replace(file, header=header), facts)
 
 
-def step_responses(job: Job, file: ControllerFile) -> Steps:
-    size = len(job.linear.outputs)
-    count = min(max(math.ceil(10 * job.slowest / job.period), 200), MOST_SAMPLES)
-    time = job.period * np.arange(count)
+def step_responses(tuning: TuningProblem, file: ControllerFile) -> StepResponses:
+    size = len(tuning.linear.outputs)
+    count = min(max(math.ceil(10 * tuning.slowest / tuning.period), 200), MAX_SAMPLES)
+    time = tuning.period * np.arange(count)
     # A sample is taken just before the move that answers it.
-    open_loop = job.linear.step_response(time - 1e-6 * job.period)
+    open_loop = tuning.linear.step_response(time - 1e-6 * tuning.period)
     by_input = np.ascontiguousarray(open_loop.transpose(2, 0, 1)).reshape(size, -1)
     outputs, inputs = np.zeros((2, count, size, size))
     for i, setpoints in enumerate(np.eye(size)):
-        controller, present, ahead = unlimited(job, file), np.zeros(size), np.zeros((count, size))
-        controller.answer(-job.period, np.zeros(4 * size))  # at rest, since a first sample makes no kick
+        controller, present, ahead = (
+            unlimited_controller(tuning, file),
+            np.zeros(size),
+            np.zeros((count, size)),
+        )
+        # Start at rest, since a law does not react to a setpoint step at its first sample.
+        controller.answer(-tuning.period, np.zeros(4 * size))
         for k in range(count):
             values = np.concatenate([ahead[k], setpoints, present, np.zeros(size)])
             inputs[k, :, i] = controller.answer(time[k], values).moves
             ahead[k:] += ((inputs[k, :, i] - present) @ by_input[:, : (count - k) * size]).reshape(-1, size)
             present = inputs[k, :, i].copy()
         outputs[:, :, i] = ahead
-    return Steps(np.asarray(time, dtype=float), outputs, inputs)
+    return StepResponses(np.asarray(time, dtype=float), outputs, inputs)

@@ -17,9 +17,9 @@ from fccu_simulator.errors import FccuError
 BRIEF = StepTestOptions(None, None, None, 100.0, 10.0)
 
 
-async def planned(server, wishes=BRIEF):
+async def planned(server, options=BRIEF):
     _, inputs, outputs = await survey(Remote(server.url), None, None)
-    return plan(inputs, outputs, wishes, None)
+    return plan(inputs, outputs, options, None)
 
 
 def test_steps_on_a_plant_with_dead_times_give_back_its_channels(fccu, tmp_path):

@@ -49,7 +49,7 @@ def tuned(fccu, tmp_path, *arguments):
 
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
-    """They take longer than the designs. The walk-through draws them."""
+    """Skip the plots, which take longer than the designs. The walk-through test draws them."""
     monkeypatch.setattr("fccu.tune.command.plots", lambda *_: [])
 
 

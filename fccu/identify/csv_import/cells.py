@@ -1,4 +1,4 @@
-"""A column of cells, sorted by spelling so that each spelling is worked out once, however long the file."""
+"""A column of cells, grouped by pattern, so that each pattern is parsed only once however long the file is."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,22 +18,22 @@ class Cells:
     text: str
     """The cells, one to a line. A million separate strings would take ten times the memory."""
     lines: Rows
-    """Where each cell is in the file."""
+    """The line number of each cell in the file."""
 
     @cached_property
-    def spellings(self) -> dict[str, Rows]:
-        """The rows of each spelling, which is a cell with all its digits made 0."""
-        spelt = self.text.translate(_ZEROS).split("\n")
-        numbers = {spelling: k for k, spelling in enumerate(dict.fromkeys(spelt))}
-        kinds = np.fromiter(map(numbers.__getitem__, spelt), np.intp, len(spelt))
+    def patterns(self) -> dict[str, Rows]:
+        """The rows that have each pattern. A cell's pattern is its text with every digit replaced by 0."""
+        cell_patterns = self.text.translate(_ZEROS).split("\n")
+        numbers = {pattern: k for k, pattern in enumerate(dict.fromkeys(cell_patterns))}
+        kinds = np.fromiter(map(numbers.__getitem__, cell_patterns), np.intp, len(cell_patterns))
         groups = np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
         return dict(zip(numbers, groups, strict=True))
 
     def groups(self) -> Iterator[tuple[str, Rows, str]]:
-        """Each spelling, its rows, and their cells one to a line."""
+        """Yield each pattern, its rows, and the text of their cells, one cell to a line."""
         cells = np.array(self.text.split("\n"), dtype=object)
-        for spelling, rows in self.spellings.items():
-            yield spelling, rows, "\n".join(cells[rows].tolist())
+        for pattern, rows in self.patterns.items():
+            yield pattern, rows, "\n".join(cells[rows].tolist())
 
     def quote(self, row: int | np.integer) -> str:
         cell = self.text.split("\n", int(row) + 1)[row].strip()

@@ -1,4 +1,4 @@
-"""Dates and times of day, in their usual spellings, as seconds."""
+"""Converts dates and times of day, in the common formats, to seconds."""
 
 import re
 from typing import Any, TypeAlias
@@ -51,7 +51,7 @@ _NUMERIC = ("year", "month", "day", "first", "second", "days", "hour", "minute",
 Fields: TypeAlias = dict[str, NDArray[Any]]
 
 
-def match_moment(cell: str) -> re.Match[str] | None:
+def match_timestamp(cell: str) -> re.Match[str] | None:
     if len(cell) > 80:
         return None
     for form in _FORMS:
@@ -60,9 +60,9 @@ def match_moment(cell: str) -> re.Match[str] | None:
     return None
 
 
-def parts_of(cell: str) -> tuple[bool, bool]:
+def has_date_and_time(cell: str) -> tuple[bool, bool]:
     """Whether a cell has a date, and a time of day."""
-    found = match_moment(cell)
+    found = match_timestamp(cell)
     return (bool(found.groupdict().get("year")), bool(found["minute"])) if found else (False, False)
 
 
@@ -76,13 +76,13 @@ def _digits(letters: NDArray[np.uint8], found: re.Match[str], key: str) -> Array
 
 
 def _fields(cells: Cells) -> tuple[Fields, set[str]]:
-    """Each row's date and its `clock` in seconds, NaN if unreadable; and what the spellings hold."""
+    """Return each row's date fields and `clock` (seconds, or NaN if unreadable), and the names of the parts found."""
     fields = {
         key: np.zeros(len(cells.lines), np.int32) for key in ("year", "month", "day", "first", "second")
     }
     clock, seen = np.full(len(cells.lines), np.nan), set()
-    for spelling, rows, text in cells.groups():
-        if not (found := match_moment(spelling)) or re.search(r"[^\D0]", spelling):
+    for pattern, rows, text in cells.groups():
+        if not (found := match_timestamp(pattern)) or re.search(r"[^\D0]", pattern):
             continue
         parts = {key: part.lower() for key, part in found.groupdict().items() if part is not None}
         seen |= {*parts, parts.get("between", "")}
@@ -97,10 +97,12 @@ def _fields(cells: Cells) -> tuple[Fields, set[str]]:
             seen.add("short year")
         if "half" in parts:
             own["hour"] = own["hour"] % 12 + 12 * parts["half"].startswith("p")
-        east = (own["zone_hour"] * 60 + own["zone_minute"]) * (-1 if parts.get("sign") == "-" else 1)
+        utc_offset = (own["zone_hour"] * 60 + own["zone_minute"]) * (-1 if parts.get("sign") == "-" else 1)
         minutes = (own["days"] * 24 + own["hour"] - _ZONES.get(parts.get("zone", ""), 0)) * 60 + own["minute"]
         seconds = (
-            (minutes - east) * 60 + own["seconds"] + own["fraction"] / 10 ** len(parts.get("fraction", ""))
+            (minutes - utc_offset) * 60
+            + own["seconds"]
+            + own["fraction"] / 10 ** len(parts.get("fraction", ""))
         )
         wrong = (own["seconds"] > 60) | (own["minute"] > 59) & ("hour" in parts)
         clock[rows] = np.where(wrong | (own["hour"] > 24) & ("year" in parts), np.nan, seconds)
@@ -110,7 +112,7 @@ def _fields(cells: Cells) -> tuple[Fields, set[str]]:
 
 
 def _seconds(fields: Fields, order: str) -> Array:
-    """From the midnight before the first good row, which keeps the fractions of a second exact."""
+    """Return seconds since the midnight before the first valid row. A near origin keeps fractions of a second exact."""
     day, month = ("first", "second") if order == "day-first" else ("second", "first")
     days, months = fields["day"] + fields[day], fields["month"] + fields[month]
     start = ((fields["year"] - 1970) * 12 + months - 1).astype("datetime64[M]")
@@ -119,8 +121,8 @@ def _seconds(fields: Fields, order: str) -> Array:
     return np.where(real, (date - date[real.argmax()]).astype(float) * DAY + fields["clock"], np.nan)
 
 
-def read_moments(cells: Cells, order: str | None, unit: str | None, notes: list[str]) -> Array:
-    """Seconds from some instant, or NaN. `unit` is that of the first part of a time such as 10:30."""
+def read_timestamps(cells: Cells, order: str | None, unit: str | None, notes: list[str]) -> Array:
+    """Return seconds from an arbitrary origin, or NaN. `unit` is the unit of the first part of a time such as 10:30."""
     fields, seen = _fields(cells)
     if "year" not in seen:
         return _without_dates(cells, fields["clock"], seen, unit, notes)
@@ -153,17 +155,19 @@ def read_moments(cells: Cells, order: str | None, unit: str | None, notes: list[
 
 
 def _without_dates(cells: Cells, clock: Array, seen: set[str], unit: str | None, notes: list[str]) -> Array:
-    good, turn = np.isfinite(clock), 3600.0 if "stopwatch" in seen and "hour" not in seen else DAY
+    good, wrap_period = np.isfinite(clock), 3600.0 if "stopwatch" in seen and "hour" not in seen else DAY
     if not good.any():
         return clock
     if not seen & {"seconds", "half", "zone", "sign"}:
         choice = "give --time-unit h for hours:minutes, or --time-unit min for minutes:seconds"
-        if unit not in ("h", "min") and (clock[good].min() == 0 == clock[good][0] or clock[good].max() > DAY):
+        if unit not in ("h", "min") and (
+            (clock[good].min() == 0 and clock[good][0] == 0) or clock[good].max() > DAY
+        ):
             raise FccuError(f"{cells.quote(np.flatnonzero(good)[-1])} can be read in two ways; {choice}")
         if unit == "min":
-            clock, turn = clock / 60, 3600.0
+            clock, wrap_period = clock / 60, 3600.0
         elif unit != "h":
             notes.append("Times were taken as hours:minutes. For minutes:seconds, give --time-unit min.")
-    if np.ptp(clock[good]) <= turn:
-        clock[good] = np.unwrap(clock[good], period=turn, discont=0.6 * turn)
+    if np.ptp(clock[good]) <= wrap_period:
+        clock[good] = np.unwrap(clock[good], period=wrap_period, discont=0.6 * wrap_period)
     return clock

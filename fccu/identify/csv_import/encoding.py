@@ -21,7 +21,7 @@ _STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in r
 
 
 def read_export(path: Path, encoding: str | None, names: Sequence[str]) -> str:
-    """`names` are expected in the header, and so tell one code page from another."""
+    """Return the file's text. `names` are expected in the header, which helps to choose the code page."""
     if path.is_dir():
         raise FccuError("this is a folder, not a file")
     try:
@@ -31,7 +31,7 @@ def read_export(path: Path, encoding: str | None, names: Sequence[str]) -> str:
     for mark, what in _BINARIES.items():
         if raw.startswith(mark):
             raise FccuError(f"this is not text but {what}")
-    text = _as_told(raw, encoding) if encoding else _as_found(raw, names)
+    text = _decode_as(raw, encoding) if encoding else _detect_and_decode(raw, names)
     head = text[:HEAD]
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > len(head) / 100:
         raise FccuError(f"this is a binary file, not text; {_SAVE}")
@@ -50,7 +50,7 @@ def read_export(path: Path, encoding: str | None, names: Sequence[str]) -> str:
     return text
 
 
-def _as_told(raw: bytes, encoding: str) -> str:
+def _decode_as(raw: bytes, encoding: str) -> str:
     try:
         return raw.decode(encoding)
     except LookupError:
@@ -59,7 +59,7 @@ def _as_told(raw: bytes, encoding: str) -> str:
         raise FccuError(f"the file is not in {encoding}; leave --encoding out, or give another") from None
 
 
-def _as_found(raw: bytes, names: Sequence[str]) -> str:
+def _detect_and_decode(raw: bytes, names: Sequence[str]) -> str:
     marked = next((name for mark, name in BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     even, odd = raw[:HEAD:2].count(0), raw[1:HEAD:2].count(0)
     if not marked and abs(odd - even) > min(len(raw), HEAD) / 4:

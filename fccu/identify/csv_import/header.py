@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fccu.identify.csv_import.dates import parts_of
+from fccu.identify.csv_import.dates import has_date_and_time
 from fccu.identify.csv_import.table_detection import Layout, is_value
 from fccu_simulator.errors import FccuError, unknown
 
@@ -27,8 +27,8 @@ def split_unit(name: str) -> tuple[str, str]:
     return (found[1], (found[2] or found[3] or found[4] or "").strip()) if found else (name, "")
 
 
-def _places(row: Sequence[str], name: str) -> list[int]:
-    """Where a name stands in a row: exactly, or in any case, or without its unit."""
+def _matching_columns(row: Sequence[str], name: str) -> list[int]:
+    """Return the columns of a row that match a name: exactly, or else ignoring case, or else ignoring the unit."""
     for plain in (str, _folded, lambda cell: _folded(split_unit(cell)[0])):
         if places := [k for k, cell in enumerate(row) if cell and plain(cell) in (name, plain(name))]:
             own = split_unit(name)[1]
@@ -44,14 +44,14 @@ def _is_units(row: Sequence[str]) -> bool:
 @dataclass(frozen=True)
 class Header:
     names: list[str]
-    """Empty where a column has none."""
+    """The name of each column, or an empty string if it has none."""
     units: list[str]
     others: list[list[str]]
     """Further rows of names, such as descriptions under tags."""
 
     def find(self, option: str, name: str) -> int:
         for row in (self.names, *self.others):
-            if len(places := _places(row, name)) == 1:
+            if len(places := _matching_columns(row, name)) == 1:
                 return places[0]
             if places:
                 numbers = " and ".join(str(k + 1) for k in places)
@@ -64,43 +64,45 @@ class Header:
         raise FccuError(f"{option}: {unknown('column', name, filter(None, self.names))}")
 
     def label(self, column: int, asked: str = "") -> str:
-        """The name as the user gave it, or for a number the file's."""
+        """Return the name that the user gave. If the user gave a number, return the column's name in the file."""
         by_number = not asked or (asked.isdecimal() and asked not in self.names)
         return (self.names[column] or str(column + 1)) if by_number else asked
 
     def find_time(self, layout: Layout) -> int:
-        dated = [k for k in range(layout.width) if any(parts_of(layout.example(k)))]
+        dated = [k for k in range(layout.width) if any(has_date_and_time(layout.example(k)))]
         named = [k for k, name in enumerate(self.names) if _TIME_NAME.fullmatch(_folded(split_unit(name)[0]))]
-        named = [
-            k for k in named if not self.names[k].startswith("T ") and self.names[k] != "T"
-        ]  # temperature
+        # A capital T names a temperature, not the time.
+        named = [k for k in named if not self.names[k].startswith("T ") and self.names[k] != "T"]
         if dated or len(named) == 1:
             return (dated or named)[0]
         raise FccuError("give the time column with --time, or the time between rows with --period")
 
 
-def _lined_up(layout: Layout) -> list[list[str]]:
-    """Between spaces, only a row with a word to each column can name them. "Date Time" names one."""
+def _aligned_header_rows(layout: Layout) -> list[list[str]]:
+    """Return the possible header rows of a space-separated table: those with one word for each column.
+
+    The two words "Date Time" may name a single column.
+    """
     rows = [row for row in layout.above if len(row) == layout.width]
-    both = [k for k in range(layout.width) if all(parts_of(layout.example(k)))]
+    both = [k for k in range(layout.width) if all(has_date_and_time(layout.example(k)))]
     longer = [row for row in layout.above if len(row) == layout.width + 1]
     return rows or [row[:gone] + row[gone + 1 :] for row in longer for k in both[:1] for gone in (k + 1, k)]
 
 
 def find_header(layout: Layout, asked: Sequence[str]) -> Header:
     width = layout.width
-    rows = layout.above if layout.delimiter != " " else _lined_up(layout)
+    rows = layout.above if layout.delimiter != " " else _aligned_header_rows(layout)
     rows = [[row[0].lstrip("#").strip(), *row[1:], *[""] * width][:width] for row in rows]
     rows = [row for row in rows if sum(map(bool, row)) >= 2 or _is_units(row)]
     if not rows:
         return Header([""] * width, [""] * width, [])
 
-    def merit(k: int) -> tuple[int, bool, int, int]:
-        found = sum(bool(_places(rows[k], name)) for name in asked if not name.isdecimal())
+    def header_score(k: int) -> tuple[int, bool, int, int]:
+        found = sum(bool(_matching_columns(rows[k], name)) for name in asked if not name.isdecimal())
         words = len({cell for cell in rows[k] if cell and not is_value(cell)})
         return found, not _is_units(rows[k]), words, k
 
-    best = max(range(len(rows)), key=merit)
+    best = max(range(len(rows)), key=header_score)
     below = next(filter(_is_units, rows[best + 1 :]), [""] * width)
     units = [
         split_unit(name)[1] or unit.strip("()[] -") for name, unit in zip(rows[best], below, strict=True)

@@ -1,4 +1,4 @@
-"""Numbers with either decimal mark, with or without marks between the thousands."""
+"""Reads numbers with a decimal point or comma, with or without thousands separators."""
 
 import re
 from collections import Counter
@@ -15,7 +15,7 @@ _NUMBER = (
     rf"\s*(?P<number>[-+]?(?:{_GROUPED}(?:M\d+|\.(?![\d.]))?|M\d+)(?:[eE][-+]?\d+)?)"
     r"\s*(?P<unit>(?:[%°]|[^\W\d])[^\s\d]*)?\s*"
 )
-_PATTERNS = {
+_NUMBER_BY_MARK = {
     "point": re.compile(_NUMBER.replace("G", ",").replace("M", r"\.")),
     "comma": re.compile(_NUMBER.replace("G", r"\.").replace("M", ",")),
 }
@@ -24,37 +24,37 @@ SWITCHES = {"on": 1.0, "off": 0.0, "true": 1.0, "false": 0.0}
 _BELOW_ONE = re.compile(r"^\s*[-+]?0[.,]", re.MULTILINE)
 
 
-def readings(cell: str) -> dict[str, re.Match[str]]:
-    """The decimal marks with which a cell is a number."""
-    return {mark: found for mark, pattern in _PATTERNS.items() if (found := pattern.fullmatch(cell))}
+def number_matches(cell: str) -> dict[str, re.Match[str]]:
+    """Return the match for each decimal mark with which the cell is a valid number."""
+    return {mark: found for mark, regex in _NUMBER_BY_MARK.items() if (found := regex.fullmatch(cell))}
 
 
-def marks_shown(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
-    return {mark for cell in cells if len(found := readings(cell)) == 1 for mark in found}
+def decimal_marks_in(cells: Iterable[str]) -> set[str]:
+    """Return each decimal mark that is the only possible one for at least one of the cells."""
+    return {mark for cell in cells if len(found := number_matches(cell)) == 1 for mark in found}
 
 
 def read_numbers(
     cells: Cells, decimal: str | None, elsewhere: set[str], delimiter: str, notes: list[str]
 ) -> tuple[Array, str]:
-    """The values, and the unit that follows them if any. `elsewhere` are the marks that other columns show."""
+    """Return the values, and any unit written after them. `elsewhere` holds the decimal marks of the other columns."""
     values = np.full(len(cells.lines), np.nan)
-    read = {spelling: found for spelling in cells.spellings if (found := readings(spelling))}
-    units = {spelling: next(iter(found.values()))["unit"] or "" for spelling, found in read.items()}
+    read = {pattern: found for pattern in cells.patterns if (found := number_matches(pattern))}
+    units = {pattern: next(iter(found.values()))["unit"] or "" for pattern, found in read.items()}
     counts: Counter[str] = Counter()
-    for spelling, unit in units.items():
-        counts[unit] += len(cells.spellings[spelling])
+    for pattern, unit in units.items():
+        counts[unit] += len(cells.patterns[pattern])
     unit = max(counts, key=counts.__getitem__, default="")
-    usual = decimal or _usual_mark(cells, list(read), elsewhere, delimiter, notes)
-    for spelling, rows, text in cells.groups():
+    usual = decimal or _choose_decimal_mark(cells, list(read), elsewhere, delimiter, notes)
+    for pattern, rows, text in cells.groups():
         if not read:
-            values[rows] = SWITCHES.get(spelling.strip().lower(), np.nan)
-        if spelling not in read or units[spelling] not in ("", unit):
+            values[rows] = SWITCHES.get(pattern.strip().lower(), np.nan)
+        if pattern not in read or units[pattern] not in ("", unit):
             continue
-        if decimal and decimal not in read[spelling]:
+        if decimal and decimal not in read[pattern]:
             raise FccuError(f"{cells.quote(rows[0])} does not go with --decimal {decimal}")
-        mark = usual if usual in read[spelling] else next(iter(read[spelling]))
-        if (span := read[spelling][mark].span("number")) != (0, len(spelling)):
+        mark = usual if usual in read[pattern] else next(iter(read[pattern]))
+        if (span := read[pattern][mark].span("number")) != (0, len(pattern)):
             part = slice(*span)
             text = "\n".join([cell[part] for cell in text.split("\n")])
         values[rows] = np.array(text.translate(_PLAIN[mark]).split("\n"), float)
@@ -62,23 +62,23 @@ def read_numbers(
     return values, unit
 
 
-def _usual_mark(
-    cells: Cells, spellings: list[str], elsewhere: set[str], delimiter: str, notes: list[str]
+def _choose_decimal_mark(
+    cells: Cells, patterns: list[str], elsewhere: set[str], delimiter: str, notes: list[str]
 ) -> str:
-    """How to take 1,234 and 1.234."""
-    doubtful = [each for each in spellings if len(readings(each)) == 2 and re.search(r"[.,]\d", each)]
-    if not doubtful:
+    """Choose the decimal mark for ambiguous numbers such as 1,234 and 1.234."""
+    ambiguous = [each for each in patterns if len(number_matches(each)) == 2 and re.search(r"[.,]\d", each)]
+    if not ambiguous:
         return "point"
-    mark = "point" if "." in doubtful[0] else "comma"
-    own = marks_shown(spellings) or ({mark} if _BELOW_ONE.search(cells.text) else set())
+    mark = "point" if "." in ambiguous[0] else "comma"
+    own = decimal_marks_in(patterns) or ({mark} if _BELOW_ONE.search(cells.text) else set())
     if len(own) == 1:
         return own.pop()
-    place = cells.quote(cells.spellings[doubtful[0]][0])
-    # Marks between thousands mostly come with smaller values that have none, as 990 beside 1.020.
-    has_hundreds = any(each.strip(" -+") == "000" for each in spellings)
+    place = cells.quote(cells.patterns[ambiguous[0]][0])
+    # A column with thousands separators usually has smaller values too, such as 990 beside 1.020.
+    has_hundreds = any(each.strip(" -+") == "000" for each in patterns)
     if not own and len(elsewhere) == 1 and (elsewhere != {"comma"} or mark == "comma" or has_hundreds):
         return next(iter(elsewhere))
-    if not own and len({re.sub("[^.,]", "", each) for each in doubtful}) == 1 and len(elsewhere) != 1:
+    if not own and len({re.sub("[^.,]", "", each) for each in ambiguous}) == 1 and len(elsewhere) != 1:
         if mark == "point" and (delimiter == "," or (delimiter != ";" and not has_hundreds)):
             return mark
         if delimiter == ";" and not has_hundreds:

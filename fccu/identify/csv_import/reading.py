@@ -1,4 +1,4 @@
-"""From an export and the user's choice of columns to a record."""
+"""Reads the chosen columns of an exported file into a record."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fccu.identify.csv_import.cells import Cells
-from fccu.identify.csv_import.dates import parts_of, read_moments
+from fccu.identify.csv_import.dates import has_date_and_time, read_timestamps
 from fccu.identify.csv_import.encoding import read_export
 from fccu.identify.csv_import.header import Header, find_header
-from fccu.identify.csv_import.numbers import marks_shown, read_numbers
+from fccu.identify.csv_import.numbers import decimal_marks_in, read_numbers
 from fccu.identify.csv_import.record import Record
 from fccu.identify.csv_import.table_detection import Layout, find_layout
-from fccu.identify.csv_import.timing import in_order, in_seconds, unit_named
+from fccu.identify.csv_import.timing import in_seconds, sort_by_time, unit_named
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 
-MOST_UNTIMED = 0.2  # of the rows
+MAX_UNTIMED_SHARE = 0.2  # of the rows
 
 
 def read_record(
@@ -32,7 +32,7 @@ def read_record(
     encoding: str | None = None,
     time_unit: str | None = None,
 ) -> Record:
-    """Columns go by name, or by number from 1. The keywords are the options of `fccu identify`."""
+    """Read a record. Columns are given by name, or by number from 1. The keywords are options of `fccu identify`."""
     if period is not None and (time or time_unit or dates):
         raise FccuError("--period stands in for a time column, so leave out --time, --time-unit and --dates")
     if period is not None and not period > 0:
@@ -44,14 +44,14 @@ def read_record(
         columns = [header.find("--inputs", name) for name in inputs]
         columns += [header.find("--outputs", name) for name in outputs]
         names = [header.label(column, name) for column, name in zip(columns, asked, strict=False)]
-        clocks = [] if period else _time_columns(layout, header, time)
+        time_columns = [] if period else _time_columns(layout, header, time)
         for column in columns:
-            if [*columns, *clocks].count(column) > 1:
+            if [*columns, *time_columns].count(column) > 1:
                 raise FccuError(f"column {header.label(column)!r} is given twice")
-        cells = layout.cells([*columns, *clocks], [*names, *map(header.label, clocks)])
-        notes = _other_clocks(layout, header, clocks, columns)
-        shown = marks_shown(
-            {cell for row in layout.sample[:50] for cell in row}.union(*(c.spellings for c in cells))
+        cells = layout.cells([*columns, *time_columns], [*names, *map(header.label, time_columns)])
+        notes = _other_time_columns(layout, header, time_columns, columns)
+        shown = decimal_marks_in(
+            {cell for row in layout.sample[:50] for cell in row}.union(*(c.patterns for c in cells))
         )
         read = [read_numbers(each, decimal, shown, layout.delimiter, notes) for each in cells[: len(columns)]]
         values = np.column_stack([numbers for numbers, _ in read])
@@ -61,10 +61,10 @@ def read_record(
         if period:
             seconds: Array = np.arange(len(values), dtype=np.float64) * period
         else:
-            stamps, written = _joined(cells[len(columns) :]), header.units[clocks[0]]
-            unit = time_unit or unit_named(header.names[clocks[0]], written)
-            if any(parts_of(layout.example(clocks[0]))):
-                seconds = read_moments(stamps, dates, unit, notes)
+            stamps, written = _joined(cells[len(columns) :]), header.units[time_columns[0]]
+            unit = time_unit or unit_named(header.names[time_columns[0]], written)
+            if any(has_date_and_time(layout.example(time_columns[0]))):
+                seconds = read_timestamps(stamps, dates, unit, notes)
             else:
                 seconds, suffix = read_numbers(stamps, decimal, shown, layout.delimiter, notes)
                 if np.isfinite(seconds).any():
@@ -73,7 +73,7 @@ def read_record(
                     )
             _check_times(stamps, seconds, has_data, notes)
             seconds[np.flatnonzero(has_data)[-1] + 1 :] = np.nan  # such as a last line that was cut short
-            seconds, values = in_order(stamps, seconds, values, notes)
+            seconds, values = sort_by_time(stamps, seconds, values, notes)
     except FccuError as error:
         raise FccuError(f"{path}: {error}") from None
     units, n = [header.units[k] or unit for k, (_, unit) in zip(columns, read, strict=True)], len(inputs)
@@ -81,10 +81,10 @@ def read_record(
 
 
 def _time_columns(layout: Layout, header: Header, time: str | None) -> list[int]:
-    """One column, or a date and a time of day that stand side by side."""
+    """Return the time column, or a date column and the time-of-day column next to it."""
     column = header.find("--time", time) if time else header.find_time(layout)
     for pair in ([column, column + 1], [column - 1, column], [column + 1, column], [column, column - 1]):
-        parts = [parts_of(layout.example(k)) for k in pair if 0 <= k < layout.width]
+        parts = [has_date_and_time(layout.example(k)) for k in pair if 0 <= k < layout.width]
         if parts == [(True, False), (False, True)]:
             return pair
     return [column]
@@ -98,10 +98,14 @@ def _joined(parts: list[Cells]) -> Cells:
     return Cells(parts[0].name, text, parts[0].lines)
 
 
-def _other_clocks(layout: Layout, header: Header, clocks: list[int], columns: list[int]) -> list[str]:
-    """Some historians give each tag a time column of its own."""
-    for k in (column - 1 for column in columns if column and len(clocks) == 1):
-        if parts_of(layout.example(k))[1] and any(row[k] != row[clocks[0]] for row in layout.sample):
+def _other_time_columns(
+    layout: Layout, header: Header, time_columns: list[int], columns: list[int]
+) -> list[str]:
+    """Warn if a chosen column has its own time column, as in some historians' exports."""
+    for k in (column - 1 for column in columns if column and len(time_columns) == 1):
+        if has_date_and_time(layout.example(k))[1] and any(
+            row[k] != row[time_columns[0]] for row in layout.sample
+        ):
             name = header.label(k + 1)
             return [f"{name} stands beside other times, in column {k + 1}, which were not used."]
     return []
@@ -112,7 +116,7 @@ def _check_numbers(cells: Cells, values: Array, has_data: NDArray[np.bool_], not
         raise FccuError(f"column {cells.name!r} is empty")
     if np.isnan(values).all():
         raise FccuError(f"{cells.quote(0)} is not a number, and nor is any cell below it")
-    worded = [rows[np.isnan(values[rows])] for spelling, rows in cells.spellings.items() if spelling.strip()]
+    worded = [rows[np.isnan(values[rows])] for pattern, rows in cells.patterns.items() if pattern.strip()]
     bad = np.concatenate(worded)
     if len(bad := bad[bad <= np.flatnonzero(has_data)[-1]]):
         count = "1 cell that is not a number" if len(bad) == 1 else f"{len(bad):,} cells that are not numbers"
@@ -121,7 +125,7 @@ def _check_numbers(cells: Cells, values: Array, has_data: NDArray[np.bool_], not
 
 def _check_times(cells: Cells, seconds: Array, has_data: NDArray[np.bool_], notes: list[str]) -> None:
     untimed = np.flatnonzero(np.isnan(seconds) & has_data)
-    if len(untimed) > MOST_UNTIMED * has_data.sum():
+    if len(untimed) > MAX_UNTIMED_SHARE * has_data.sum():
         raise FccuError(
             f"{cells.quote(untimed[0])} is not a time; write times as numbers or as 2025-03-04 10:30:00, "
             "or give --period in place of --time"

@@ -1,4 +1,4 @@
-"""What a step test leaves behind, wherever it came from."""
+"""The data of a step test, from a file, a plant or a server."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from fccu_simulator.array_types import Array
 
 @dataclass(frozen=True)
 class Record:
-    """Inputs and outputs against time, a row to each instant. A bad cell is NaN."""
+    """Inputs and outputs against time, with one row for each instant. An unreadable cell is NaN."""
 
     time: Array
     """Seconds from the first row, rising."""

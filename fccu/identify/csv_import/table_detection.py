@@ -13,15 +13,15 @@ from operator import itemgetter
 import numpy as np
 
 from fccu.identify.csv_import.cells import Cells
-from fccu.identify.csv_import.dates import match_moment
-from fccu.identify.csv_import.numbers import SWITCHES, readings
+from fccu.identify.csv_import.dates import match_timestamp
+from fccu.identify.csv_import.numbers import SWITCHES, number_matches
 from fccu_simulator.errors import FccuError
 
 SAMPLE_LINES, SAMPLE_CELLS, BATCH = 3000, 20_000, 50_000
 _WORD = re.compile(
     r'"[^"]*"|(?:\d+[-/.]\w+[-/.]\d+ +)?\d+:\d\S*(?: [AaPp][Mm]\b)?|\S+(?: ?\([^()]*\)| ?\[[^\[\]]*\])?'
 )
-"""A cell between spaces. A date keeps its time of day, and a name its unit."""
+"""Matches one cell of a space-separated row. A date includes its time of day, and a name includes its unit."""
 _SUMMARY = re.compile(
     r"\s*(grand )?(totals?|sum|summe|average|avg|mean|min|max|minimum|maximum|count):?\s*", re.I
 )
@@ -32,13 +32,17 @@ def is_value(cell: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _is_value(spelling: str) -> bool:
-    is_tag = re.search(r"0[A-Z]{2}", spelling)  # 20TI is not 20 of anything
-    return bool((readings(spelling) and not is_tag) or match_moment(spelling)) or spelling.lower() in SWITCHES
+def _is_value(pattern: str) -> bool:
+    # 20TI is a tag's name, not a number with a unit.
+    is_tag = re.search(r"0[A-Z]{2}", pattern)
+    return (
+        bool((number_matches(pattern) and not is_tag) or match_timestamp(pattern))
+        or pattern.lower() in SWITCHES
+    )
 
 
 def _lines(text: str) -> Iterator[str]:
-    """Split a piece at a time, to spare memory."""
+    """Yield the lines. The text is split one piece at a time, to save memory."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 2**20) + 1 or len(text)
@@ -94,7 +98,7 @@ def _delimiter(text: str) -> str:
     if not (most := max(counts.values())):
         raise errors[0] if errors else FccuError("there is no table here: no row holds two numbers")
     likely = [each for each, count in counts.items() if count >= 0.3 * most]
-    # Commas and spaces also stand inside cells; the others hardly do.
+    # Commas and spaces also occur inside cells, so the other delimiters are preferred.
     return likely[0] if likely[0] in "\t;|" else max(likely, key=shares.__getitem__)
 
 
@@ -103,7 +107,7 @@ class Layout:
     text: str
     delimiter: str
     above: list[list[str]]
-    """Titles, names and units."""
+    """The rows above the data: titles, names and units."""
     sample: list[list[str]]
     """The first rows of data, each as wide as the table."""
     first_line: int
@@ -116,13 +120,18 @@ class Layout:
         return next((row[column] for row in self.sample if is_value(row[column])), "")
 
     def cells(self, columns: Sequence[int], names: Sequence[str]) -> list[Cells]:
-        """Two or more columns, without blank rows, remarks and a footer of totals."""
+        """Return two or more columns, without blank rows, comment rows or a footer of totals."""
         pick, count, width, first = itemgetter(*columns), len(columns), self.width, self.first_line
         lines, labels = array("q"), deque([""], maxlen=9)
         pieces: list[list[str]] = []
-        batch: list[str] = []  # flat, since kept rows would keep the garbage collector busy
+        # One flat list, because many row lists would slow the garbage collector.
+        batch: list[str] = []
         for line, row in _rows(self.text, self.delimiter):
-            if line < first or not any(row) or (len(row) != width and not (row := self._mended(line, row))):
+            if (
+                line < first
+                or not any(row)
+                or (len(row) != width and not (row := self._repair_row(line, row)))
+            ):
                 continue
             if len(batch) > BATCH:
                 pieces.append(["\n".join(batch[k::count]) for k in range(count)])
@@ -138,10 +147,11 @@ class Layout:
         texts = ["\n".join(parts).rsplit("\n", totals)[0] for parts in zip(*pieces, strict=True)]
         return [Cells(name, text, numbers) for name, text in zip(names, texts, strict=True)]
 
-    def _mended(self, line: int, row: list[str]) -> list[str]:
+    def _repair_row(self, line: int, row: list[str]) -> list[str]:
         if not any(map(is_value, row)):
             return []
-        if self.delimiter == " ":  # there is no telling which cell is missing, or has a space in it
+        # We cannot know which cell is missing or contains a space.
+        if self.delimiter == " ":
             return row[:1] + [f"{len(row)} cells, not {self.width}"] * (self.width - 1)
         if any(map(is_value, row[self.width :])):
             raise FccuError(
@@ -152,7 +162,7 @@ class Layout:
 
 
 def _first_row(rows: list[list[str]], typical: list[list[str]], width: int) -> int:
-    """Where the data begin. A title may hold numbers too, but not row after row of them."""
+    """Return the index of the first data row. A title may hold numbers too, but not in several consecutive rows."""
     counts = Counter(k for row in typical for k, cell in enumerate(row) if is_value(cell))
     lead = min(k for k, count in counts.items() if count >= 0.8 * max(counts.values()))
     values = [sum(map(is_value, row)) for row in rows]

@@ -1,4 +1,4 @@
-"""A time column of numbers as seconds, and rows put in the order of time."""
+"""Converts a numeric time column to seconds, and sorts the rows by time."""
 
 import re
 
@@ -35,7 +35,7 @@ def unit_named(name: str, unit: str) -> str | None:
 
 
 def in_seconds(cells: Cells, numbers: Array, unit: str | None, written: str, notes: list[str]) -> Array:
-    """`written` is what stands in the place of a unit in the header."""
+    """Convert the times to seconds. `written` is the text that the header gives as the column's unit."""
     good = np.flatnonzero(np.isfinite(numbers))
     values, place = numbers[good], cells.quote(good[0])
     if unit is None:
@@ -64,8 +64,8 @@ def in_seconds(cells: Cells, numbers: Array, unit: str | None, written: str, not
     return np.round(seconds, 3) if unit == "d" else seconds
 
 
-def in_order(cells: Cells, time: Array, values: Array, notes: list[str]) -> tuple[Array, Array]:
-    """The rows that have a time, oldest first, one to an instant, and from zero."""
+def sort_by_time(cells: Cells, time: Array, values: Array, notes: list[str]) -> tuple[Array, Array]:
+    """Return the rows that have a time, oldest first, with repeated times resolved and the first time at zero."""
     rows = np.flatnonzero(np.isfinite(time))
     steps = np.diff(time[rows])
     if not steps.any():
