@@ -1,1 +1,1 @@
-"""Playing a scenario against a controller, and judging the run by its expectations."""
+"""Acceptance tests: running a scenario against a controller, and checking the scenario's expectations."""

@@ -1,4 +1,4 @@
-"""Following a run, and saying of each expectation whether it was met."""
+"""Checking whether a run meets each of its scenario's expectations."""
 
 import math
 from typing import Literal, NamedTuple
@@ -27,14 +27,16 @@ def minutes(time: float) -> str:
     return f"{round(time / 60, 2):.10g} min"
 
 
-def _during(window: Window) -> str:
+def _describe_window(window: Window) -> str:
     start = f" from {minutes(window.start)}" if window.start else ""
     if window.end is None:
         return f"{start} on" if start else " throughout"
     return f"{start or ' up'} to {minutes(window.end)}"
 
 
-class BandWatch:
+class BandCheck:
+    """Checks at every step that a tag stays within a band."""
+
     def __init__(self, band: Band, simulation: Simulation) -> None:
         self._band, self._simulation = band, simulation
         self._ticks = band.ticks(simulation.step, simulation.end)
@@ -43,7 +45,7 @@ class BandWatch:
         self._left_at: float | None = None
         self._complete = False
 
-    def look(self) -> None:
+    def check_step(self) -> None:
         simulation = self._simulation
         if simulation.tick not in self._ticks:
             return
@@ -57,7 +59,9 @@ class BandWatch:
 
     def finding(self) -> Finding:
         tag, (low, high) = self._simulation.tags[self._band.tag], self._band.within
-        claim = f"{tag.name} within {low:g} to {f'{high:g} {tag.unit}'.rstrip()}{_during(self._band)}"
+        claim = (
+            f"{tag.name} within {low:g} to {f'{high:g} {tag.unit}'.rstrip()}{_describe_window(self._band)}"
+        )
         shown = "a Bad value" if math.isnan(self._worst) else tag.show(float(f"{self._worst:.7g}"))
         worst = f"worst: {shown} at {minutes(self._worst_at)}"
         if self._left_at is not None:
@@ -65,20 +69,22 @@ class BandWatch:
         return Finding(claim, "passed", worst) if self._complete else _not_reached(claim, self._simulation)
 
 
-class EventWatch:
+class AbsenceCheck:
+    """Checks that no event of one kind is logged during a time window."""
+
     def __init__(self, absence: Absence, simulation: Simulation) -> None:
         self._absence, self._simulation = absence, simulation
         self._ticks = absence.ticks(simulation.step, simulation.end)
         self._first: LogEntry | None = None
         self._count = 0
-        simulation.listen(self._hear)
+        simulation.listen(self._on_log_entry)
 
-    def _hear(self, event: LogEntry) -> None:
+    def _on_log_entry(self, event: LogEntry) -> None:
         if event.kind == self._absence.no and round(event.time / self._simulation.step) in self._ticks:
             self._first, self._count = self._first or event, self._count + 1
 
     def finding(self) -> Finding:
-        claim = f"no {self._absence.no}{_during(self._absence)}"
+        claim = f"no {self._absence.no}{_describe_window(self._absence)}"
         if first := self._first:
             detail = (
                 f"{self._count} logged, the first at {minutes(first.time)}: {first.source}: {first.message}"
@@ -93,7 +99,7 @@ def _not_reached(claim: str, simulation: Simulation) -> Finding:
     return Finding(claim, "not reached", f"the run got to {minutes(simulation.time)}")
 
 
-def _judge_ceiling(ceiling: Ceiling, simulation: Simulation, summary: Summary | None) -> Finding:
+def _check_ceiling(ceiling: Ceiling, simulation: Simulation, summary: Summary | None) -> Finding:
     part, group = ("inputs", "Inputs") if ceiling.metric in INPUT_METRICS else ("outputs", "Measurements")
     unit = METRIC_UNITS.get(ceiling.metric, "{}").format(simulation.tags[f"{group}.{ceiling.of}"].unit)
     claim = f"{ceiling.metric} of {ceiling.of} at most {ceiling.at_most:g} {unit}"
@@ -107,38 +113,40 @@ def _judge_ceiling(ceiling: Ceiling, simulation: Simulation, summary: Summary | 
 
 
 class JudgedSimulation(Simulation):
-    """A simulation that holds every one of its steps to the scenario's expectations."""
+    """A simulation that checks the scenario's expectations at every step."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._checks: list[BandWatch | EventWatch | Ceiling] = [
-            BandWatch(each, self)
-            if isinstance(each, Band)
-            else EventWatch(each, self)
-            if isinstance(each, Absence)
-            else each
-            for each in scenario.file.expect
-        ]
-        self._bands = [check for check in self._checks if isinstance(check, BandWatch)]
-        self._rows = TrendKeeper(self)
+        self._checks: list[BandCheck | AbsenceCheck | Ceiling] = []
+        for expectation in scenario.file.expect:
+            if isinstance(expectation, Band):
+                self._checks.append(BandCheck(expectation, self))
+            elif isinstance(expectation, Absence):
+                self._checks.append(AbsenceCheck(expectation, self))
+            else:
+                self._checks.append(expectation)
+        self._bands = [check for check in self._checks if isinstance(check, BandCheck)]
+        self._trend_keeper = TrendKeeper(self)
 
     def advance(self, steps: int = 1) -> None:
         for _ in range(min(steps, self.end - self.tick)):
-            self._look()  # before the step, as a row is taken: with the controller's answer in place
+            self._check_bands()  # check before the step, when the controller's answer is in place
             super().advance()
         if self.finished:
-            self._look()
+            self._check_bands()
 
-    def _look(self) -> None:
+    def _check_bands(self) -> None:
         for band in self._bands:
-            band.look()
+            band.check_step()
 
     def findings(self) -> list[Finding]:
-        """One for each expectation, in the file's order."""
+        """Return one finding for each expectation, in the order of the scenario's file."""
         summary = None
         if self.finished:
-            summary = RunDescription(self.scenario, self.tags, None).summarise(self._rows.trend(), "finished")
+            summary = RunDescription(self.scenario, self.tags, None).summarise(
+                self._trend_keeper.trend(), "finished"
+            )
         return [
-            _judge_ceiling(check, self, summary) if isinstance(check, Ceiling) else check.finding()
+            _check_ceiling(check, self, summary) if isinstance(check, Ceiling) else check.finding()
             for check in self._checks
         ]

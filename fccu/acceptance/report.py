@@ -11,32 +11,32 @@ from fccu_simulator.files import formats
 from fccu_simulator.text import printable
 
 RUN = "the run reaches its end"
-MARKS = {"passed": "PASS", "failed": "FAIL", "not reached": "NOT REACHED"}
+LABELS = {"passed": "PASS", "failed": "FAIL", "not reached": "NOT REACHED"}
 
 
-def all_findings(simulation: JudgedSimulation, ending: RunOutcome, late_answers: int = 0) -> list[Finding]:
-    """That of the run itself, then those of the expectations."""
+def all_findings(simulation: JudgedSimulation, outcome: RunOutcome, late_answers: int = 0) -> list[Finding]:
+    """Return the finding on whether the run reached its end, followed by one for each expectation."""
     time = minutes(simulation.time)
-    if ending.outcome == "finished":
+    if outcome.outcome == "finished":
         late = f", with {late_answers} late answers" if late_answers else ""
         run = Finding(RUN, "passed", f"{time} simulated{late}")
     else:
-        run = Finding(RUN, "failed", f"at {time}: {ending.cause}")
+        run = Finding(RUN, "failed", f"at {time}: {outcome.cause}")
     return [run, *simulation.findings()]
 
 
 def print_verdict(title: str, findings: Sequence[Finding]) -> None:
-    width = max(len(MARKS[finding.result]) for finding in findings) + 2
+    width = max(len(LABELS[finding.result]) for finding in findings) + 2
     print()
     for claim, result, detail in findings:
-        print(f"{MARKS[result]:<{width}}{claim}\n{'':<{width}}  {printable(detail)}")
+        print(f"{LABELS[result]:<{width}}{claim}\n{'':<{width}}  {printable(detail)}")
     passed = sum(finding.passed for finding in findings)
     word = "PASSED" if passed == len(findings) else "FAILED"
     print(f"\n{word}: {printable(title)}, {passed} of {len(findings)} checks passed", flush=True)
 
 
 def write_junit(path: Path, scenario: str, findings: Sequence[Finding], seconds: float) -> None:
-    """XML cannot hold control characters even when escaped, so all text goes through `printable`."""
+    """Write a JUnit report. XML cannot hold control characters, so all text goes through `printable`."""
     failures = sum(not finding.passed for finding in findings)
     totals = {"tests": str(len(findings)), "failures": str(failures), "errors": "0", "time": f"{seconds:.3f}"}
     root, name = ElementTree.Element("testsuites", totals), printable(scenario)

@@ -27,7 +27,7 @@ MOST_REFUSALS_SHOWN = 10
 
 
 class ExternalRunDescription(RunDescription):
-    """A run whose controller has no file here."""
+    """Describes a run with an outside controller, for which there is no controller file."""
 
     @property
     def controller(self) -> str:
@@ -37,7 +37,7 @@ class ExternalRunDescription(RunDescription):
 @dataclass(frozen=True)
 class AcceptanceOptions:
     controller: str | None
-    """The controller to start; None waits for an outside one."""
+    """The controller to start, or None to wait for an outside one."""
     certificates: Path | None
     speed: float
     free_run: bool
@@ -45,16 +45,16 @@ class AcceptanceOptions:
 
 
 class AcceptanceRunner:
-    """The server runs in this process, so that the judge sees every step."""
+    """Runs one acceptance test. The server runs in this process, so that every step can be checked."""
 
     def __init__(
-        self, simulation: Simulation, endpoint: Endpoint, terms: AcceptanceOptions, stop: Stop
+        self, simulation: Simulation, endpoint: Endpoint, options: AcceptanceOptions, stop: Stop
     ) -> None:
-        self._terms, self._stop, access_policy = terms, stop, endpoint.access_policy
+        self._options, self._stop, access_policy = options, stop, endpoint.access_policy
         self._login = {"FCCU_USER": ""}
         if access_policy.anonymous is Role.INSTRUCTOR:
             access_policy = replace(access_policy, anonymous=Role.CONTROLLER)
-        elif terms.controller:  # it gets a login that lasts for this run
+        elif options.controller:  # it gets a login that lasts for this run
             user, password = f"test-{secrets.token_hex(4)}", secrets.token_urlsafe()
             access_policy = replace(
                 access_policy,
@@ -62,60 +62,63 @@ class AcceptanceRunner:
             )
             self._login = {"FCCU_USER": user, "FCCU_PASSWORD": password}
         self._encrypt = access_policy.encrypted_only
-        options = Options(speed=terms.speed, free_run=terms.free_run, needs_controller="to start")
-        self.server = PlantServer(simulation, replace(endpoint, access_policy=access_policy), options)
-        self._referee = StopConditions(self.server, terms.free_run)
+        server_options = Options(speed=options.speed, free_run=options.free_run, needs_controller="to start")
+        self.server = PlantServer(simulation, replace(endpoint, access_policy=access_policy), server_options)
+        self._stop_conditions = StopConditions(self.server, options.free_run)
         self._refusals = 0
         simulation.listen(self._show_refusal)
 
     async def play(self) -> RunOutcome:
         server, child = self.server, None
         with ExitStack() as children:
-            if self._terms.controller:  # the port already listens, so the two can start up side by side
-                child = self._start(self._terms.controller)
+            if self._options.controller:  # the port already listens, so both can start at the same time
+                child = self._start(self._options.controller)
                 children.callback(child.stop, grace=1.0)
             async with server:
-                server.clock.held = self._referee.holds
+                server.clock.held = self._stop_conditions.holds
                 waiting = "" if child else "; waiting for a controller"
                 print(f"The plant is at {server.url}{waiting}.", file=sys.stderr, flush=True)
-                ending = await self._watch(child)
+                outcome = await self._wait_for_end(child)
                 await dismiss_controllers(server)
-        if child and ending.outcome == "controller lost" and (cause := child.report().get("cause")):
+        if child and outcome.outcome == "controller lost" and (cause := child.report().get("cause")):
             return RunOutcome("controller failed", cause)
-        return ending
+        return outcome
 
     def _start(self, controller: str) -> Child:
         remote = arguments(
-            url=self.server.url, wait="forever", encrypt=self._encrypt, certificates=self._terms.certificates
+            url=self.server.url,
+            wait="forever",
+            encrypt=self._encrypt,
+            certificates=self._options.certificates,
         )
         return Child("control", *remote, "--", controller, env=self._login)
 
-    async def _watch(self, child: Child | None) -> RunOutcome:
-        simulation, terms = self.server.simulation, self._terms
-        give_up = monotonic() + terms.wait
+    async def _wait_for_end(self, child: Child | None) -> RunOutcome:
+        simulation, options = self.server.simulation, self._options
+        deadline = monotonic() + options.wait
         with Progress(simulation.scenario) as progress:
-            while not (ending := self._referee.ending()):
+            while not (outcome := self._stop_conditions.outcome()):
                 if self._stop.requested:
                     return RunOutcome("stopped", "the test was interrupted")
                 if child and (status := child.process.poll()) is not None:
                     return RunOutcome(
                         "controller lost", f"the controller process died, with exit status {status}"
                     )
-                if self._referee.started:
+                if self._stop_conditions.started:
                     progress.show(position(simulation))
-                elif monotonic() > give_up:
-                    return RunOutcome("controller lost", self._nobody_came())
+                elif monotonic() > deadline:
+                    return RunOutcome("controller lost", self._no_controller_message())
                 await asyncio.sleep(WATCH_PERIOD)
-        return ending
+        return outcome
 
-    def _nobody_came(self) -> str:
-        if self._terms.free_run:
-            return f"no controller attached or wrote an input within {self._terms.wait:g} s"
-        hint = "" if self._terms.controller else "; one that calls no methods needs --free-run"
-        return f"no controller attached within {self._terms.wait:g} s{hint}"
+    def _no_controller_message(self) -> str:
+        if self._options.free_run:
+            return f"no controller attached or wrote an input within {self._options.wait:g} s"
+        hint = "" if self._options.controller else "; one that calls no methods needs --free-run"
+        return f"no controller attached within {self._options.wait:g} s{hint}"
 
     def _show_refusal(self, event: LogEntry) -> None:
-        """The likeliest reason why someone's controller does not work."""
+        """Print a refused request, since that is the most likely reason why a controller does not work."""
         if event.kind == "refused" and self._refusals < MOST_REFUSALS_SHOWN:
             self._refusals += 1
             print(printable(f"Refused {event.source}, by {event.who}: {event.message}"), file=sys.stderr)

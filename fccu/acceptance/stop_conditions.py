@@ -7,61 +7,66 @@ from fccu_opcua_server.runtime.lockstep import ControllerLease, Turn
 from fccu_opcua_server.server import PlantServer
 from fccu_simulator.event_log import LogEntry
 
-OURSELVES = ("scenario", "plant")
+INTERNAL_WRITERS = ("scenario", "plant")
 
 
 class StopConditions:
-    """Holds the plant until there is a controller, and from the moment that the run no longer counts."""
+    """Holds the plant's clock until there is a controller, and again once the test has become invalid."""
 
     def __init__(self, server: PlantServer, free_run: bool) -> None:
         self._server, self._free_run = server, free_run
         simulation = server.simulation
-        scripted = {name for change in simulation.scenario.file.event for name in change.set}
+        scripted = {name for event in simulation.scenario.file.event for name in event.set}
         self._scripted = {view for name in scripted for view in simulation.tag_values.names(name)}
         self._written_to = False
-        self._ending: RunOutcome | None = None
-        self._owing: list[ControllerLease] | None = None
-        simulation.listen(self._hear)
+        self._outcome: RunOutcome | None = None
+        self._unanswered: list[ControllerLease] | None = None
+        simulation.listen(self._on_log_entry)
 
     @property
     def started(self) -> bool:
         return self._written_to or self._server.lockstep.ever_attached
 
     def holds(self) -> bool:
-        return not self.started or self._ending is not None
+        return not self.started or self._outcome is not None
 
-    def ending(self) -> RunOutcome | None:
-        """How the run ended, once it has."""
+    def outcome(self) -> RunOutcome | None:
+        """Return how the run ended, or None while it goes on."""
         server = self._server
-        if self._ending:
-            return self._ending
+        if self._outcome:
+            return self._outcome
         if server.clock.failure:
             return RunOutcome("solver failed", str(server.clock.failure))
         if not server.simulation.finished:
             return None
-        # A free run can end within the lease of a controller that hangs, so wait for the answers still owed.
-        if self._owing is None:
-            self._owing = list(server.lockstep.links.values())
-        self._owing = [link for link in self._owing if link.turn is not Turn.IDLE]
-        if any(monotonic() > link.expires for link in self._owing):
+        # A free run can end within the lease of a controller that hangs, so wait for the answers still due.
+        if self._unanswered is None:
+            self._unanswered = list(server.lockstep.links.values())
+        self._unanswered = [lease for lease in self._unanswered if lease.turn is not Turn.IDLE]
+        if any(monotonic() > lease.expires for lease in self._unanswered):
             return RunOutcome("controller lost", "the controller hung: its lease lapsed without an answer")
-        return None if set(self._owing) & set(server.lockstep.links.values()) else RunOutcome("finished")
+        return None if set(self._unanswered) & set(server.lockstep.links.values()) else RunOutcome("finished")
 
-    def _hear(self, event: LogEntry) -> None:
-        if self._ending or self._server.simulation.finished:
+    def _on_log_entry(self, event: LogEntry) -> None:
+        if self._outcome or self._server.simulation.finished:
             return
-        if foul := self._foul(event):
-            self._ending = RunOutcome("stopped", foul)
+        if violation := self._violation(event):
+            self._outcome = RunOutcome("stopped", violation)
         elif event.kind == "control" and self.started and not self._server.lockstep.links:
             if event.details.attached is False:
-                self._ending = RunOutcome("controller lost", f"the controller {event.who!r} {event.message}")
-        elif event.kind == "write" and event.who not in OURSELVES and self._free_run and not self.started:
+                self._outcome = RunOutcome("controller lost", f"the controller {event.who!r} {event.message}")
+        elif (
+            event.kind == "write"
+            and event.who not in INTERNAL_WRITERS
+            and self._free_run
+            and not self.started
+        ):
             self._written_to = True
-            self._server.clock.halt()  # pace from now
+            self._server.clock.halt()  # the clock's pacing starts again from this moment
 
-    def _foul(self, event: LogEntry) -> str | None:
-        """Why the run is no longer the scenario as written, if this event makes it so."""
-        if event.who in OURSELVES:
+    def _violation(self, event: LogEntry) -> str | None:
+        """Return why this event makes the run differ from the scenario as written, or None if it does not."""
+        if event.who in INTERNAL_WRITERS:
             refused = event.kind == "refused" and event.who == "scenario"
             return f"an event of the scenario was refused: {event.message}" if refused else None
         if event.kind == "write" and (

@@ -25,7 +25,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
     """
     from fccu.results.folder import DEBRIEF_FILE, RESULT_FILES, claim
     from fccu.training.debrief import remarks
-    from fccu.training.replay import keep, replay_file
+    from fccu.training.replay import replay_file, write_results
     from fccu.training.scoring import score, total
 
     try:
@@ -42,7 +42,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
         *remarks(run),
         f"{run.exercise.title}: {total(marks)} of 100",
         *(f"  {mark.earned:3.0f} of {mark.possible:<3.0f} {mark.name}: {mark.reason}" for mark in marks),
-        keep(run, folder),
+        write_results(run, folder),
         f"Debrief: {folder / DEBRIEF_FILE}",
     ]
     click.echo("\n".join(printable(line) for line in lines if line))

@@ -1,4 +1,4 @@
-"""Who gets in: links that hold a secret, logins, and the checks on Host and Origin."""
+"""Access to the station: secret links, logins, and the checks on the Host and Origin headers."""
 
 import ipaddress
 import secrets
@@ -35,23 +35,26 @@ class Authenticator:
     def __init__(self, hostnames: Collection[str], access_policy: AccessPolicy | None) -> None:
         self._hostnames = {"localhost", *(name.lower() for name in hostnames)}
         self.access_policy = access_policy
-        """Checks logins. With one, only a login is given a link."""
-        self._passes: dict[str, Credential] = {}
+        """This checks logins. If it is set, a link is given only to someone who has logged in."""
+        self._credentials: dict[str, Credential] = {}
         self._tokens: dict[Credential, str] = {}
 
     def link(self, seat: Seat, role: Role) -> str:
-        """The secret path of that seat's page for that role. It holds until the station stops."""
+        """Return the secret path of a seat's page for a role. It is valid until the station stops."""
         token = self._tokens.setdefault(granted := Credential(seat, role), secrets.token_urlsafe(16))
-        self._passes[token] = granted
+        self._credentials[token] = granted
         return f"/{token}/"
 
-    def admit(self, request: web.Request) -> Credential:
-        if (found := self._passes.get(request.match_info["token"])) is None:
+    def authenticate(self, request: web.Request) -> Credential:
+        if (found := self._credentials.get(request.match_info["token"])) is None:
             raise web.HTTPNotFound(text="This link is not, or is no longer, one of this station's.")
         return found
 
-    def _is_ours(self, host: str) -> bool:
-        """A name that is not ours may be an attacker's, pointed at this machine. A bare address cannot be."""
+    def _is_own_host(self, host: str) -> bool:
+        """Return whether a Host header names this station.
+
+        An attacker can point a name of their own at this machine, but cannot do so with an IP address.
+        """
         try:
             ipaddress.ip_address(host)
         except ValueError:
@@ -64,7 +67,7 @@ class Authenticator:
             host = request.url.host or ""
         except ValueError:
             host = ""
-        if not self._is_ours(host):
+        if not self._is_own_host(host):
             raise web.HTTPMisdirectedRequest(
                 text="This station does not go by that name; start it with --hostname."
             )

@@ -1,4 +1,4 @@
-"""The seats of one station together: who sits where, and how each is doing."""
+"""All the seats of one station: which trainee has each seat, and how each is doing."""
 
 import asyncio
 import contextlib
@@ -12,7 +12,7 @@ from fccu.results.trend import as_text
 from fccu.station.seat import Seat
 from fccu_simulator.errors import FccuError
 
-SCORING_SHARE = 0.2  # of the station's time; a score takes a replay of the seat's run
+SCORING_SHARE = 0.2  # the fraction of the time spent on scoring, which replays each seat's run
 
 
 class Classroom:
@@ -20,20 +20,23 @@ class Classroom:
         self.seats = seats
         self._trainees: dict[Seat, str] = {}
         self._scores: dict[Seat, int] = {}
-        self._watched = asyncio.Event()
+        self._overview_requested = asyncio.Event()
 
     def seat_for(self, trainee: str) -> Seat | None:
-        """The one they had before, or else the first free one. A lone seat is shared by all."""
+        """Return the trainee's earlier seat, or else the first free one.
+
+        If there is only one seat, all share it.
+        """
         if len(self.seats) == 1:
             return self.seats[0]
-        own = (seat for seat, sitting in self._trainees.items() if sitting == trainee)
+        own = (seat for seat, name in self._trainees.items() if name == trainee)
         free = (seat for seat in self.seats if seat not in self._trainees)
         if seat := next(own, None) or next(free, None):
             self._trainees[seat] = trainee
         return seat
 
     def overview(self) -> list[dict[str, Any]]:
-        self._watched.set()
+        self._overview_requested.set()
         return [self._row(seat) for seat in self.seats]
 
     def _row(self, seat: Seat) -> dict[str, Any]:
@@ -52,32 +55,35 @@ class Classroom:
             "score": self._scores.get(seat),
         }
 
-    async def keep_scores(self) -> None:
-        """Goes round the seats for as long as someone asks for the overview."""
+    async def update_scores(self) -> None:
+        """Update the score of each seat in turn, for as long as someone asks for the overview."""
         while True:
-            await self._watched.wait()
-            self._watched.clear()
+            await self._overview_requested.wait()
+            self._overview_requested.clear()
             for seat in self.seats:
                 began = monotonic()
                 await self._score(seat)
                 await asyncio.sleep((monotonic() - began) * (1 / SCORING_SHARE - 1))
 
     async def _score(self, seat: Seat) -> None:
-        if seat.lesson is None or seat.lesson.stage == "briefing":
+        if seat.exercise is None or seat.exercise.stage == "briefing":
             self._scores.pop(seat, None)
             return
-        with contextlib.suppress(FccuError):  # the last score stands, and the row says what is wrong
-            self._scores[seat] = (await seat.lesson.standing())["score"]
+        with contextlib.suppress(FccuError):  # keep the last score; the seat's row shows the problem
+            self._scores[seat] = (await seat.exercise.current_score())["score"]
 
     async def command(self, action: Literal["run", "freeze", "end"]) -> None:
-        """For every seat whose exercise has not ended. One that cannot be reached does not hold up the others."""
+        """Apply a command to every seat whose exercise has not ended.
+
+        A seat that cannot be reached does not stop the others.
+        """
         failures = []
         for seat in self.seats:
             try:
-                if seat.lesson is None or seat.lesson.stage == "ended":
+                if seat.exercise is None or seat.exercise.stage == "ended":
                     continue
                 if action == "end":
-                    await seat.lesson.end()
+                    await seat.exercise.end()
                 else:
                     await seat.link.write("Simulation.Paused", action == "freeze")
             except FccuError as error:

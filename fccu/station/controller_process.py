@@ -28,29 +28,32 @@ class ControllerProcess:
             self._child.stop()
         self._child, self._name = None, "none"
 
-    async def change(self, controller: str, link: PlantClient) -> None:
-        """Returns once the new one has the inputs. If it cannot take them, the last one is put back."""
+    async def change(self, controller: str, client: PlantClient) -> None:
+        """Change the controller, and return once the new one owns the inputs.
+
+        If it cannot take them, the previous controller is started again.
+        """
         if controller not in (choices := self.choices()):
             raise FccuError(unknown("controller", controller, choices))
         async with self._changing:
-            paused = link.values["Simulation.Paused"]
-            await link.write("Simulation.Paused", True)  # or the plant would run open loop in between
+            paused = client.values["Simulation.Paused"]
+            await client.write("Simulation.Paused", True)  # otherwise the plant would run open loop meanwhile
             try:
-                await self._replace(controller, link)
+                await self._replace(controller, client)
             finally:
-                await link.write("Simulation.Paused", paused)
+                await client.write("Simulation.Paused", paused)
 
-    async def _replace(self, controller: str, link: PlantClient) -> None:
+    async def _replace(self, controller: str, client: PlantClient) -> None:
         before = self._name
         await asyncio.to_thread(self.start, controller)
         while self._child:
             report = await asyncio.to_thread(self._child.report)
-            if report.get("cause") or self._child.gone or link.problem:
+            if report.get("cause") or self._child.gone or client.problem:
                 await asyncio.to_thread(self.start, before)
                 raise FccuError(
                     str(report.get("cause", "the controller did not start")).rpartition(".toml: ")[2]
                 )
-            if any(name.endswith(".Owner") and owner == controller for name, owner in link.values.items()):
+            if any(name.endswith(".Owner") and owner == controller for name, owner in client.values.items()):
                 return
 
     @staticmethod

@@ -24,23 +24,23 @@ def reference_run(scenario: Scenario, controller: str) -> Run:
     return play(scenario, None if controller == "none" else controller)
 
 
-async def _aside(work: Callable[[], T]) -> T:
+async def _in_worker(work: Callable[[], T]) -> T:
     return await asyncio.get_running_loop().run_in_executor(_WORKER, work)
 
 
 class LiveExercise:
-    def __init__(self, scenario: Scenario, controller: str, link: PlantClient, folder: Path) -> None:
+    def __init__(self, scenario: Scenario, controller: str, client: PlantClient, folder: Path) -> None:
         """`controller` is the exercise's own, with which the reference solution is played."""
-        self._scenario, self._controller, self._link, self.folder = scenario, controller, link, folder
-        self._ended_in: int | None = None
+        self._scenario, self._controller, self._client, self.folder = scenario, controller, client, folder
+        self._ended_in_epoch: int | None = None
         self._page: tuple[str, str] | None = None
         self._score: tuple[str, dict[str, Any]] | None = None
 
     @property
     def stage(self) -> Literal["briefing", "running", "ended"]:
-        values = self._link.values
+        values = self._client.values
         if values.get("Simulation.Finished") or (
-            self._ended_in == self._link.epoch and values["Simulation.Paused"]
+            self._ended_in_epoch == self._client.epoch and values["Simulation.Paused"]
         ):
             return "ended"
         return (
@@ -51,40 +51,44 @@ class LiveExercise:
 
     def describe(self, for_instructor: bool) -> dict[str, Any]:
         exercise = exercise_of(self._scenario)
-        told = exercise.model_dump(include={"title", "briefing", "objectives"}) | {
+        description = exercise.model_dump(include={"title", "briefing", "objectives"}) | {
             "duration": self._scenario.duration
         }
-        return told | {"name": self._scenario.name, "lesson": exercise.lesson} if for_instructor else told
+        return (
+            description | {"name": self._scenario.name, "lesson": exercise.lesson}
+            if for_instructor
+            else description
+        )
 
     async def begin(self) -> None:
-        """The one time that a trainee moves the clock."""
+        """Start the exercise. This is the only way in which a trainee can start the clock."""
         if self.stage == "briefing":
-            await self._link.write("Simulation.Paused", False)
+            await self._client.write("Simulation.Paused", False)
 
     async def end(self) -> None:
-        """End it before its time. Running on, or going back, takes that back."""
-        await self._link.write("Simulation.Paused", True)
-        self._ended_in = self._link.epoch
+        """End the exercise early. It resumes if the instructor runs the plant on, or goes back in time."""
+        await self._client.write("Simulation.Paused", True)
+        self._ended_in_epoch = self._client.epoch
 
     async def recording(self) -> str:
-        return str((await self._link.call("Simulation.GetRecording"))[0])
+        return str((await self._client.call("Simulation.GetRecording"))[0])
 
-    async def standing(self) -> dict[str, Any]:
-        """The points earned so far."""
+    async def current_score(self) -> dict[str, Any]:
+        """Return the points earned so far."""
         recording = await self.recording()
         if self._score is None or self._score[0] != recording:
-            marks = await _aside(lambda: score(replay(json.loads(recording))))
+            marks = await _in_worker(lambda: score(replay(json.loads(recording))))
             self._score = recording, {"score": total(marks), "marks": [mark._asdict() for mark in marks]}
         return self._score[1]
 
     async def debrief(self) -> str:
-        """The page. It is also kept in the folder, with the recording."""
+        """Return the debrief page, and save it in the folder together with the recording."""
         recording = await self.recording()
         if self._page is None or self._page[0] != recording:
-            self._page = recording, await _aside(lambda: self._write(recording))
+            self._page = recording, await _in_worker(lambda: self._write_debrief(recording))
         return self._page[1]
 
-    def _write(self, recording: str) -> str:
+    def _write_debrief(self, recording: str) -> str:
         from fccu.training.debrief import debrief_page
 
         try:

@@ -1,4 +1,4 @@
-"""The station's connection to a plant: live values and events in, writes and calls out. It mends itself."""
+"""The station's OPC UA client, which receives values and events, sends writes and calls, and reconnects."""
 
 import asyncio
 import contextlib
@@ -10,7 +10,7 @@ from typing import Any
 from asyncua import Client, ua
 from asyncua.ua.ua_binary import struct_from_binary
 
-from fccu.station.tag_metadata import TagMetadata, read_catalogue
+from fccu.station.tag_metadata import TagMetadata, read_metadata
 from fccu_controllers.runtime.opcua_connection import (
     CONNECTION_ERRORS,
     Remote,
@@ -24,9 +24,9 @@ from fccu_controllers.runtime.opcua_connection import (
 from fccu_simulator.errors import FccuError
 from fccu_simulator.protocol import WANT_REASONS
 
-INTERVAL = 100.0  # ms between the server's messages
-PATIENCE = 2.0  # s without an answer before the plant counts as lost
-RETRY = 0.5  # s
+PUBLISHING_INTERVAL = 100.0  # ms between the server's messages
+TIMEOUT = 2.0  # s without an answer before the plant counts as lost
+RETRY_PERIOD = 0.5  # s
 MOST_EVENTS = 2000
 EVENT_FIELDS = {
     "time": "SimulationTime",
@@ -44,17 +44,19 @@ log = logging.getLogger(__name__)
 
 class PlantClient:
     def __init__(self, remote: Remote, trainee: Remote | None = None) -> None:
-        """With a login of their own, the server itself holds the trainee to their role, and logs them by name."""
+        """If `trainee` gives a separate login, the server enforces the trainee's role and logs their name."""
         self.remote, self._trainee = remote, trainee
-        self.catalogue: TagMetadata | None = None
+        self.metadata: TagMetadata | None = None
         self.values: dict[str, Any] = {}
         """None stands for a value of bad quality."""
         self.events: deque[dict[str, Any]] = deque(maxlen=MOST_EVENTS)
         self.event_count = 0
         self.epoch = 0
-        """Goes up whenever the past that a page has drawn no longer holds: time went back, or the link was made."""
+        """This increases whenever a page's drawn history becomes invalid: time jumped, or the client
+        reconnected.
+        """
         self.problem = "connecting"
-        """Why there is no link; empty while there is."""
+        """Why there is no connection. It is empty while there is one."""
         self.on_change: set[Callable[[], object]] = set()
         self._clients: tuple[Client, Client] | None = None
 
@@ -63,45 +65,47 @@ class PlantClient:
             try:
                 async with contextlib.AsyncExitStack() as stack:
                     try:
-                        await self._watch(stack)
+                        await self._connect_and_monitor(stack)
                     except CONNECTION_ERRORS as error:
-                        self._lose(explain(error))  # at once: closing a dead connection takes a while
+                        self._connection_lost(explain(error))  # report it now, since closing is slow
             except FccuError as error:
-                if self.catalogue is None:
+                if self.metadata is None:
                     raise
-                self._lose(str(error))
-            await asyncio.sleep(RETRY)
+                self._connection_lost(str(error))
+            await asyncio.sleep(RETRY_PERIOD)
 
-    def _lose(self, why: str) -> None:
+    def _connection_lost(self, why: str) -> None:
         if why != self.problem:
             log.info("no link to the plant at %s: %s", self.remote.url, why)
         self._clients, self.problem = None, why
-        self._changed()
+        self._notify_listeners()
 
-    def _changed(self) -> None:
+    def _notify_listeners(self) -> None:
         for listener in list(self.on_change):
             listener()
 
-    async def _watch(self, stack: contextlib.AsyncExitStack) -> None:
+    async def _connect_and_monitor(self, stack: contextlib.AsyncExitStack) -> None:
         client = await stack.enter_async_context(connect(self.remote, "station"))
         trainee = (
             await stack.enter_async_context(connect(self._trainee, "station")) if self._trainee else client
         )
-        catalogue = await read_catalogue(client)
-        self._names = list(catalogue.tags)
+        metadata = await read_metadata(client)
+        self._names = list(metadata.tags)
         self.values = dict(zip(self._names, await read(client, self._names), strict=True))
         self._forget_after(self.values["Simulation.Time"])
         await self._subscribe(client)
-        self.catalogue, self._clients, self.problem = catalogue, (client, trainee), ""
-        self._changed()
+        self.metadata, self._clients, self.problem = metadata, (client, trainee), ""
+        self._notify_listeners()
         while True:
-            await asyncio.sleep(PATIENCE / 4)
+            await asyncio.sleep(TIMEOUT / 4)
             for each in {client, trainee}:
-                await asyncio.wait_for(read(each, ["Simulation.Time"]), PATIENCE)
+                await asyncio.wait_for(read(each, ["Simulation.Time"]), TIMEOUT)
 
     async def _subscribe(self, client: Client) -> None:
-        asked: Any = ua.CreateSubscriptionParameters(ua.Double(INTERVAL), ua.UInt32(600), ua.UInt32(10))
-        made = await client.uaclient.create_subscription(asked, self._receive)
+        parameters: Any = ua.CreateSubscriptionParameters(
+            ua.Double(PUBLISHING_INTERVAL), ua.UInt32(600), ua.UInt32(10)
+        )
+        subscription = await client.uaclient.create_subscription(parameters, self._receive)
         fields = [
             ua.SimpleAttributeOperand(BrowsePath=[ua.QualifiedName(name)], AttributeId=ua.UInt32(13))
             for name in EVENT_FIELDS.values()
@@ -112,14 +116,16 @@ class PlantClient:
         ]
         items = [
             ua.MonitoredItemCreateRequest(
-                what,
+                item,
                 ua.MonitoringMode.Reporting,
-                ua.MonitoringParameters(ua.UInt32(handle), ua.Double(INTERVAL), chosen),
+                ua.MonitoringParameters(ua.UInt32(handle), ua.Double(PUBLISHING_INTERVAL), event_filter),
             )
-            for handle, (what, chosen) in enumerate([*watched, (server, ua.EventFilter(fields))])
+            for handle, (item, event_filter) in enumerate([*watched, (server, ua.EventFilter(fields))])
         ]
         await client.uaclient.create_monitored_items(
-            ua.CreateMonitoredItemsParameters(made.SubscriptionId, ua.TimestampsToReturn.Neither, items)
+            ua.CreateMonitoredItemsParameters(
+                subscription.SubscriptionId, ua.TimestampsToReturn.Neither, items
+            )
         )
 
     async def _receive(self, result: ua.PublishResult) -> None:
@@ -134,11 +140,13 @@ class PlantClient:
             self._forget_after(self.values["Simulation.Time"])
         for notification in notifications:
             for item in getattr(notification, "Events", ()):
-                self._note(dict(zip(EVENT_FIELDS, (field.Value for field in item.EventFields), strict=True)))
-        self._changed()
+                self._add_event(
+                    dict(zip(EVENT_FIELDS, (field.Value for field in item.EventFields), strict=True))
+                )
+        self._notify_listeners()
 
-    def _note(self, event: dict[str, Any]) -> None:
-        if event["kind"] is None:  # an alarm's own event; the plant's log has the same
+    def _add_event(self, event: dict[str, Any]) -> None:
+        if event["kind"] is None:  # this is an alarm's own event, which the plant's log repeats
             return
         if event["kind"] == "run":  # the plant's time was set, perhaps forwards
             self._forget_after(event["time"])
@@ -152,7 +160,7 @@ class PlantClient:
 
     @contextlib.contextmanager
     def using(self, as_trainee: bool = False) -> Any:
-        """The client to ask with. Any failure inside becomes an `FccuError` that says why."""
+        """Provide the client for a request. Any failure in the block becomes an `FccuError` that says why."""
         if self._clients is None:
             raise FccuError(f"there is no link to the plant: {self.problem}")
         try:
@@ -173,7 +181,7 @@ class PlantClient:
         with self.using(as_trainee) as client:
             # asyncua's own `write` drops the diagnostics, which hold the reason for a refusal.
             response = struct_from_binary(
-                ua.WriteResponse, await client.uaclient.protocol.send_request(request, PATIENCE)
+                ua.WriteResponse, await client.uaclient.protocol.send_request(request, TIMEOUT)
             )
         if not response.Results[0].is_good():
             raise FccuError(

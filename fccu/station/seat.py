@@ -20,7 +20,7 @@ METHODS = (
     "Unschedule",
     "ListScheduled",
 )
-MOST_PENS = 12
+MOST_TREND_TAGS = 12
 
 
 class Forbidden(FccuError):
@@ -39,7 +39,7 @@ def may_write(role: Role, tag: str) -> bool:
     )
 
 
-def may_hear(role: Role, event: dict[str, Any]) -> bool:
+def may_see_event(role: Role, event: dict[str, Any]) -> bool:
     return role == "instructor" or (
         may_see(role, event["source"]) and event["kind"] not in ("call", "refused")
     )
@@ -50,49 +50,49 @@ class Seat:
         self,
         name: str,
         link: PlantClient,
-        lesson: LiveExercise | None = None,
+        exercise: LiveExercise | None = None,
         controller: ControllerProcess | None = None,
     ) -> None:
-        self.name, self.link, self.lesson, self.controller = name, link, lesson, controller
+        self.name, self.link, self.exercise, self.controller = name, link, exercise, controller
 
     def describe(self, role: Role) -> dict[str, Any]:
-        assert self.link.catalogue
-        tags, alarms = self.link.catalogue
-        seen = {
+        assert self.link.metadata
+        tags, alarms = self.link.metadata
+        visible = {
             name: tag | {"writable": tag["writable"] and may_write(role, name)}
             for name, tag in tags.items()
             if may_see(role, name)
         }
         controllers = self.controller.choices() if self.controller and role == "instructor" else []
-        exercise = self.lesson.describe(role == "instructor") if self.lesson else None
+        exercise = self.exercise.describe(role == "instructor") if self.exercise else None
         return {
             "role": role,
             "seat": self.name,
-            "tags": seen,
+            "tags": visible,
             "alarms": alarms,
             "exercise": exercise,
             "controllers": controllers,
         }
 
     def status(self) -> dict[str, Any]:
-        return {"problem": self.link.problem, "stage": self.lesson.stage if self.lesson else None}
+        return {"problem": self.link.problem, "stage": self.exercise.stage if self.exercise else None}
 
     def _check_tag(self, role: Role, name: str) -> None:
-        """A hidden tag is answered as one that does not exist."""
-        if not (self.link.catalogue and name in self.link.catalogue.tags and may_see(role, name)):
+        """Refuse an unknown tag. A hidden tag gets the same answer, so that its existence stays secret."""
+        if not (self.link.metadata and name in self.link.metadata.tags and may_see(role, name)):
             raise Forbidden(f"there is no tag {name!r:.80} here")
 
     async def write(self, role: Role, name: str, value: float | bool) -> None:
         self._check_tag(role, name)
         if not may_write(role, name):
             raise Forbidden(f"a {role} may not write {name}")
-        if role != "instructor" and self.lesson and self.lesson.stage == "ended":
+        if role != "instructor" and self.exercise and self.exercise.stage == "ended":
             raise FccuError("the exercise has ended")
         await self.link.write(name, value, as_trainee=role != "instructor")
 
     async def trends(self, role: Role, names: list[str], span: float) -> dict[str, Any]:
-        if len(names) > MOST_PENS or not span > 0:
-            raise FccuError(f"ask for at most {MOST_PENS} tags, over a span of more than 0 s")
+        if len(names) > MOST_TREND_TAGS or not span > 0:
+            raise FccuError(f"ask for at most {MOST_TREND_TAGS} tags, over a span of more than 0 s")
         for name in names:
             self._check_tag(role, name)
         with self.link.using() as client:

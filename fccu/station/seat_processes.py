@@ -1,4 +1,4 @@
-"""The processes of a training session: for each seat, a plant that only the instructor commands, and a controller."""
+"""The processes of a training session: a plant's server and a controller for each seat."""
 
 import contextlib
 import secrets
@@ -26,10 +26,10 @@ QUICK_HASH = 10  # the passwords are long and random, so a slow hash would add n
 def training_seats(
     source: str, scenario: Scenario, controller: str, speed: float, folders: Mapping[str, Path]
 ) -> Iterator[list[Seat]]:
-    """A seat for each name in `folders`. Others on this machine can connect to its plant, as viewers."""
+    """Start a seat for each name in `folders`. Others on this machine can connect to its plant as viewers."""
     passwords = {name: secrets.token_urlsafe(24) for name in USERS}
     identity = own_identity("client", None)
-    own_identity("server", None)  # made here if it is new, or the servers would race to make it
+    own_identity("server", None)  # create it now, so that the servers do not race to create it
     with contextlib.ExitStack() as stack:
         users = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "users.toml"
         save_accounts(
@@ -48,20 +48,20 @@ def training_seats(
         servers = [stack.enter_context(Child("serve", *options)) for _ in folders]
         seats = []
         for server, (name, folder) in zip(servers, folders.items(), strict=True):
-            url = _address(server)
+            url = _wait_for_url(server)
             process = ControllerProcess(
                 url, {"FCCU_USER": "controller", "FCCU_PASSWORD": passwords["controller"]}
             )
             process.start(controller)
             stack.callback(process.stop)
-            link = PlantClient(
+            client = PlantClient(
                 *(Remote(url, user, passwords[user], identity) for user in ("instructor", "trainee"))
             )
-            seats.append(Seat(name, link, LiveExercise(scenario, controller, link, folder), process))
+            seats.append(Seat(name, client, LiveExercise(scenario, controller, client, folder), process))
         yield seats
 
 
-def _address(server: Child) -> str:
+def _wait_for_url(server: Child) -> str:
     while not (url := server.report().get("url")):
         if server.gone:
             raise FccuError("the plant's server did not start")

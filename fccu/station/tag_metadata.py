@@ -1,4 +1,4 @@
-"""What a server says of its tags and alarms."""
+"""Reading the descriptions of a server's tags and alarms."""
 
 from typing import Any, NamedTuple
 
@@ -12,16 +12,17 @@ GROUPS_OF_INSTRUCTOR = ("Disturbances", "Malfunctions", "TrueValues")
 ALARM_TAGS = ("State", "Active", "Acknowledged", "ShelvedFor")
 KINDS = {ua.ObjectIds.Double: "number", ua.ObjectIds.Boolean: "switch", ua.ObjectIds.String: "text"}
 BATCH = 1000
+CAN_READ, CAN_WRITE = 1, 2  # the bits of an OPC UA access level
 
 
 class TagMetadata(NamedTuple):
     tags: dict[str, dict[str, Any]]
-    """Those that this login may read."""
+    """The tags that this login may read."""
     alarms: dict[str, dict[str, Any]]
 
 
 async def read_many(client: Client, wanted: list[tuple[str, int]]) -> list[Any]:
-    """Attributes of our nodes; None for one that cannot be read."""
+    """Read attributes of the plant's nodes. One that cannot be read gives None."""
     values = []
     for at in range(0, len(wanted), BATCH):
         items = [
@@ -46,7 +47,7 @@ def _named(children: list[ua.ReferenceDescription], node_class: ua.NodeClass) ->
     return [str(child.NodeId.Identifier) for child in children if child.NodeClass == node_class]
 
 
-async def read_catalogue(client: Client) -> TagMetadata:
+async def read_metadata(client: Client) -> TagMetadata:
     names, parents = [], [*GROUPS, *GROUPS_OF_INSTRUCTOR]
     while parents:
         children = await _children(client, parents)
@@ -58,7 +59,10 @@ async def read_catalogue(client: Client) -> TagMetadata:
 
 
 async def _table(client: Client, names: list[str], parts: list[tuple[str, int]]) -> list[tuple[Any, ...]]:
-    """For each name, a row of that name and its parts: a suffix of the name, and an attribute."""
+    """Return a row for each name: the name, then one value for each part.
+
+    A part is a suffix to the name, and the attribute to read from that node.
+    """
     values = await read_many(
         client, [(name + suffix, attribute) for name in names for suffix, attribute in parts]
     )
@@ -74,11 +78,11 @@ async def _tags(client: Client, names: list[str]) -> dict[str, dict[str, Any]]:
     ]
     tags = {}
     for name, description, kind, access, span, unit in await _table(client, names, parts):
-        if access & 1:
+        if access & CAN_READ:
             tags[name] = {
                 "description": description.Text,
                 "kind": KINDS[kind.Identifier],
-                "writable": bool(access & 2),
+                "writable": bool(access & CAN_WRITE),
             }
             if span:
                 tags[name] |= {

@@ -1,4 +1,4 @@
-"""Tags' history on simulated time, from the server's HistoryRead."""
+"""The history of tags against simulated time, read with the server's HistoryRead service."""
 
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -14,12 +14,14 @@ PAGE = 1000
 MOST_POINTS = 1500
 
 
-async def _read(client: Client, name: str, details: ua.ReadRawModifiedDetails, point: Any = None) -> Any:
+async def _read(
+    client: Client, name: str, details: ua.ReadRawModifiedDetails, continuation_point: Any = None
+) -> Any:
     request = ua.HistoryReadParameters(
         details,
         ua.TimestampsToReturn.Source,
         False,
-        NodesToRead=[ua.HistoryReadValueId(node_id(name), ContinuationPoint=point)],
+        NodesToRead=[ua.HistoryReadValueId(node_id(name), ContinuationPoint=continuation_point)],
     )
     (result,) = await client.uaclient.history_read(request)
     result.StatusCode.check()
@@ -31,41 +33,41 @@ def _details(start: datetime, end: datetime, count: int, bounds: bool) -> Any:
 
 
 async def _instants(client: Client, span: float) -> list[tuple[datetime, float]]:
-    """The timestamp and simulated time of each sample in the span, less those that a backtrack has undone."""
+    """Return the timestamp and simulated time of each sample in the span, except those undone by a backtrack."""
     found: list[tuple[datetime, float]] = []
-    now, point = datetime.now(UTC), None
+    now, continuation_point = datetime.now(UTC), None
     details = _details(now + FAR_AHEAD, datetime.fromtimestamp(0, UTC), PAGE, False)
     for _ in range(MOST_SAMPLES // PAGE):
-        result = await _read(client, "Simulation.Time", details, point)
+        result = await _read(client, "Simulation.Time", details, continuation_point)
         for sample in result.HistoryData.DataValues or ():
             if not found or sample.Value.Value < found[-1][1]:
                 found.append((sample.SourceTimestamp, sample.Value.Value))
             if found[-1][1] <= max(found[0][1] - span, 0):
                 return found[::-1]
-        if not (point := result.ContinuationPoint):
+        if not (continuation_point := result.ContinuationPoint):
             break
     return found[::-1]
 
 
 async def read_trends(client: Client, names: list[str], span: float) -> dict[str, Any]:
-    """The last `span` simulated seconds, as far back as `MOST_SAMPLES` reach. A bad value is None."""
+    """Return the last `span` simulated seconds, limited to `MOST_SAMPLES` samples. A bad value is None."""
     instants = await _instants(client, span)
-    instants = instants[::-1][:: len(instants) // MOST_POINTS + 1][::-1]
+    stride = len(instants) // MOST_POINTS + 1
+    instants = instants[(len(instants) - 1) % stride :: stride]  # thin them out, but keep the newest
     values: dict[str, list[Any]] = {name: [] for name in names}
-    for name in names if instants else ():
-        details, point, samples = (
-            _details(instants[0][0], instants[-1][0] + timedelta(microseconds=1), PAGE, True),
-            None,
-            [],
-        )
+    if not instants:
+        return {"time": [], "values": values}
+    for name in names:
+        details = _details(instants[0][0], instants[-1][0] + timedelta(microseconds=1), PAGE, True)
+        continuation_point, samples = None, []
         while True:
-            result = await _read(client, name, details, point)
+            result = await _read(client, name, details, continuation_point)
             samples += [
                 each
                 for each in result.HistoryData.DataValues or ()
                 if each.StatusCode.name != "BadBoundNotFound"
             ]
-            if not (point := result.ContinuationPoint):
+            if not (continuation_point := result.ContinuationPoint):
                 break
         stamps = [each.SourceTimestamp.timestamp() for each in samples]
         places = np.searchsorted(stamps, [stamp.timestamp() for stamp, _ in instants], side="right") - 1

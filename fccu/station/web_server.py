@@ -1,4 +1,4 @@
-"""The station's process, from its start to its stop."""
+"""Starting, running and stopping the station's web server."""
 
 import asyncio
 import contextlib
@@ -20,32 +20,36 @@ from fccu_simulator.errors import FccuError
 
 
 class Site(NamedTuple):
+    """The station's listening socket, and the authenticator of its requests."""
+
     listening: socket.socket
-    guard: Authenticator
+    authenticator: Authenticator
 
 
-def _announce(site: Site, seats: Sequence[Seat]) -> None:
+def _print_links(site: Site, seats: Sequence[Seat]) -> None:
     address = f"http://{authority(site.listening)}"
-    if site.guard.access_policy:
+    if site.authenticator.access_policy:
         print(f"Log in at {address}/", flush=True)
         return
-    links = {seat.name or "Trainee": site.guard.link(seat, "trainee") for seat in seats}
-    links["Instructor"] = site.guard.link(seats[0], "instructor") + ("class" if len(seats) > 1 else "")
+    links = {seat.name or "Trainee": site.authenticator.link(seat, "trainee") for seat in seats}
+    links["Instructor"] = site.authenticator.link(seats[0], "instructor") + (
+        "class" if len(seats) > 1 else ""
+    )
     for label, link in links.items():
         print(f"{label + ':':<12}{address}{link}", flush=True)
 
 
-async def _keep_debrief(seat: Seat) -> None:
-    if seat.lesson and seat.lesson.stage != "briefing":
+async def _save_debrief(seat: Seat) -> None:
+    if seat.exercise and seat.exercise.stage != "briefing":
         try:
-            await seat.lesson.debrief()
+            await seat.exercise.debrief()
         except FccuError as error:
             print(f"No debrief could be kept: {error}", flush=True)
 
 
-async def _keep_scores(room: Classroom, path: Path) -> None:
+async def _save_scores(classroom: Classroom, path: Path) -> None:
     try:
-        path.write_text(await room.scores_csv(), encoding="utf-8", newline="")
+        path.write_text(await classroom.scores_csv(), encoding="utf-8", newline="")
     except OSError as error:
         print(f"The scores could not be kept in {path}: {error.strerror}", flush=True)
 
@@ -54,35 +58,42 @@ async def serve_station(
     site: Site, seats: Sequence[Seat], stop: Stop, wait: float, scores: Path | None = None
 ) -> None:
     """Serve until stopped. The plants have `wait` seconds to answer at first."""
-    room = Classroom(seats)
-    tasks = [asyncio.create_task(work) for work in (*(seat.link.run() for seat in seats), room.keep_scores())]
-    runner = web.AppRunner(Station(room, site.guard).application(), access_log=None, shutdown_timeout=0.2)
+    classroom = Classroom(seats)
+    tasks = [
+        asyncio.create_task(work)
+        for work in (*(seat.link.run() for seat in seats), classroom.update_scores())
+    ]
+    runner = web.AppRunner(
+        Station(classroom, site.authenticator).application(), access_log=None, shutdown_timeout=0.2
+    )
     await runner.setup()
 
-    async def go_on() -> bool:
+    async def keep_running() -> bool:
         for failed in (await asyncio.wait(tasks, timeout=0.05))[0]:
             failed.result()
         return not stop.requested
 
     try:
-        give_up = monotonic() + wait
-        while await go_on() and (late := next((seat.link for seat in seats if seat.link.problem), None)):
-            if monotonic() > give_up and late.problem != "connecting":
-                raise FccuError(f"cannot reach the plant at {late.remote.url}: {late.problem}")
+        deadline = monotonic() + wait
+        while await keep_running() and (
+            unconnected := next((seat.link for seat in seats if seat.link.problem), None)
+        ):
+            if monotonic() > deadline and unconnected.problem != "connecting":
+                raise FccuError(f"cannot reach the plant at {unconnected.remote.url}: {unconnected.problem}")
         await web.SockSite(runner, site.listening).start()
-        _announce(site, seats)
+        _print_links(site, seats)
         ended: set[Seat] = set()
-        while await go_on():
-            now = {seat for seat in seats if seat.lesson and seat.lesson.stage == "ended"}
+        while await keep_running():
+            now = {seat for seat in seats if seat.exercise and seat.exercise.stage == "ended"}
             for seat in now - ended:
-                await _keep_debrief(seat)
+                await _save_debrief(seat)
             ended = now
         with contextlib.suppress(FccuError):
-            await room.command("freeze")  # so that every seat is scored on the same stretch of time
+            await classroom.command("freeze")  # so that every seat is scored on the same stretch of time
         if scores:
-            await _keep_scores(room, scores)
+            await _save_scores(classroom, scores)
         for seat in seats:
-            await _keep_debrief(seat)
+            await _save_debrief(seat)
     finally:
         await runner.cleanup()
         for task in tasks:

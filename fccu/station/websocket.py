@@ -1,4 +1,4 @@
-"""The live feed of one page: what has changed since its last message."""
+"""The websocket messages to one page, each of which holds what has changed since the last."""
 
 import asyncio
 import contextlib
@@ -6,48 +6,49 @@ from typing import Any
 
 from aiohttp import web
 
-from fccu.station.seat import Role, Seat, may_hear
+from fccu.station.seat import Role, Seat, may_see_event
 
-HEARTBEAT = 0.5  # s; a page that hears nothing for a few of these knows that it is cut off
+HEARTBEAT = 0.5  # s; a page that gets no message for several of these knows that it is disconnected
 
 
 class LiveUpdates:
-    """Each message has `status`, and whichever of these is news:
+    """Makes the messages for one page.
 
-    `plant`, the tags, alarms and exercise; `epoch`, after which the past starts over; `values`; and `events`.
+    Every message has `status`. It has `plant` (the tags, alarms and exercise) when those are new, and `epoch`
+    when the page must drop its history. While the plant is connected it also has the changed `values` and the
+    new `events`.
     """
 
     def __init__(self, seat: Seat, role: Role) -> None:
         self._seat, self._role = seat, role
-        self._catalogue: object = None
+        self._metadata: object = None
         self._sent: dict[str, Any] = {}
-        self._epoch, self._heard = -1, 0
+        self._epoch, self._events_sent = -1, 0
 
     def message(self) -> dict[str, Any]:
-        link, message = self._seat.link, {"status": self._seat.status()}
-        if link.problem:
+        client, message = self._seat.link, {"status": self._seat.status()}
+        if client.problem:
             return message
-        if link.catalogue is not self._catalogue:
+        if client.metadata is not self._metadata:
             message["plant"] = plant = self._seat.describe(self._role)
-            self._catalogue, self._sent = link.catalogue, dict.fromkeys(plant["tags"], ...)
-        news = {name: link.values[name] for name, sent in self._sent.items() if link.values[name] != sent}
-        self._sent |= news
-        fresh = (
-            len(link.events)
-            if link.epoch != self._epoch
-            else min(link.event_count - self._heard, len(link.events))
+            self._metadata, self._sent = client.metadata, dict.fromkeys(plant["tags"], ...)
+        changed_values = {
+            name: client.values[name] for name, sent in self._sent.items() if client.values[name] != sent
+        }
+        self._sent |= changed_values
+        new_count = (
+            len(client.events)
+            if client.epoch != self._epoch
+            else min(client.event_count - self._events_sent, len(client.events))
         )
-        events = (
-            [event for event in list(link.events)[len(link.events) - fresh :] if may_hear(self._role, event)]
-            if fresh
-            else []
-        )
-        epoch = {"epoch": link.epoch} if link.epoch != self._epoch else {}
-        self._epoch, self._heard = link.epoch, link.event_count
-        return message | epoch | {"values": news, "events": events}
+        new_events = list(client.events)[-new_count:] if new_count else []
+        events = [event for event in new_events if may_see_event(self._role, event)]
+        epoch = {"epoch": client.epoch} if client.epoch != self._epoch else {}
+        self._epoch, self._events_sent = client.epoch, client.event_count
+        return message | epoch | {"values": changed_values, "events": events}
 
     async def serve(self, socket: web.WebSocketResponse) -> None:
-        """A slow page gets fewer messages, not a backlog."""
+        """Send messages until the socket closes. A slow page gets fewer messages, so no backlog builds up."""
         changed = asyncio.Event()
         self._seat.link.on_change.add(changed.set)
         try:

@@ -13,18 +13,18 @@ from fccu.training.reference_run import Run
 from fccu.training.timeline import Kind, Moment, label
 
 MOST_CHARTS = 16
-MARKS: dict[Kind, tuple[str, str]] = {
+MARKERS: dict[Kind, tuple[str, str]] = {
     "Fault": ("D", "#7b3294"),
     "Alarm": ("^", "#c77c00"),
     "Trip": ("X", "#b00020"),
     "Action": ("o", "#0072b2"),
 }
-BAND = "#dcefdc"
-INDICATED: Any = {"label": "as indicated", "color": "#a9c6dc", "linewidth": 0.7, "zorder": 1.7}
+BAND_COLOUR = "#dcefdc"
+INDICATED_STYLE: Any = {"label": "as indicated", "color": "#a9c6dc", "linewidth": 0.7, "zorder": 1.7}
 
 
-def charted(run: Run) -> list[str]:
-    """The controlled measurements, the exercise's own choice, and whatever is scored against a band."""
+def charted_tags(run: Run) -> list[str]:
+    """Return the tags to plot: the controlled measurements, the exercise's trends, and the scored tags."""
     names = [
         *(f"TrueValues.{name}" for name in run.scenario.controlled),
         *run.exercise.trends,
@@ -34,11 +34,11 @@ def charted(run: Run) -> list[str]:
 
 
 def charts(run: Run, reference: Run | None, moments: Sequence[Moment]) -> dict[str, str]:
-    """The data URL of each tag's figure."""
+    """Return the data URL of each tag's figure."""
     span = max(60.0, *(float(each.trend["Time"][-1]) for each in (run, reference) if each))
     figures = {}
     with rc_context(STYLE):
-        for name in charted(run):
+        for name in charted_tags(run):
             tag, figure = run.scenario.plant.tags[name], Figure(figsize=(10, 2.15))
             # Fixed margins keep the time axes of all the figures in line.
             axes = figure.add_axes((0.07, 0.2, 0.76, 0.56), xlim=(0, span / 60))
@@ -46,7 +46,7 @@ def charts(run: Run, reference: Run | None, moments: Sequence[Moment]) -> dict[s
             axes.set_xlabel("Time, min", fontsize=9, labelpad=1)
             _draw_curves(axes, name, run, reference)
             _draw_bands(axes, name, run, span)
-            _draw_marks(axes, moments)
+            _draw_markers(axes, moments)
             figure.legend(loc="upper left", bbox_to_anchor=(0.835, 0.93), fontsize=8, labelspacing=0.3)
             figures[name] = data_url(figure)
     return figures
@@ -68,31 +68,40 @@ def _draw_curves(axes: Axes, name: str, run: Run, reference: Run | None) -> None
     if reference:
         draw(reference, name, label="reference", **pen(1))
     if group == "TrueValues" and not np.array_equal(run.trend[name], run.trend[f"Measurements.{short}"]):
-        draw(run, f"Measurements.{short}", **INDICATED)
+        draw(run, f"Measurements.{short}", **INDICATED_STYLE)
     if group in ("TrueValues", "Measurements") and short in run.scenario.controlled:
         draw(run, f"Setpoints.{short}", **SETPOINT)
 
 
 def _draw_bands(axes: Axes, name: str, run: Run, span: float) -> None:
-    """An edge that is far from anything that happened would flatten the curves, so it stays off the scale."""
+    """Draw the scored bands.
+
+    An edge that is far from the curves stays off the scale, since it would flatten them.
+    """
     bottom, top = axes.get_ylim()
-    reach, shown = top - bottom, [bottom, top]
+    height, shown = top - bottom, [bottom, top]
     bands = [(each, each.within) for each in run.exercise.score if each.tag == name and each.within]
     for number, (criterion, edges) in enumerate(bands):
         minutes = [criterion.start / 60, (span if criterion.end is None else criterion.end) / 60]
         axes.fill_between(
-            minutes, *edges, fc=BAND, ec="#6aa56a", lw=0.6, zorder=0.5, label="" if number else "scored band"
+            minutes,
+            *edges,
+            fc=BAND_COLOUR,
+            ec="#6aa56a",
+            lw=0.6,
+            zorder=0.5,
+            label="" if number else "scored band",
         )
-        near = [edge for edge in edges if bottom - reach <= edge <= top + reach]
+        near = [edge for edge in edges if bottom - height <= edge <= top + height]
         missed = top < edges[0] or edges[1] < bottom
         shown += near or ([min(edges, key=lambda edge: abs(edge - top))] if missed else [])
-    room = 0.04 * (max(shown) - min(shown))
-    axes.set_ylim(min(shown) - room, max(shown) + room)
+    margin = 0.04 * (max(shown) - min(shown))
+    axes.set_ylim(min(shown) - margin, max(shown) + margin)
 
 
-def _draw_marks(axes: Axes, moments: Sequence[Moment]) -> None:
+def _draw_markers(axes: Axes, moments: Sequence[Moment]) -> None:
     above: Any = {"transform": axes.get_xaxis_transform(), "clip_on": False, "linestyle": "", "markersize": 5}
-    for kind, (marker, colour) in MARKS.items():
+    for kind, (marker, colour) in MARKERS.items():
         minutes = sorted(
             {
                 time / 60

@@ -5,7 +5,7 @@ import re
 from fccu.results.html_page import render
 from fccu.training.charts import charts
 from fccu.training.reference_run import Run
-from fccu.training.scoring import clock, score, total
+from fccu.training.scoring import format_duration, score, total
 from fccu.training.timeline import timeline
 from fccu_simulator.config.plant import DESIGN
 
@@ -13,7 +13,7 @@ MOST_MOMENTS = 500
 
 
 def remarks(run: Run) -> list[str]:
-    """What a reader must know before believing the score."""
+    """Return the warnings that a reader needs before trusting the score."""
     scenario, found = run.scenario, []
     if run.agreement == "unknown":
         found.append(
@@ -28,7 +28,8 @@ def remarks(run: Run) -> list[str]:
         )
     if not run.finished:
         found.append(
-            f"The run ended early, after {clock(run.trend['Time'][-1])} of {clock(scenario.duration or 0)}. "
+            f"The run ended early, after {format_duration(run.trend['Time'][-1])} "
+            f"of {format_duration(scenario.duration or 0)}. "
             "What was not played earns no points."
         )
     if scenario.plant.condition != (own := scenario.file.start or DESIGN):
@@ -41,7 +42,7 @@ def remarks(run: Run) -> list[str]:
     return found
 
 
-def _stamp(seconds: float) -> str:
+def _minutes_and_seconds(seconds: float) -> str:
     return "{}:{:02}".format(*divmod(round(seconds), 60))
 
 
@@ -50,14 +51,14 @@ def _paragraphs(text: str) -> list[str]:
 
 
 def debrief_page(run: Run, reference: Run | None, why_none: str = "") -> str:
-    """With no `reference`, `why_none` tells the reader the reason."""
+    """Return the debrief as HTML. If there is no `reference`, `why_none` tells the reader the reason."""
     marks, moments = score(run), timeline(run)
     model_marks = score(reference) if reference else []
     return render(
         "debrief.html",
         exercise=run.exercise,
         scenario=run.scenario,
-        length=clock(run.trend["Time"][-1]),
+        length=format_duration(run.trend["Time"][-1]),
         remarks=remarks(run) + ([] if reference else [f"There is no reference run. {why_none}".strip()]),
         marks=marks,
         total=total(marks),
@@ -67,6 +68,6 @@ def debrief_page(run: Run, reference: Run | None, why_none: str = "") -> str:
         moments=moments,
         model_moments=[each for each in timeline(reference) if each.kind == "Action"] if reference else [],
         most=MOST_MOMENTS,
-        stamp=_stamp,
+        stamp=_minutes_and_seconds,
         paragraphs=_paragraphs,
     )

@@ -1,4 +1,4 @@
-"""A run of an exercise with all that scoring needs: replayed from a recording, or played by its solution."""
+"""Runs of an exercise for scoring: replayed from a recording, or played by the reference solution."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,13 +17,15 @@ from fccu_simulator.files.schema import steps_until
 from fccu_simulator.persistence.recording import Agreement, Replay
 
 OPERATOR = "reference operator"
-GLANCE = 5.0  # s between the reference operator's looks at the board
-NUDGE = 20.0  # s between the entries by which it makes a ramp
-REACTION = 15.0  # s that it takes to acknowledge an alarm
+CHECK_PERIOD = 5.0  # s between the reference operator's checks of the plant
+RAMP_ENTRY_PERIOD = 20.0  # s between the entries by which the reference operator makes a ramp
+ACKNOWLEDGE_DELAY = 15.0  # s that the reference operator takes to acknowledge an alarm
 
 
 @dataclass(frozen=True)
 class Run:
+    """The trend and the log of one run of an exercise."""
+
     scenario: Scenario
     trend: Trend
     events: list[LogEntry]
@@ -44,35 +46,42 @@ def exercise_of(scenario: Scenario) -> Exercise:
 
 
 class RunRecorder:
+    """Collects a simulation's trend and log, and makes a `Run` of them."""
+
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self._keeper = simulation, TrendKeeper(simulation)
+        self._simulation, self._trend_keeper = simulation, TrendKeeper(simulation)
         self.events: list[LogEntry] = []
         simulation.listen(self.events.append)
 
     def run(self, agreement: Agreement = "exact") -> Run:
         simulation = self._simulation
         simulation.record()
-        return Run(simulation.scenario, self._keeper.trend(), self.events, simulation.finished, agreement)
+        return Run(
+            simulation.scenario, self._trend_keeper.trend(), self.events, simulation.finished, agreement
+        )
 
 
 def replay(recording: Any) -> Run:
-    return watch(Replay(recording))
+    return run_replay(Replay(recording))
 
 
-def watch(player: Replay) -> Run:
-    witness = RunRecorder(player.simulation)
-    return witness.run(player.play())
+def run_replay(player: Replay) -> Run:
+    recorder = RunRecorder(player.simulation)
+    return recorder.run(player.play())
 
 
 def play(scenario: Scenario, controller: Source | None, solve: bool = True) -> Run:
-    """Play an exercise by its solution, or else do nothing. It does only what a person at the station could."""
-    game = InProcessRun(scenario, None if controller is None else load_controller(controller))
-    simulation, witness = game.simulation, RunRecorder(game.simulation)
+    """Play an exercise by its solution, or with no actions if `solve` is false.
+
+    The reference operator does only what a person at the station could do.
+    """
+    session = InProcessRun(scenario, None if controller is None else load_controller(controller))
+    simulation, recorder = session.simulation, RunRecorder(session.simulation)
     plan = EventScheduler(
         exercise_of(scenario).solution if solve else [], simulation.step, simulation.tag_values
     )
     ramps: dict[str, list[tuple[float, float]]] = {}
-    heard = 0
+    events_seen = 0
 
     def enter(name: str, value: object) -> None:
         try:
@@ -82,25 +91,29 @@ def play(scenario: Scenario, controller: Source | None, solve: bool = True) -> R
 
     while not simulation.finished:
         for name, value, seconds in plan.due(simulation.tick):
-            ramps[name] = _nudges(simulation, name, value, seconds)
+            ramps[name] = _ramp_entries(simulation, name, value, seconds)
             if not seconds:
                 enter(name, value)
-        for name, nudges in ramps.items():
-            if nudges and nudges[0][0] <= simulation.time:
-                enter(name, nudges.pop(0)[1])
+        for name, entries in ramps.items():
+            if entries and entries[0][0] <= simulation.time:
+                enter(name, entries.pop(0)[1])
         while (
-            solve and heard < len(witness.events) and witness.events[heard].time + REACTION <= simulation.time
+            solve
+            and events_seen < len(recorder.events)
+            and recorder.events[events_seen].time + ACKNOWLEDGE_DELAY <= simulation.time
         ):
-            if (event := witness.events[heard]).kind == "alarm":
+            if (event := recorder.events[events_seen]).kind == "alarm":
                 enter(event.source.removesuffix("State") + "Acknowledged", True)
-            heard += 1
-        game.advance(steps_until(GLANCE, simulation.step))
-    return witness.run()
+            events_seen += 1
+        session.advance(steps_until(CHECK_PERIOD, simulation.step))
+    return recorder.run()
 
 
-def _nudges(simulation: Simulation, name: str, target: Any, seconds: float) -> list[tuple[float, float]]:
-    """A ramp as the times and values of single entries."""
-    count, origin = steps_until(seconds, NUDGE), float(simulation.read(name))
+def _ramp_entries(
+    simulation: Simulation, name: str, target: Any, seconds: float
+) -> list[tuple[float, float]]:
+    """Return the times and values of the single entries that stand in for a ramp."""
+    count, origin = steps_until(seconds, RAMP_ENTRY_PERIOD), float(simulation.read(name))
     return [
         (simulation.time + seconds * i / count, round(origin + (target - origin) * i / count, 3))
         for i in range(1, count + 1)

@@ -1,4 +1,4 @@
-"""Playing a recording that may be a stranger's, and keeping what comes of it."""
+"""Replaying a recording from an untrusted source, and writing the results."""
 
 import csv
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from fccu.results.folder import DEBRIEF_FILE
 from fccu.results.trend import EVENTS_FILE, TREND_FILE, as_text
 from fccu.training.debrief import debrief_page
-from fccu.training.reference_run import Run, exercise_of, play, watch
+from fccu.training.reference_run import Run, exercise_of, play, run_replay
 from fccu_simulator.config.plant import DESIGN
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.errors import FccuError, SolverError
@@ -30,22 +30,28 @@ def replay_file(path: Path) -> Run:
             raise FccuError(
                 f"its exercise is longer than the limit of {LONGEST_EXERCISE / 3600:g} h or {MOST_STEPS:,} steps"
             )
-        return watch(player)
+        return run_replay(player)
 
 
 def safe_reference(scenario: Scenario) -> Run:
-    """The solution's run. A controller file can name Python code, so only a bundled one is ever loaded."""
-    name, ours = scenario.controller, bundled("controller")
-    if name != "none" and name not in ours:
+    """Play the reference solution.
+
+    A controller file can name Python code, so only a bundled one is loaded.
+    """
+    name, bundled_controllers = scenario.controller, bundled("controller")
+    if name != "none" and name not in bundled_controllers:
         raise FccuError(
             f"its controller, {name!r:.80}, is not a bundled one, and a recording may not load files"
         )
     plant = scenario.plant.starting_from(scenario.file.start or DESIGN)
-    return play(replace(scenario, plant=plant), None if name == "none" else ours[name])
+    return play(replace(scenario, plant=plant), None if name == "none" else bundled_controllers[name])
 
 
-def keep(run: Run, folder: Path) -> str:
-    """Write the trend, the events and the debrief. Returns why the reference is left out, if it is."""
+def write_results(run: Run, folder: Path) -> str:
+    """Write the trend, the events and the debrief.
+
+    Return why the reference run is left out, or an empty string.
+    """
     try:
         reference, why_none = safe_reference(run.scenario), ""
     except (FccuError, SolverError) as error:

@@ -11,35 +11,38 @@ from fccu_simulator.config.exercise import Criterion
 
 
 class Mark(NamedTuple):
+    """The points for one criterion."""
+
     name: str
     earned: float
     possible: float
-    """Both out of 100 for the whole exercise."""
+    """Points are scaled so that 100 are possible in the whole exercise."""
     reason: str
 
 
-def clock(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.1f} min"
 
 
 def _band(run: Run, criterion: Criterion) -> tuple[Mask, str, str]:
-    """Which rows are outside the band, and words for inside and outside it. A bad reading counts as outside."""
+    """Return which rows are outside the band, and the words for inside and outside it.
+
+    A bad reading counts as outside.
+    """
     assert criterion.tag
     assert criterion.within
-    (low, high), values, tag = (
-        criterion.within,
-        run.trend[criterion.tag],
-        run.scenario.plant.tags[criterion.tag],
-    )
+    low, high = criterion.within
+    values, tag = run.trend[criterion.tag], run.scenario.plant.tags[criterion.tag]
     outside: Mask = ~((low <= values) & (values <= high))
-    if tag.kind is bool and (low <= 0 <= high) != (wanted := low <= 1 <= high):
-        return (outside, "on", "off") if wanted else (outside, "off", "on")
+    allows_off, allows_on = low <= 0 <= high, low <= 1 <= high
+    if tag.kind is bool and allows_off != allows_on:
+        return (outside, "on", "off") if allows_on else (outside, "off", "on")
     band = f"{low:g} to {high:g} {tag.unit}".strip()
     return outside, f"within {band}", f"outside {band}"
 
 
-def _waits(run: Run, start: float, end: float) -> list[float]:
-    """How long each alarm went unanswered. One that was suppressed meanwhile needed no answer."""
+def _acknowledgement_times(run: Run, start: float, end: float) -> list[float]:
+    """Return how long each alarm waited for an answer. An alarm that became suppressed is left out."""
     raised: dict[str, float] = {}
     waits = []
     for event in run.events:
@@ -63,25 +66,27 @@ def _measure(run: Run, criterion: Criterion) -> tuple[float, str]:
     if criterion.measure == "outside":
         outside, good, bad = _band(run, criterion)
         spent = float(widths @ outside)
-        return spent, f"{clock(spent)} {bad}" if spent else f"always {good}"
+        return spent, f"{format_duration(spent)} {bad}" if spent else f"always {good}"
     if criterion.measure == "recover":
         outside, good, _ = _band(run, criterion)
         if not rows.any() or outside[rows][-1]:
             return np.inf, f"not {good} at the end"
         took = float(time[rows][1:][outside[rows][:-1]].max(initial=start) - start)
-        return took, f"{good} for good after {clock(took)}"
+        return took, f"{good} for good after {format_duration(took)}"
     if criterion.measure == "acknowledge":
-        waits = _waits(run, start, end)
+        waits = _acknowledgement_times(run, start, end)
         mean = float(np.mean(waits)) if waits else 0.0
         return (
             mean,
-            f"{len(waits)} raised, and unanswered for {clock(mean)} on average"
+            f"{len(waits)} raised, and unanswered for {format_duration(mean)} on average"
             if waits
             else "no alarm was raised",
         )
     if criterion.measure == "trips":
         trips = [event for event in run.events if event.kind == "trip" and start <= event.time <= end]
-        return len(trips), "; ".join(f"at {clock(t.time)}, {words(t.message)}" for t in trips) or "no trip"
+        return len(trips), "; ".join(
+            f"at {format_duration(t.time)}, {words(t.message)}" for t in trips
+        ) or "no trip"
     margin = run.trend["TrueValues.Margin"]
     lost = max(
         float(widths @ ((margin[0] if criterion.rate is None else criterion.rate) - margin)) / 3600, 0.0
@@ -89,17 +94,21 @@ def _measure(run: Run, criterion: Criterion) -> tuple[float, str]:
     return lost, f"${lost:,.0f} of margin lost"
 
 
-def _scale(criterion: Criterion) -> str:
+def _describe_scale(criterion: Criterion) -> str:
     if criterion.measure == "trips":
         return ""
     full, zero = (
-        f"${x:,.0f}" if criterion.measure == "margin" else clock(x) for x in (criterion.full, criterion.zero)
+        f"${x:,.0f}" if criterion.measure == "margin" else format_duration(x)
+        for x in (criterion.full, criterion.zero)
     )
     return f" (all points up to {full}, none from {zero})"
 
 
-def _played(run: Run, criterion: Criterion) -> float:
-    """The share of a criterion's stretch that the run lasted. Ending before the fault must not earn its points."""
+def _fraction_played(run: Run, criterion: Criterion) -> float:
+    """Return the fraction of a criterion's time window that was played.
+
+    A run that ends before the fault must not earn the points for handling it.
+    """
     if run.finished:
         return 1.0
     start, end = criterion.start, criterion.end or run.scenario.duration or 0.0
@@ -113,8 +122,10 @@ def score(run: Run) -> list[Mark]:
         possible = 100 * criterion.points / sum(each.points for each in criteria)
         value, reason = _measure(run, criterion)
         share = min(max((criterion.zero - value) / (criterion.zero - criterion.full), 0.0), 1.0)
-        played = _played(run, criterion)
-        reason += _scale(criterion) + (f"; {played:.0%} of this part was played" if 0 < played < 1 else "")
+        played = _fraction_played(run, criterion)
+        reason += _describe_scale(criterion) + (
+            f"; {played:.0%} of this part was played" if 0 < played < 1 else ""
+        )
         marks.append(Mark(criterion.name, possible * share * played, possible, reason))
     return marks
 

@@ -6,12 +6,12 @@ from typing import Literal
 
 from fccu.results.plots import words
 from fccu.training.reference_run import Run
-from fccu.training.scoring import clock
+from fccu.training.scoring import format_duration
 from fccu_simulator.event_log import LogEntry
 from fccu_simulator.tags.table import Tag
 
 Kind = Literal["Fault", "Alarm", "Trip", "Action", "Note"]
-NUDGE_GAP = 60.0  # s; entries to one tag that are further apart are separate decisions
+SERIES_GAP = 60.0  # s; entries to one tag that are further apart are separate decisions
 SWITCHES = (  # a tag's pattern, and the words for true and for false
     (r"Control\.(\w+)\.Manual", "{} put in manual", "{} returned to its controller"),
     (r"Loops\.(\w+)\.Manual", "{} loop put in manual", "{} loop put in automatic"),
@@ -27,26 +27,28 @@ SUFFIXES = {"Setpoints": " setpoint", "Inputs": " demand", "TrueValues": "", "Me
 
 @dataclass
 class Moment:
+    """One line of the timeline."""
+
     time: float  # s
     kind: Kind
     who: str
     text: str
-    sequel: dict[str, float] = field(default_factory=dict)
-    """What became of an alarm, and how many seconds later."""
+    follow_up: dict[str, float] = field(default_factory=dict)
+    """What happened to an alarm afterwards, and how many seconds after it was raised."""
     entries: list[LogEntry] = field(default_factory=list)
-    """The writes that it stands for."""
+    """The writes that this line sums up."""
 
     @property
     def told(self) -> str:
         if self.kind != "Alarm":
             return self.text
-        later = [f"{what} after {clock(seconds)}" for what, seconds in self.sequel.items()]
-        answered = self.sequel.keys() - {"cleared"}
+        later = [f"{what} after {format_duration(seconds)}" for what, seconds in self.follow_up.items()]
+        answered = self.follow_up.keys() - {"cleared"}
         return f"{self.text} ({'; '.join(later if answered else ['never acknowledged', *later])})"
 
 
 def label(tag: Tag) -> str:
-    """What a person calls a tag."""
+    """Return the name of a tag in plain words."""
     first, _, leaf = (words(part) for part in tag.short.partition("."))
     if tag.group == "Malfunctions":
         return f"{first} transmitter's {leaf.lower()}" if leaf else f"{first}: severity"
@@ -60,75 +62,81 @@ def _value(write: LogEntry) -> float:
     return write.details.value
 
 
-def _written(tag: Tag, write: LogEntry) -> str:
+def _describe_write(tag: Tag, write: LogEntry) -> str:
     if tag.kind is bool:
         found = ((re.fullmatch(pattern, tag.name), on, off) for pattern, on, off in SWITCHES)
         match, on, off = next((match, on, off) for match, on, off in found if match)
         return (on if _value(write) else off).format(words(match[1]))
     if tag.group == "Alarms":
         name, seconds = words(tag.short.partition(".")[0]), _value(write)
-        return f"{name} alarm {f'shelved for {clock(seconds)}' if seconds else 'taken off the shelf'}"
+        return (
+            f"{name} alarm {f'shelved for {format_duration(seconds)}' if seconds else 'taken off the shelf'}"
+        )
     if write.details.ramp:
         return f"{label(tag)} ramped to {tag.show(_value(write))} over {write.details.ramp:g} s"
     return f"{label(tag)} set to {tag.show(_value(write))}"
 
 
 def _continues(entries: list[LogEntry], write: LogEntry) -> bool:
-    """Whether a write is one more nudge the same way. A change of direction is worth its own line."""
+    """Return whether a write continues a series in the same direction. A reversal gets its own line."""
     first, last = entries[0], entries[-1]
     return (
         write.who == last.who
-        and write.time - last.time <= NUDGE_GAP
+        and write.time - last.time <= SERIES_GAP
         and not (last.details.ramp or write.details.ramp)
         and (_value(last) - _value(first)) * (_value(write) - _value(last)) >= 0
     )
 
 
-class _Teller:
+class _TimelineBuilder:
     def __init__(self, run: Run) -> None:
         self._tags = run.scenario.plant.tags
         self.moments: list[Moment] = []
-        self._nudged: dict[str, Moment] = {}
+        self._series: dict[str, Moment] = {}
         self._raised: dict[str, list[Moment]] = {}
 
     def _add(self, event: LogEntry, kind: Kind, text: str) -> Moment:
         self.moments.append(Moment(event.time, kind, event.who, text))
         return self.moments[-1]
 
-    def _became(self, event: LogEntry, what: str) -> None:
-        """An alarm that came back before anyone answered it is answered with its successor."""
+    def _add_follow_up(self, event: LogEntry, what: str) -> None:
+        """Note what happened to an alarm.
+
+        An answer also applies to its earlier occurrences that were never answered.
+        """
         raised = self._raised.get(event.source.rpartition(".")[0], [])
         for alarm in raised[-1:] if what == "cleared" else reversed(raised):
-            if what != "cleared" and alarm.sequel.keys() - {"cleared"}:
+            if what != "cleared" and alarm.follow_up.keys() - {"cleared"}:
                 break
-            alarm.sequel.setdefault(what, event.time - alarm.time)
+            alarm.follow_up.setdefault(what, event.time - alarm.time)
 
-    def _write(self, event: LogEntry) -> None:
+    def _add_write(self, event: LogEntry) -> None:
         tag = self._tags[event.source]
         if tag.name.endswith(".Acknowledged"):
-            self._became(event, "acknowledged")
-        elif (moment := self._nudged.get(tag.name)) and _continues(moment.entries, event):
+            self._add_follow_up(event, "acknowledged")
+        elif (moment := self._series.get(tag.name)) and _continues(moment.entries, event):
             moment.entries.append(event)
             moment.text = (
-                f"{label(tag)} moved in {len(moment.entries)} entries over {clock(event.time - moment.time)}: "
+                f"{label(tag)} moved in {len(moment.entries)} entries "
+                f"over {format_duration(event.time - moment.time)}: "
                 f"first to {tag.show(_value(moment.entries[0]))}, last to {tag.show(_value(event))}"
             )
         else:
             hidden = tag.group in ("Malfunctions", "Disturbances")
             kind: Kind = "Fault" if hidden else "Note" if event.who == "scenario" else "Action"
-            moment = self._add(event, kind, _written(tag, event))
+            moment = self._add(event, kind, _describe_write(tag, event))
             moment.entries.append(event)
             if tag.kind is float and tag.group != "Alarms":
-                self._nudged[tag.name] = moment
+                self._series[tag.name] = moment
 
-    def hear(self, event: LogEntry) -> None:
+    def add_event(self, event: LogEntry) -> None:
         if event.kind == "write":
-            self._write(event)
+            self._add_write(event)
         elif event.kind == "alarm":
             alarm = self._add(event, "Alarm", event.message)
             self._raised.setdefault(event.source.rpartition(".")[0], []).append(alarm)
         elif event.kind == "alarm state" and (state := event.details.alarm_state):
-            self._became(event, "cleared" if state in ("returned", "normal") else state)
+            self._add_follow_up(event, "cleared" if state in ("returned", "normal") else state)
         elif event.kind == "trip" and (cause := event.details.trip_cause):
             self._add(event, "Trip", f"The unit trips; first out: {words(cause).lower()}")
         elif event.kind == "control":
@@ -137,12 +145,12 @@ class _Teller:
             )
         elif event.kind == "refused":
             self._add(event, "Note", f"Refused: {event.message}")
-        elif not event.source.endswith(".Bypass"):  # its write has told it
+        elif not event.source.endswith(".Bypass"):  # the write to a bypass already has its own line
             self._add(event, "Note", event.message[:1].upper() + event.message[1:])
 
 
 def timeline(run: Run) -> list[Moment]:
-    teller = _Teller(run)
+    builder = _TimelineBuilder(run)
     for event in run.events:
-        teller.hear(event)
-    return teller.moments
+        builder.add_event(event)
+    return builder.moments

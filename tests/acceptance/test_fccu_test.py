@@ -1,4 +1,4 @@
-"""`fccu test`: the judge alone, the rig with clients on real sockets, and the whole command."""
+"""`fccu test`: the expectations alone, the runner with clients on real sockets, and the whole command."""
 
 import asyncio
 import signal
@@ -138,7 +138,7 @@ def test_junit_is_well_formed_whatever_the_text(tmp_path, text):
 
 
 @pytest.fixture
-def rig(stack, tmp_path):
+def runner(stack, tmp_path):
     """Starts a test in this process. Gives a connected client, and a way to wait for the findings."""
 
     async def start(free_run=False, speed=MAX_SPEED, user=None):
@@ -147,15 +147,15 @@ def rig(stack, tmp_path):
         endpoint = Endpoint(
             stack.enter_context(bind("127.0.0.1", 0)), own_identity("server", None), access_policy
         )
-        rig = AcceptanceRunner(
+        runner = AcceptanceRunner(
             simulation,
             endpoint,
             AcceptanceOptions(None, None, speed, free_run, 60),
             SimpleNamespace(requested=False),
         )
-        playing = asyncio.create_task(rig.play())
+        playing = asyncio.create_task(runner.play())
         stack.callback(playing.cancel)
-        tags = await stack.enter_async_context(connected(rig.server.url, user))
+        tags = await stack.enter_async_context(connected(runner.server.url, user))
 
         async def findings():
             await until(playing.done)
@@ -182,8 +182,8 @@ def assert_ended_early(findings, cause):
     assert cause in findings[0].detail
 
 
-async def test_lockstep_waits_for_an_attachment_and_refuses_the_clock_and_disturbances(rig):
-    tags, findings = await rig()
+async def test_lockstep_waits_for_an_attachment_and_refuses_the_clock_and_disturbances(runner):
+    tags, findings = await runner()
     assert await tags.write("Inputs.AirFlow", 25.4) == "Good"
     for name in ("Simulation.Speed", "Disturbances.CokeFactor"):
         assert await tags.write(name, 1.0) == "BadUserAccessDenied"
@@ -193,52 +193,52 @@ async def test_lockstep_waits_for_an_attachment_and_refuses_the_clock_and_distur
     assert [finding.result for finding in await findings()] == ["passed", "passed"]
 
 
-async def test_a_plain_clients_first_write_starts_a_free_run(rig):
-    tags, findings = await rig(free_run=True)
+async def test_a_plain_clients_first_write_starts_a_free_run(runner):
+    tags, findings = await runner(free_run=True)
     assert await tags.read("Simulation.Time") == 0
     await tags.write("Inputs.AirFlow", 25.4)
     assert [finding.result for finding in await findings()] == ["passed", "passed"]
 
 
 @pytest.mark.parametrize(("tag", "value"), [("Setpoints.RiserTemperature", 777.0), ("Inputs.FeedFlow", 40.0)])
-async def test_rewriting_the_scenario_fails_the_run(rig, tag, value):
-    tags, findings = await rig(free_run=True)
+async def test_rewriting_the_scenario_fails_the_run(runner, tag, value):
+    tags, findings = await runner(free_run=True)
     await tags.write(tag, value)
     assert_ended_early(await findings(), f"wrote {tag}")
 
 
-async def test_an_instructors_reset_fails_the_run(rig):
-    tags, findings = await rig(user="instructor")
+async def test_an_instructors_reset_fails_the_run(runner):
+    tags, findings = await runner(user="instructor")
     await tags.call("Simulation.Reset")
     assert_ended_early(await findings(), "called Simulation.Reset")
 
 
-async def test_owning_an_input_cannot_keep_an_upset_away(rig):
-    tags, findings = await rig()
+async def test_owning_an_input_cannot_keep_an_upset_away(runner):
+    tags, findings = await runner()
     await attach(tags, "Inputs.FeedFlow")
     await answer_until_told(tags)
     assert_ended_early(await findings(), "an event of the scenario was refused")
 
 
-async def test_a_controller_that_hangs_fails_in_lockstep(rig):
-    tags, findings = await rig()
+async def test_a_controller_that_hangs_fails_in_lockstep(runner):
+    tags, findings = await runner()
     await attach(tags)
     assert_ended_early(await findings(), "its lease lapsed")
 
 
-async def test_a_controller_that_hangs_fails_a_free_run_shorter_than_its_lease(rig):
-    tags, findings = await rig(free_run=True)
+async def test_a_controller_that_hangs_fails_a_free_run_shorter_than_its_lease(runner):
+    tags, findings = await runner(free_run=True)
     await attach(tags)
     run, _ = await findings()
     assert run.result == "failed"
     assert "its lease lapsed" in run.detail
 
 
-async def test_a_solver_failure_fails_the_run(rig, monkeypatch):
+async def test_a_solver_failure_fails_the_run(runner, monkeypatch):
     def fail(*_):
         raise SolverError("no convergence")
 
-    tags, findings = await rig()
+    tags, findings = await runner()
     monkeypatch.setattr(Integrator, "advance", fail)
     await attach(tags)
     await answer_until_told(tags)

@@ -66,7 +66,7 @@ def test_the_timeline_is_in_plain_words_and_merges_nudges_until_they_turn(upset)
     ]
     assert [each.kind for each in moments].count("Trip") == 1
     (answered,) = (each for each in moments if "acknowledged after" in each.told)
-    assert answered.time + answered.sequel["acknowledged"] == 160
+    assert answered.time + answered.follow_up["acknowledged"] == 160
     unanswered = replace(upset, events=[event for event in upset.events if event.time < 160])
     assert f"{answered.text} (never acknowledged)" in [each.told for each in timeline(unanswered)]
 

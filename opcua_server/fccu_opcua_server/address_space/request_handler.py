@@ -1,4 +1,4 @@
-"""What clients ask of the plant: checked against their role, carried out and logged."""
+"""Handling clients' requests: each is checked against the caller's role, carried out and logged."""
 
 import inspect
 import logging
@@ -35,13 +35,13 @@ class RequestHandler:
         simulation: Simulation,
         clock: Clock,
         lockstep: Lockstep,
-        publisher: ValueUpdater,
+        value_updater: ValueUpdater,
         historian: Historian,
         tags: TagTable,
         methods: Sequence[Method],
     ) -> None:
         self._space, self._simulation, self._clock = space, simulation, clock
-        self.refresh, self.leave = publisher.refresh, lockstep.drop
+        self.refresh, self.leave = value_updater.refresh, lockstep.drop
         self.tags = tags
         self._history = HistoryService(space, tags, historian)
         self._routes: dict[tuple[ua.NodeId, ua.NodeId], Method] = {}  # by object and method
@@ -52,28 +52,28 @@ class RequestHandler:
         self._callers = {node: method.callers for (_, node), method in self._routes.items()}
 
     def personal(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None:
-        """The answer to a read, where it depends on who asks."""
+        """Return the answer to a read if it depends on the caller's role, and None otherwise."""
         name = name_of(item.NodeId)
         if tag := self.tags.get(name):
             if item.AttributeId == Attribute.Value and caller.role not in tag.readers:
                 return ua.DataValue(StatusCode=status(Reason.DENIED.value))
             if item.AttributeId == Attribute.UserAccessLevel:
                 level: Any = self._space.read_attribute_value(item.NodeId, Attribute.AccessLevel).Value
-                allowed = (~WRITE if caller.role in tag.readers else 0) | (
-                    WRITE if caller.role in tag.writers else 0
-                )
+                allowed = ~WRITE if caller.role in tag.readers else 0
+                if caller.role in tag.writers:
+                    allowed |= WRITE
                 return ua.DataValue(ua.Variant(level.Value & allowed, ua.VariantType.Byte))
         elif item.AttributeId == Attribute.UserExecutable and item.NodeId in self._callers:
             return ua.DataValue(ua.Variant(caller.role in self._callers[item.NodeId]))
         return None
 
     async def read_history(
-        self, caller: Caller, asked: ua.HistoryReadParameters
+        self, caller: Caller, parameters: ua.HistoryReadParameters
     ) -> list[ua.HistoryReadResult]:
-        return await self._history.read(caller, asked)
+        return await self._history.read(caller, parameters)
 
     def write(self, caller: Caller, item: ua.WriteValue) -> tuple[ua.StatusCode, str]:
-        """The status of a write, and the reason if it was refused."""
+        """Carry out a write. Return its status, and the reason if it was refused."""
         name = name_of(item.NodeId)
         try:
             if item.NodeId not in self._space:
@@ -82,7 +82,7 @@ class RequestHandler:
                 raise Refusal(Reason.NOT_WRITABLE, "only the values of tags can be written")
             self._write(caller, self.tags[name], item)
         except Refusal as refusal:
-            return self._refused(caller, name or item.NodeId.to_string(), refusal), str(refusal)[:500]
+            return self._log_refusal(caller, name or item.NodeId.to_string(), refusal), str(refusal)[:500]
         return GOOD, ""
 
     def _write(self, caller: Caller, tag: Tag, item: ua.WriteValue) -> None:
@@ -107,7 +107,7 @@ class RequestHandler:
             )
 
     def call(self, caller: Caller, request: ua.CallMethodRequest) -> Called:
-        """The result, or, from a method that has to wait, a coroutine that gives it."""
+        """Call a method and return its result. For a method that has to wait, return a coroutine instead."""
         name, arguments = name_of(request.MethodId), request.InputArguments or []
         try:
             method = self._routes.get((request.ObjectId, request.MethodId))
@@ -127,32 +127,34 @@ class RequestHandler:
                 )
             outputs = method.handler(caller, *values)
         except (Refusal, Declined) as refusal:
-            return self._turn_down(caller, name or request.MethodId.to_string(), len(arguments), refusal)
+            return self._refused_call_result(
+                caller, name or request.MethodId.to_string(), len(arguments), refusal
+            )
         if inspect.iscoroutine(outputs):
-            return self._finish(caller, method, len(arguments), outputs)
+            return self._await_result(caller, method, len(arguments), outputs)
         return ua.CallMethodResult(GOOD, OutputArguments=method.give(outputs))
 
-    async def _finish(
+    async def _await_result(
         self, caller: Caller, method: Method, count: int, outputs: Awaitable[Any]
     ) -> ua.CallMethodResult:
         try:
             return ua.CallMethodResult(GOOD, OutputArguments=method.give(await outputs))
         except (Refusal, Declined) as refusal:
-            return self._turn_down(caller, method.name, count, refusal)
+            return self._refused_call_result(caller, method.name, count, refusal)
 
-    def _turn_down(
+    def _refused_call_result(
         self, caller: Caller, name: str, count: int, refusal: Refusal | Declined
     ) -> ua.CallMethodResult:
-        code = self._refused(caller, name, refusal)
+        code = self._log_refusal(caller, name, refusal)
         # The only place in a method's result that can hold text is the diagnostic of an argument.
-        why = [ua.DiagnosticInfo(AdditionalInfo=ua.String(str(refusal)[:500]))] * min(count, 10)
-        return ua.CallMethodResult(code, [code] * len(why), why)
+        explanation = [ua.DiagnosticInfo(AdditionalInfo=ua.String(str(refusal)[:500]))] * min(count, 10)
+        return ua.CallMethodResult(code, [code] * len(explanation), explanation)
 
-    def _refused(self, caller: Caller, source: str, refusal: Refusal | Declined) -> ua.StatusCode:
+    def _log_refusal(self, caller: Caller, source: str, refusal: Refusal | Declined) -> ua.StatusCode:
         code = refusal.reason.value if isinstance(refusal, Refusal) else refusal.code
         if code != Reason.ENDED.value:
             self._simulation.log("refused", source[:100], caller.name, str(refusal)[:500])
         return status(code)
 
-    def turn_away(self, address: str, why: str) -> None:
-        self._simulation.log("refused", "Server", f"a client at {address}", why[:500])
+    def turn_away(self, address: str, explanation: str) -> None:
+        self._simulation.log("refused", "Server", f"a client at {address}", explanation[:500])

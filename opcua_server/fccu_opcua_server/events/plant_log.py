@@ -28,7 +28,10 @@ def add_event_type(builder: NodeBuilder) -> None:
 
 
 def notice_of(event: LogEntry, tags: TagTable, stamp: datetime) -> UaEvent:
-    """An event about a tag is for those who may read the tag. Calls and refusals are for instructors."""
+    """Make the OPC UA event for a log entry.
+
+    An event about a tag goes to those who may read the tag. Calls and refusals go only to instructors.
+    """
     tag = tags.get(event.source)
     severity, message = SEVERITIES.get(event.kind, 100), f"{event.who}: {event.message}"
     fields = base_fields(

@@ -22,26 +22,29 @@ from fccu_simulator.tags.table import INSTRUCTORS
 
 T = ua.VariantType
 MOST_NAMED = 1000
-PERIOD, COARSE_PERIOD = 60.0, 600.0  # simulated s between automatic ones: recent, and older
+PERIOD, COARSE_PERIOD = 60.0, 600.0  # simulated s between recent automatic snapshots, and between older ones
 MOST_RECENT = MOST_OLDER = 60
 _NAME = re.compile(r"\w([\w .-]{0,62}\w)?")
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # Windows keeps these names
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)  # reserved on Windows
 
 
 class SnapshotStore:
     def __init__(self, simulation: Simulation, state: Path | None, jumped: Callable[[], None]) -> None:
-        """Named ones are files: in the state folder, or else in the user's data folder."""
-        self._simulation, self._jumped = simulation, jumped
-        own = (
+        """Named snapshots are files in the state folder, or else in the user's data folder.
+
+        `jumped` is called after the plant's state has been replaced.
+        """
+        self._simulation, self._on_jump = simulation, jumped
+        default_folder = (
             platformdirs.user_data_path("fccu-sim", appauthor=False)
             / "snapshots"
             / simulation.scenario.plant.name
         )
-        self._folder = state / "snapshots" if state else own
+        self._folder = state / "snapshots" if state else default_folder
         self._automatic: list[dict[str, Any]] = []
-        simulation.on_row.append(self._keep)
+        simulation.on_row.append(self._save_automatic)
 
-    def _keep(self, time: float, _row: Array) -> None:
+    def _save_automatic(self, time: float, _row: Array) -> None:
         kept = self._automatic
         while kept and kept[-1]["time"] >= time:  # time has gone back
             kept.pop()
@@ -59,14 +62,14 @@ class SnapshotStore:
             )
         return self._folder / f"{name}.json"
 
-    def _named(self) -> list[str]:
+    def _saved_names(self) -> list[str]:
         return sorted(path.stem for path in self._folder.glob("*.json") if _NAME.fullmatch(path.stem))
 
     async def save(self, _caller: Caller, name: str) -> None:
         path = self._path(name)
         if name in self._simulation.scenario.plant.conditions:
             raise Refusal(Reason.INVALID_ARGUMENT, f"{name!r} is the name of a starting condition")
-        if not path.exists() and len(self._named()) >= MOST_NAMED:
+        if not path.exists() and len(self._saved_names()) >= MOST_NAMED:
             raise Refusal(Reason.INVALID_STATE, f"there are {MOST_NAMED} snapshots already; remove some")
         raw = snapshot.encode(snapshot.capture(self._simulation))
         try:
@@ -82,7 +85,8 @@ class SnapshotStore:
         is_condition = name in scenario.plant.conditions
         if not is_condition and not self._path(name).is_file():
             raise Refusal(
-                Reason.NOT_FOUND, unknown("snapshot", name, [*scenario.plant.conditions, *self._named()])
+                Reason.NOT_FOUND,
+                unknown("snapshot", name, [*scenario.plant.conditions, *self._saved_names()]),
             )
         try:
             if is_condition:
@@ -94,8 +98,8 @@ class SnapshotStore:
             snapshot.restore(simulation, saved)
         except FccuError as error:
             raise Refusal(Reason.INVALID_ARGUMENT, f"{name!r} cannot be restored: {error}") from None
-        self._automatic.clear()  # they are of another past
-        self._arrived(caller, "Simulation.RestoreSnapshot")
+        self._automatic.clear()  # they belong to the run that has just been replaced
+        self._report_jump(caller, "Simulation.RestoreSnapshot")
 
     def _reachable(self) -> list[dict[str, Any]]:
         return [each for each in self._automatic if each["time"] <= self._simulation.time]
@@ -107,17 +111,17 @@ class SnapshotStore:
                 Reason.OUT_OF_RANGE, f"there is no automatic snapshot at or before {time:g} s, in the past"
             )
         self._simulation.restore(earlier[-1]["simulation"])
-        self._arrived(caller, "Simulation.Backtrack")
+        self._report_jump(caller, "Simulation.Backtrack")
         return (self._simulation.time,)
 
-    def _arrived(self, caller: Caller, method: str) -> None:
-        self._jumped()
+    def _report_jump(self, caller: Caller, method: str) -> None:
+        self._on_jump()
         self._simulation.log("run", method, caller.name, f"the plant is now at {self._simulation.time:g} s")
 
     def listing(self, _caller: Caller) -> tuple[list[str], list[str], list[float]]:
         return (
             list(self._simulation.scenario.plant.conditions),
-            self._named(),
+            self._saved_names(),
             [each["time"] for each in self._reachable()],
         )
 

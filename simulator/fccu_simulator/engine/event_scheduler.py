@@ -1,4 +1,4 @@
-"""Playing a scenario's events."""
+"""The timing of a scenario's events and ramps."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,25 +11,27 @@ NEVER = 2**62
 
 
 class Ramp(NamedTuple):
-    begins: int  # step
+    start_tick: int
     seconds: float
     origin: float
     target: float
 
 
 class EventScheduler:
-    """Where a scenario stands: which events are still to come, and which ramps are under way."""
+    """Keeps track of which events are still to come, and which ramps are under way."""
 
-    def __init__(self, changes: Sequence[ScenarioEvent], step: float, tag_values: TagValueStore) -> None:
-        self._changes = sorted(changes, key=lambda change: change.at)
-        self._ticks = [steps_until(change.at, step) for change in self._changes] + [NEVER]
+    def __init__(self, events: Sequence[ScenarioEvent], step: float, tag_values: TagValueStore) -> None:
+        self._events = sorted(events, key=lambda event: event.at)
+        self._ticks = [steps_until(event.at, step) for event in self._events] + [NEVER]
         self._step, self._tag_values = step, tag_values
         self._done = 0
         self._armed: dict[int, int | None] = {}
-        """Events whose time has come: the step at which each fires, or None while its condition is awaited."""
+        """For each event whose time has come, the step at which it fires, or None while it waits for its
+        trigger.
+        """
         self.ramps: dict[str, Ramp] = {}
         self.extra: list[tuple[int, str, object, float]] = []
-        """Sets added while it runs: the step, tag, value and ramp time of each."""
+        """The step, tag, value and ramp time of each write that was added during the run."""
 
     @property
     def next_tick(self) -> int:
@@ -37,25 +39,28 @@ class EventScheduler:
         return 0 if self.ramps or self._armed or self.extra else self._ticks[self._done]
 
     def due(self, tick: int) -> list[tuple[str, object, float]]:
-        """The tag, value and ramp time of each set that falls due. Conditions see the last instant's readings."""
+        """Return the tag, value and ramp time of each write that is due.
+
+        Triggers see the readings of the previous instant.
+        """
         while self._ticks[self._done] <= tick:
             self._armed[self._done] = None
             self._done += 1
-        sets = [(name, value, ramp) for at, name, value, ramp in self.extra if at <= tick]
+        writes = [(name, value, ramp) for at, name, value, ramp in self.extra if at <= tick]
         self.extra = [each for each in self.extra if each[0] > tick]
-        for number, fires in list(self._armed.items()):
-            change = self._changes[number]
-            if fires is None and (
-                change.when is None or change.when.holds(self._tag_values.read(change.when.tag))
+        for number, firing_tick in list(self._armed.items()):
+            event = self._events[number]
+            if firing_tick is None and (
+                event.when is None or event.when.holds(self._tag_values.read(event.when.tag))
             ):
-                self._armed[number] = fires = tick + steps_until(change.delay, self._step)
-            if fires is not None and fires <= tick:
+                self._armed[number] = firing_tick = tick + steps_until(event.delay, self._step)
+            if firing_tick is not None and firing_tick <= tick:
                 del self._armed[number]
-                sets += [
-                    (name, as_written(self._tag_values.tags[name], to), change.ramp)
-                    for name, to in change.set.items()
+                writes += [
+                    (name, as_written(self._tag_values.tags[name], to), event.ramp)
+                    for name, to in event.set.items()
                 ]
-        return sets
+        return writes
 
     def add(self, tick: int, name: str, value: object, ramp: float) -> None:
         """Add a write that is not in the scenario, to fall due at step `tick`."""
@@ -75,11 +80,11 @@ class EventScheduler:
 
     def move_ramps(self, tick: int) -> None:
         for name, ramp in list(self.ramps.items()):
-            share = (tick - ramp.begins) * self._step / ramp.seconds
-            if share >= 1:
+            fraction = (tick - ramp.start_tick) * self._step / ramp.seconds
+            if fraction >= 1:
                 del self.ramps[name]
             self._tag_values.put(
-                name, ramp.target if share >= 1 else ramp.origin + share * (ramp.target - ramp.origin)
+                name, ramp.target if fraction >= 1 else ramp.origin + fraction * (ramp.target - ramp.origin)
             )
 
     def save(self) -> dict[str, Any]:
@@ -91,13 +96,15 @@ class EventScheduler:
         }
 
     def restore(self, saved: dict[str, Any] | None, tick: int) -> None:
-        """With nothing saved, the events up to `tick` count as past."""
+        """Restore what `save` returned. If `saved` is None, the events up to `tick` count as past."""
         past = sum(at <= tick for at in self._ticks)
         self._done = past if saved is None else range(len(self._ticks))[saved["done"]]
         self.extra = (
             [] if saved is None else [(at, name, value, ramp) for at, name, value, ramp in saved["extra"]]
         )
         self._armed = (
-            {} if saved is None else {range(self._done)[number]: fires for number, fires in saved["armed"]}
+            {}
+            if saved is None
+            else {range(self._done)[number]: firing_tick for number, firing_tick in saved["armed"]}
         )
         self.ramps = {} if saved is None else {name: Ramp(*ramp) for name, ramp in saved["ramps"].items()}

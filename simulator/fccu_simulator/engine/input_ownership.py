@@ -1,4 +1,4 @@
-"""Controllers' hold on inputs, and the instants at which they are due."""
+"""Which controller owns each input, and when each controller's next sample is due."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,24 +17,29 @@ MAX_PERIOD = 86400.0  # s
 
 @dataclass(eq=False)
 class Attachment:
+    """One controller that is attached to the plant."""
+
     name: str
     period: int  # steps
     inputs: tuple[str, ...]
     reads: NDArray[np.intp]
-    """Where the tags that it is sent stand on the board."""
+    """The positions, in the array of tag values, of the tags in its sample."""
     due: int = 0
     """The step of the next sample that it has to answer."""
     memory: str = ""
-    """The controller's own state after its last answer. We keep it, unread, for snapshots."""
+    """The controller's own state after its last answer. It is stored for snapshots, and never read here."""
     restart: bool = True
-    """Its next sample does not follow its last: it must take up `memory`, or start afresh if that is empty."""
+    """True if its next sample does not follow its last one.
+
+    The controller must then continue from `memory`, or start afresh if that is empty.
+    """
 
 
 class Ownership:
     def __init__(self, tag_values: TagValueStore, step: float) -> None:
         self._tag_values, self._step = tag_values, step
         self.attachments: list[Attachment] = []
-        self._absent: dict[str, tuple[int, str]] = {}
+        self._saved_controllers: dict[str, tuple[int, str]] = {}
 
     def attach(
         self, name: str, period: float, inputs: Sequence[str], reads: Sequence[str], tick: int
@@ -66,12 +71,12 @@ class Ownership:
         attachment = Attachment(name, steps, tuple(inputs), columns)
         self._resume(attachment, tick)
         self.attachments.append(attachment)
-        self._show_owner(attachment, name)
+        self._set_owner_tags(attachment, name)
         return attachment
 
     def detach(self, attachment: Attachment) -> None:
         self.attachments.remove(attachment)
-        self._show_owner(attachment, "")
+        self._set_owner_tags(attachment, "")
 
     def owner(self, name: str) -> str:
         return self._tag_values.texts[f"Control.{name.partition('.')[2]}.Owner"]
@@ -81,26 +86,28 @@ class Ownership:
             self._tag_values.numbers[self._tag_values.index[f"Control.{name.partition('.')[2]}.Manual"]]
         )
 
-    def _show_owner(self, attachment: Attachment, owner: str) -> None:
+    def _set_owner_tags(self, attachment: Attachment, owner: str) -> None:
         for name in attachment.inputs:
             self._tag_values.put_text(f"Control.{name.partition('.')[2]}.Owner", owner)
 
     def _resume(self, attachment: Attachment, tick: int) -> None:
         """Give a controller the memory that was restored under its name, unless it has since missed a sample."""
-        due, memory = self._absent.pop(attachment.name, (-1, ""))
+        due, memory = self._saved_controllers.pop(attachment.name, (-1, ""))
         if not (tick <= due <= tick + attachment.period and due % attachment.period == 0):
             due, memory = tick + -tick % attachment.period, ""
         attachment.due, attachment.memory, attachment.restart = due, memory, True
 
     def awaited(self, tick: int) -> bool:
-        """Whether a controller that was attached when the state was saved could still carry on from there."""
-        return any(due >= tick for due, _ in self._absent.values())
+        """Return whether a controller that was attached when the state was saved could still continue."""
+        return any(due >= tick for due, _ in self._saved_controllers.values())
 
     def save(self, tick: int) -> dict[str, Any]:
-        known = self._absent | {each.name: (each.due, each.memory) for each in self.attachments}
+        known = self._saved_controllers | {each.name: (each.due, each.memory) for each in self.attachments}
         return {name: {"due": due, "memory": memory} for name, (due, memory) in known.items() if due >= tick}
 
     def restore(self, saved: dict[str, Any], tick: int) -> None:
-        self._absent = {name: (int(entry["due"]), str(entry["memory"])) for name, entry in saved.items()}
+        self._saved_controllers = {
+            name: (int(entry["due"]), str(entry["memory"])) for name, entry in saved.items()
+        }
         for attachment in self.attachments:
             self._resume(attachment, tick)

@@ -1,4 +1,4 @@
-"""The physical side of a simulation: actuators, equations and instruments, wired to the board."""
+"""The physical side of a simulation: the actuators, equations and instruments, connected to the tags."""
 
 from typing import Any
 
@@ -20,17 +20,17 @@ class PhysicalProcess:
         tagged, count, first = model.tagged_model_inputs, len(model.measurements), model.measurements[0].short
         self._integrator = integrator = Integrator(model, plant.state, plant.model_input)
         self.model_input, self.signals = integrator.model_input, integrator.outputs[count + 1 :]
-        self._delivered, self._observed = (
+        self._delivered, self._model_outputs = (
             integrator.model_input[: len(tagged)],
             integrator.outputs[: count + 1],
         )
         self._demand = tag_values.block(tagged[0].name, len(tagged))
         self._readings = tag_values.block(f"Measurements.{first}", count)
-        self._truth = tag_values.block(f"TrueValues.{first}", count)
-        self._truth_and_validity = tag_values.block(f"TrueValues.{first}", count + 1)
+        self._true_values = tag_values.block(f"TrueValues.{first}", count)
+        self._true_values_and_validity = tag_values.block(f"TrueValues.{first}", count + 1)
         self._bad_count = tag_values.block("Simulation.BadReadings", 1)
-        self._truth_and_validity[:] = self._observed
-        self._readings[:] = self._truth
+        self._true_values_and_validity[:] = self._model_outputs
+        self._readings[:] = self._true_values
         for tag, value in zip(tagged, self._delivered, strict=True):
             tag_values.put(tag.name, value)
 
@@ -46,16 +46,16 @@ class PhysicalProcess:
         self._travel = np.array([tag.low for tag in tagged]), np.array([tag.high for tag in tagged])
         faults = tag_values.block(f"Malfunctions.{first}.{FAULTS[0]}", count * len(FAULTS)).reshape(count, -1)
         instruments = [scenario.instrument(tag.short) for tag in model.measurements]
-        self._instruments = Instruments(instruments, self._step, self._truth, faults, scenario.seed)
+        self._instruments = Instruments(instruments, self._step, self._true_values, faults, scenario.seed)
 
     def operating_point(self) -> tuple[Array, Array]:
-        """The model's true state, and its drives as demanded. Internal drives are as designed."""
+        """Return the model's true state and its demanded inputs. Internal inputs have their design values."""
         return self._integrator.state.copy(), np.r_[
             self._demand, self._model.design_model_input[len(self._demand) :]
         ]
 
     def advance(self, tick: int) -> None:
-        """One step on from `tick`. After a `SolverError` nothing has moved."""
+        """Take one step from `tick`. After a `SolverError`, nothing has moved."""
         if self._ideal_actuators:
             self._delivered[:] = self._demand
         else:
@@ -67,11 +67,11 @@ class PhysicalProcess:
         try:
             self._integrator.advance(self._step)
         except SolverError:
-            self._actuators.take_back()
+            self._actuators.undo_step()
             raise
 
-    def feel_demands(self) -> None:
-        """Let demands that have just changed act on this instant's outputs, where no actuator is in the way."""
+    def apply_demands(self) -> None:
+        """Let new demands act on this instant's outputs, for the inputs whose actuators are ideal."""
         np.copyto(self._delivered, self._demand, where=self._actuators.ideal)
         self._integrator.observe()
 
@@ -80,11 +80,11 @@ class PhysicalProcess:
 
     def sample(self, tick: int) -> bool:
         """Read the instruments. Returns whether the plant has just left the model's valid range."""
-        left = self._truth_and_validity.item(-1) > self._observed.item(-1)
-        self._truth_and_validity[:] = self._observed
-        self._readings[:] = self._instruments.sample(self._truth, tick)
+        left_valid_range = self._true_values_and_validity.item(-1) > self._model_outputs.item(-1)
+        self._true_values_and_validity[:] = self._model_outputs
+        self._readings[:] = self._instruments.sample(self._true_values, tick)
         self._bad_count[0] = self._instruments.failed
-        return bool(left)
+        return bool(left_valid_range)
 
     def save(self) -> dict[str, Any]:
         return {

@@ -1,4 +1,4 @@
-"""The pure core: a stepping plant, with all that people and controllers can do to it, and the tape of that."""
+"""A running plant, with everything that people and controllers can do to it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -20,9 +20,9 @@ MOST_SCHEDULED = 100
 
 
 class Simulation:
-    """People write, and controllers that are due `answer`, between one `advance` and the next.
+    """People `write`, and controllers that are due `answer`, between one `advance` and the next.
 
-    Whatever changes the plant from outside must go on the tape, or the run will not replay.
+    Every method that changes the plant from outside must add to the action log, or the run will not replay.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -33,8 +33,8 @@ class Simulation:
         self.read, self.operating_point = loop.read, loop.operating_point
         self.log, self.listen = loop.log, loop.listen
         self.record, self.on_row = loop.record, loop.on_row
-        self.action_log = ActionLog(scenario.plant.condition, on=scenario.file.exercise is not None)
-        self._beginning = self.save()
+        self.action_log = ActionLog(scenario.plant.condition, enabled=scenario.file.exercise is not None)
+        self._initial_state = self.save()
 
     @property
     def tick(self) -> int:
@@ -79,22 +79,22 @@ class Simulation:
         self.action_log.add(Action(self.tick, "schedule", [name, value, who, delay, ramp]))
 
     def unschedule(self, name: str) -> None:
-        """Take back what `schedule` has yet to do to a tag."""
+        """Cancel the scheduled writes to a tag that are still waiting."""
         self._loop.scheduler.cancel(name)
         self.action_log.add(Action(self.tick, "unschedule", [name]))
 
     def scheduled(self) -> list[tuple[float, str, Any, float]]:
-        """What `schedule` has yet to do: the time, tag, value and ramp of each."""
+        """Return the time, tag, value and ramp time of each scheduled write that is still waiting."""
         pending = sorted(self._loop.scheduler.extra, key=lambda each: each[0])
         return [(at * self.step, name, value, ramp) for at, name, value, ramp in pending]
 
     def perform(self, entry: Action) -> None:
-        """Do again what a tape says was done."""
+        """Repeat one entry of an action log."""
         if entry.action == "moves":
             for name, number in entry.arguments:
                 self._loop.force(name, self.tags[name].accept(number))
         elif entry.action == "owner":
-            self._take_owners(dict(entry.arguments))
+            self._set_owners(dict(entry.arguments))
         else:
             actions: dict[str, Callable[..., None]] = {
                 "write": self.write,
@@ -103,7 +103,7 @@ class Simulation:
             }
             actions[entry.action](*entry.arguments)
 
-    def _take_owners(self, owners: dict[str, str]) -> None:
+    def _set_owners(self, owners: dict[str, str]) -> None:
         before = {name: self.tag_values.texts[name] for name in owners}
         for name, owner in owners.items():
             self.tag_values.put_text(name, owner)
@@ -112,7 +112,7 @@ class Simulation:
         for owner in sorted(set(owners.values()) - set(before.values()) - {""}):
             self.log("control", "Control", owner, "attached", Details(attached=True))
 
-    def _log_owners(self) -> None:
+    def _record_owners(self) -> None:
         owners = [[name, owner] for name, owner in self.tag_values.texts.items() if name.endswith(".Owner")]
         self.action_log.add(Action(self.tick, "owner", owners))
 
@@ -125,13 +125,13 @@ class Simulation:
             f"attached every {period:g} s, owning {', '.join(inputs) or 'nothing'}",
             Details(attached=True),
         )
-        self._log_owners()
+        self._record_owners()
         return attachment
 
-    def detach(self, attachment: Attachment, why: str) -> None:
+    def detach(self, attachment: Attachment, reason: str) -> None:
         self.ownership.detach(attachment)
-        self._log_owners()
-        message = f"detached, leaving its inputs as they are: {why}"
+        self._record_owners()
+        message = f"detached, leaving its inputs as they are: {reason}"
         self.log("control", "Control", attachment.name, message, Details(attached=False))
 
     def sample(self, attachment: Attachment) -> Array:
@@ -165,8 +165,8 @@ class Simulation:
     def restore(self, saved: dict[str, Any]) -> None:
         self._loop.restore(saved)
         self.action_log.restore(saved["tape"])
-        self._log_owners()  # the controllers are those of now, not of then
+        self._record_owners()  # restoring does not change which controllers are attached
 
     def reset(self, who: str) -> None:
         self.log("run", "Simulation.Reset", who, "back to time zero")
-        self.restore(self._beginning)
+        self.restore(self._initial_state)

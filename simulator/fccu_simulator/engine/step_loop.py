@@ -22,16 +22,20 @@ ROW_PERIOD = 10.0  # s
 
 
 class StepLoop:
-    """Between calls it stands at an instant whose events have applied and whose instruments are sampled.
+    """The loop that steps the plant.
 
-    `advance` records the row and moves on to the next instant. What comes from outside is left to `Simulation`.
+    Between calls, the events of the present instant have been applied and its instruments have been sampled.
+    `advance` records the trend's row and moves to the next instant. `Simulation` handles everything that
+    comes from outside.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         plant, model = scenario.plant, scenario.plant.model
         self.scenario, self.step, self.tick = scenario, plant.step, 0
-        # As a ratio, so that 700 steps of 0.7 s make 490 s, not 489.99999999999994.
-        self._seconds, self._per_steps = Fraction(self.step).limit_denominator().as_integer_ratio()
+        # The step is kept as a ratio, so that 700 steps of 0.7 s make exactly 490 s.
+        self._step_numerator, self._step_denominator = (
+            Fraction(self.step).limit_denominator().as_integer_ratio()
+        )
         self.end = NEVER if scenario.duration is None else steps_until(scenario.duration, self.step)
         self.tags = plant.tags
         self.tag_values = tag_values = TagValueStore(self.tags, model.views)
@@ -39,7 +43,7 @@ class StepLoop:
         self._listeners: list[Callable[[LogEntry], None]] = []
         self._early_entries: deque[LogEntry] = deque(maxlen=1000)
         self.on_row: list[Callable[[float, Array], None]] = []
-        """Each is given the time and the board's live array, every `ROW_PERIOD`."""
+        """Every `ROW_PERIOD`, each of these is called with the time and the live array of tag values."""
 
         self._process = process = PhysicalProcess(scenario, tag_values)
         self._clock = tag_values.block("Simulation.Time", 2)
@@ -71,14 +75,14 @@ class StepLoop:
 
     @property
     def time(self) -> float:
-        return self.tick * self._seconds / self._per_steps
+        return self.tick * self._step_numerator / self._step_denominator
 
     @property
     def finished(self) -> bool:
         return self.tick >= self.end
 
     def listen(self, listener: Callable[[LogEntry], None]) -> None:
-        """Send events to `listener`. It first hears those that came before there was any listener."""
+        """Send log entries to `listener`, starting with those made before there was any listener."""
         self._listeners.append(listener)
         for event in self._early_entries:
             listener(event)
@@ -120,7 +124,10 @@ class StepLoop:
         self.tag_values.put(name, number)
 
     def advance(self, steps: int = 1) -> None:
-        """Take `steps` steps, or as many as the scenario has left. After a `SolverError` it can be tried again."""
+        """Take `steps` steps, or as many as the scenario has left.
+
+        It can be retried after a `SolverError`.
+        """
         for _ in range(min(steps, self.end - self.tick)):
             if self.tick >= self._next_row:
                 self.record()
@@ -137,7 +144,7 @@ class StepLoop:
             self._next_row = NEVER
 
     def record(self) -> None:
-        """Hand out the row of this instant."""
+        """Send this instant's row of the trend to the `on_row` listeners."""
         self._next_row = steps_until((self.time // ROW_PERIOD + 1) * ROW_PERIOD, self.step)
         for listener in self.on_row:
             listener(self.time, self.tag_values.numbers)
@@ -157,20 +164,20 @@ class StepLoop:
             logic.scan()
 
     def _apply_events(self) -> None:
-        sets = self.scheduler.due(self.tick)
-        if not (sets or self.scheduler.ramps):
+        writes = self.scheduler.due(self.tick)
+        if not (writes or self.scheduler.ramps):
             return
         self.scheduler.move_ramps(self.tick)
         self._process.faults_changed()
-        for name, value, ramp in sets:
+        for name, value, ramp in writes:
             try:
                 self.write(name, value, "scenario", ramp)
             except Refusal as refusal:
                 self.log("refused", name, "scenario", str(refusal))
-        self._process.feel_demands()
+        self._process.apply_demands()
 
     def save(self) -> dict[str, Any]:
-        """Everything that decides what happens next, as data that JSON can hold."""
+        """Return everything that decides what happens next, as data that JSON can hold."""
         return {
             "tick": self.tick,
             **self._process.save(),
@@ -187,7 +194,7 @@ class StepLoop:
         """Go back to what `save` returned. Controllers stay attached, and restart from their saved memory."""
         self.tick = saved["tick"]
         self._process.restore(saved)
-        # Logic judges writes by the last step's signals, which writes since then have not yet moved.
+        # The logic checks writes against the signals of the last step, so use the saved ones, not new ones.
         signals, kept = self._process.signals, saved.get("signals", {})
         signals[:] = [
             kept.get(*pair) for pair in zip(self.scenario.plant.model.signals, signals, strict=True)

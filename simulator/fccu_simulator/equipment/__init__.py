@@ -1,1 +1,1 @@
-"""What surrounds the equations of any plant: sensors, actuators, alarms and discrete logic."""
+"""The equipment around the equations of any plant: sensors, actuators, alarms and discrete logic."""

@@ -26,7 +26,7 @@ class Alarm(Section):
     delay: Duration = 0.0
     clear_delay: Duration = 0.0
     suppressed_by: list[str] = Field(default_factory=list)
-    """Boolean tags. While any is true, the alarm says nothing that the operator does not already know."""
+    """The alarm is suppressed while any of these Boolean tags is true."""
     enabled: StrictBool = True
 
     @model_validator(mode="after")
@@ -54,7 +54,11 @@ def alarm_tags(name: str) -> list[Tag]:
 
 
 class Alarms(Logic):
-    """Every change of state is an event: of the kind "alarm" when one is raised, and "alarm state" otherwise."""
+    """The logic of all alarms.
+
+    Every change of state is logged, with the kind "alarm" when an alarm is raised, and "alarm state"
+    otherwise.
+    """
 
     def __init__(self, alarms: Mapping[str, Alarm], wiring: Wiring) -> None:
         self._alarms, self._wiring, self._tag_values = alarms, wiring, wiring.tag_values
@@ -65,7 +69,7 @@ class Alarms(Logic):
         ]
         self._keys = [*alarms, *switches]
         self._thresholds = Thresholds(watched, wiring.tag_values, wiring.step)
-        self._shelf: list[str] = []
+        self._shelved_tags: list[str] = []
 
     def check(self, tag: Tag, number: float) -> None:
         if tag.group == "Alarms" and tag.name.endswith(".Acknowledged") and not number:
@@ -79,10 +83,10 @@ class Alarms(Logic):
 
     def scan(self) -> None:
         changed = bool(self._thresholds.scan())
-        for name in self._shelf:
-            left = max(float(self._tag_values.read(name)) - self._wiring.step, 0.0)
-            self._tag_values.put(name, left)
-            changed |= not left
+        for name in self._shelved_tags:
+            remaining = max(float(self._tag_values.read(name)) - self._wiring.step, 0.0)
+            self._tag_values.put(name, remaining)
+            changed |= not remaining
         if changed:
             self._update("plant")
 
@@ -92,7 +96,7 @@ class Alarms(Logic):
         for (name, alarm), active in zip(self._alarms.items(), self._thresholds.active, strict=False):
             prefix = f"Alarms.{name}"
             before = str(tag_values.read(f"{prefix}.State"))
-            if f"{prefix}.ShelvedFor" in self._shelf:
+            if f"{prefix}.ShelvedFor" in self._shelved_tags:
                 state = "shelved"
             elif any(tag_values.read(switch) for switch in alarm.suppressed_by):
                 state = "suppressed"
@@ -116,12 +120,12 @@ class Alarms(Logic):
                 self._wiring.log("alarm state", f"{prefix}.State", who, f"{alarm.message}: {state}", details)
 
     def _find_shelved(self) -> None:
-        self._shelf = [
+        self._shelved_tags = [
             tag for name in self._alarms if self._tag_values.read(tag := f"Alarms.{name}.ShelvedFor")
         ]
 
     def save(self) -> Any:
-        """By name, so that a snapshot outlasts the adding or removing of an alarm."""
+        """Save the alarms by name, so that a snapshot still opens after an alarm is added or removed."""
         saved = self._thresholds.save()
         watched = {
             key: [on, waited]

@@ -12,25 +12,29 @@ from fccu_simulator.tags.values import TagValueStore
 
 @dataclass(frozen=True)
 class Wiring:
-    """What logic can see and do. The arrays are live."""
+    """The connections through which logic reads and changes the plant. The arrays are live."""
 
     tag_values: TagValueStore
     step: float
     model_input: Array
-    """What acts on the equations. Logic sets the internal drives in it."""
+    """The inputs of the model's equations. Logic sets the internal ones."""
     model_input_index: Mapping[str, int]
     signals: Array
     signal_index: Mapping[str, int]
     log: Log
     force: Callable[[str, float], None]
-    """Sets a tag unchecked, and ends any ramp on it."""
+    """This sets a tag without checks, and ends any ramp on it."""
 
     def set_model_input(self, name: str, value: float) -> None:
         self.model_input[self.model_input_index[name]] = value
 
 
 class Logic:
-    """Tags and internal drives are saved for it; `save` is for whatever else it remembers."""
+    """The base class of discrete logic.
+
+    The simulation saves the tags and the model's inputs, so `save` returns only what else the logic
+    remembers.
+    """
 
     def check(self, tag: Tag, number: float) -> None:
         """Raise a `Refusal` if this write must not happen now."""
@@ -45,4 +49,4 @@ class Logic:
         return None
 
     def restore(self, saved: Any) -> None:
-        """Take up what `save` returned."""
+        """Restore what `save` returned."""

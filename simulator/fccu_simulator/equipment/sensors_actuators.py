@@ -1,4 +1,6 @@
-"""Actuators and instruments: what stands between a demand and the plant, and the plant and a reading."""
+"""Actuators, which turn demands into the plant's inputs, and instruments, which turn true values into
+readings.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -24,7 +26,7 @@ class Device(Section):
 
 
 class Instrument(Device):
-    dropout: Fraction = 0.0  # the chance that a sample is lost, and the last one stands
+    dropout: Fraction = 0.0  # the probability that a sample is lost, and the last one is repeated
 
 
 class SignalChain:
@@ -35,52 +37,52 @@ class SignalChain:
     ) -> None:
         self.ideal = np.array([not device.model_dump(exclude_defaults=True) for device in devices])
         self._delays = np.array([steps_until(device.delay, step) for device in devices])
-        self._keep = np.array([np.exp(-step / device.lag) if device.lag else 0.0 for device in devices])
-        self._stride = np.array([(device.rate_limit or np.inf) * step for device in devices])
+        self._lag_factor = np.array([np.exp(-step / device.lag) if device.lag else 0.0 for device in devices])
+        self._largest_move = np.array([(device.rate_limit or np.inf) * step for device in devices])
         self._noise = np.array([device.noise for device in devices])
         self._low, self._high = np.array([device.range or (-np.inf, np.inf) for device in devices]).T
         self._columns = np.arange(len(devices))
         self._rng = rng
-        self._past = np.tile(start, (self._delays.max() + 1, 1))
+        self._history = np.tile(start, (self._delays.max() + 1, 1))
         self._position: Array = start.copy()
-        self._before = self._position
+        self._previous_position = self._position
 
     def follow(self, signal: Array, tick: int) -> Array:
         """Take the signal of step `tick`; return it delayed, lagged, rate-limited and noisy."""
-        depth = len(self._past)
+        depth = len(self._history)
         if depth > 1:
-            self._past[tick % depth] = signal
-            signal = self._past[(tick - self._delays) % depth, self._columns]
-        self._before = self._position
-        lagged = signal + self._keep * (self._position - signal)
+            self._history[tick % depth] = signal
+            signal = self._history[(tick - self._delays) % depth, self._columns]
+        self._previous_position = self._position
+        lagged = signal + self._lag_factor * (self._position - signal)
         self._position = np.minimum(
-            np.maximum(lagged, self._position - self._stride), self._position + self._stride
+            np.maximum(lagged, self._position - self._largest_move), self._position + self._largest_move
         )
         noisy: Array = self._position + self._noise * self._rng.standard_normal(len(signal))
         return noisy
 
-    def take_back(self) -> None:
-        """Undo the last `follow`'s move: the step that it was for did not happen."""
-        self._position = self._before
+    def undo_step(self) -> None:
+        """Undo the movement of the last `follow`, because its step failed."""
+        self._position = self._previous_position
 
     def limit(self, signal: Array) -> Array:
         return np.minimum(np.maximum(signal, self._low), self._high)
 
     def save(self) -> dict[str, Any]:
         return {
-            "past": self._past.tolist(),
+            "past": self._history.tolist(),
             "position": self._position.tolist(),
             "random": self._rng.bit_generator.state,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
-        self._past[:] = np.reshape(saved["past"], self._past.shape)
+        self._history[:] = np.reshape(saved["past"], self._history.shape)
         self._position = np.reshape(np.array(saved["position"], dtype=float), self._position.shape)
         self._rng.bit_generator.state = saved["random"]
 
 
 def fault_tags(tag: Tag) -> list[Tag]:
-    """The malfunctions of one instrument, in the order of `FAULTS`."""
+    """Return the malfunction tags of one instrument, in the order of `FAULTS`."""
     prefix, span = f"Malfunctions.{tag.short}", tag.high - tag.low
     return [
         hidden(f"{prefix}.Bias", "Offset added to the reading", tag.unit, -span, span),
@@ -99,43 +101,47 @@ class Instruments:
     """Turns true values into readings. A reading of NaN is one of bad quality."""
 
     def __init__(
-        self, instruments: Sequence[Instrument], step: float, truth: Array, faults: Array, seed: int
+        self, instruments: Sequence[Instrument], step: float, true_values: Array, faults: Array, seed: int
     ) -> None:
-        """`faults` is a live view of the malfunction tags: a row for each instrument."""
+        """`faults` is a live view of the malfunction tags, with a row for each instrument."""
         self._rng = np.random.default_rng([seed, 1])
-        self._chain = SignalChain(instruments, step, truth, self._rng)
+        self._chain = SignalChain(instruments, step, true_values, self._rng)
         self._dropout = np.array([instrument.dropout for instrument in instruments])
-        self._hours = step / 3600
+        self._step_hours = step / 3600
         self._faults = faults
-        self._drifted = np.zeros(len(truth))
-        self._last = truth.copy()
-        self._perfect = bool(self._chain.ideal.all())
+        self._drift_offset = np.zeros(len(true_values))
+        self._last_reading = true_values.copy()
+        self._all_ideal = bool(self._chain.ideal.all())
         self.failed = 0
 
     def faults_changed(self, readings: Array) -> None:
-        """Leave the short cut for perfect instruments, if a fault has come."""
-        if self._perfect and self._faults.any():
-            self._perfect = False
-            self._last = readings.copy()
+        """Stop treating the instruments as ideal if a fault has been set."""
+        if self._all_ideal and self._faults.any():
+            self._all_ideal = False
+            self._last_reading = readings.copy()
 
-    def sample(self, truth: Array, tick: int) -> Array:
-        if self._perfect:
-            return truth
+    def sample(self, true_values: Array, tick: int) -> Array:
+        if self._all_ideal:
+            return true_values
         bias, drift, noise, frozen, failed = self._faults.T
-        self._drifted = np.where(drift == 0, 0.0, self._drifted + drift * self._hours)
-        reading = self._chain.follow(truth, tick) + bias + self._drifted
-        reading = self._chain.limit(reading + noise * self._rng.standard_normal(len(truth)))
-        lost = self._rng.random(len(truth)) < self._dropout
-        self._last = np.where(lost | (frozen > 0), self._last, reading)
+        self._drift_offset = np.where(drift == 0, 0.0, self._drift_offset + drift * self._step_hours)
+        reading = self._chain.follow(true_values, tick) + bias + self._drift_offset
+        reading = self._chain.limit(reading + noise * self._rng.standard_normal(len(true_values)))
+        lost = self._rng.random(len(true_values)) < self._dropout
+        self._last_reading = np.where(lost | (frozen > 0), self._last_reading, reading)
         self.failed = int(np.count_nonzero(failed))
-        return np.where(failed > 0, np.nan, self._last)
+        return np.where(failed > 0, np.nan, self._last_reading)
 
     def save(self) -> dict[str, Any]:
-        state = {"drifted": self._drifted.tolist(), "last": self._last.tolist(), "perfect": self._perfect}
+        state = {
+            "drifted": self._drift_offset.tolist(),
+            "last": self._last_reading.tolist(),
+            "perfect": self._all_ideal,
+        }
         return {**self._chain.save(), **state}
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._chain.restore(saved)
-        self._drifted[:] = np.reshape(saved["drifted"], self._drifted.shape)
-        self._last = np.reshape(np.array(saved["last"], dtype=float), self._last.shape)
-        self._perfect, self.failed = bool(saved["perfect"]), 0
+        self._drift_offset[:] = np.reshape(saved["drifted"], self._drift_offset.shape)
+        self._last_reading = np.reshape(np.array(saved["last"], dtype=float), self._last_reading.shape)
+        self._all_ideal, self.failed = bool(saved["perfect"]), 0

@@ -15,14 +15,18 @@ class Threshold(NamedTuple):
     limit: float
     high: bool
     deadband: float = 0.0
-    """How far back the value must come to clear."""
+    """How far the value must return from the limit before the threshold clears."""
     delay: float = 0.0
-    """Seconds that it must stay past the limit."""
+    """The seconds for which the value must stay past the limit before the threshold is active."""
     clear_delay: float = 0.0
+
+    @property
+    def clearing_point(self) -> float:
+        return self.limit - self.deadband if self.high else self.limit + self.deadband
 
 
 class Thresholds:
-    """A reading of bad quality neither sets a threshold nor clears it."""
+    """A set of thresholds, checked together. A reading of bad quality neither sets nor clears one."""
 
     def __init__(self, thresholds: Sequence[Threshold], tag_values: TagValueStore, step: float) -> None:
         self._thresholds, self._numbers = thresholds, tag_values.numbers
@@ -33,24 +37,25 @@ class Thresholds:
         self.restore({"active": [False] * len(thresholds), "waited": [0] * len(thresholds)})
 
     def _prepare(self) -> None:
-        """Lay out what makes the usual step, on which nothing changes, a single comparison."""
+        """Prepare the arrays with which `scan` needs only one comparison when nothing changes."""
         pairs = list(zip(self._thresholds, self.active, strict=True))
-        self._edges = np.array(
-            [each.limit - each.deadband * on * (1 if each.high else -1) for each, on in pairs]
-        )
-        self._expected = [each.high == on for each, on in pairs]
-        self._at_rest = None if any(self._waited) else bytes(self._expected)
+        self._switching_points = np.array([each.clearing_point if on else each.limit for each, on in pairs])
+        self._expected_above = [each.high == on for each, on in pairs]
+        self._unchanged_pattern = None if any(self._waited) else bytes(self._expected_above)
 
     def scan(self) -> list[int]:
-        """The thresholds that have just become active, or cleared."""
+        """Return the indices of the thresholds that have just become active or have just cleared."""
         values = self._numbers[self._columns]
-        above = values > self._edges
-        if above.tobytes() == self._at_rest:
+        above = values > self._switching_points
+        if above.tobytes() == self._unchanged_pattern:
             return []
         changed = []
-        for i, (value, side) in enumerate(zip(values.tolist(), above.tolist(), strict=True)):
-            self._waited[i] = 0 if side == self._expected[i] or math.isnan(value) else self._waited[i] + 1
-            if self._waited[i] > self._delays[i][self.active[i]]:
+        for i, (value, is_above) in enumerate(zip(values.tolist(), above.tolist(), strict=True)):
+            self._waited[i] = (
+                0 if is_above == self._expected_above[i] or math.isnan(value) else self._waited[i] + 1
+            )
+            delay, clear_delay = self._delays[i]
+            if self._waited[i] > (clear_delay if self.active[i] else delay):
                 self.active[i], self._waited[i] = not self.active[i], 0
                 changed.append(i)
         self._prepare()

@@ -1,4 +1,4 @@
-"""A recorded run: its scenario, its plant and its tape, in one piece that needs no other file."""
+"""A recorded run: its scenario, its plant and its action log, in one file that needs no other."""
 
 import json
 import math
@@ -11,13 +11,13 @@ from pydantic import Field, StrictStr
 
 from fccu_simulator.config.plant import make_plant
 from fccu_simulator.config.scenario import Scenario, ScenarioFile
-from fccu_simulator.engine.action_log import LONGEST, read_entries
+from fccu_simulator.engine.action_log import MOST_ENTRIES, read_entries
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import FccuError, Reason, Refusal, SolverError
 from fccu_simulator.files import formats
 from fccu_simulator.files.schema import Number, Section, parse, within
 
-MOST_BYTES = 20_000_000  # a full tape of a controller's answers takes about a third of this
+MOST_BYTES = 20_000_000  # a full action log of a controller's answers takes about a third of this
 Count = Annotated[int, Field(ge=0, strict=True)]
 # Another processor or another CasADi release may round differently, so a replay may differ by this much.
 RELATIVE_TOLERANCE = 1e-6
@@ -31,17 +31,17 @@ recording has no final values to compare.
 """
 
 
-class Named(Section):
+class NamedFile(Section):
     name: StrictStr
     file: dict[str, Any]
 
 
-class Taped(Section):
+class StoredActionLog(Section):
     start: StrictStr
-    entries: list[Any] = Field(max_length=LONGEST)
+    entries: list[Any] = Field(max_length=MOST_ENTRIES)
 
 
-class End(Section):
+class RunEnd(Section):
     tick: Count
     fingerprint: Count
 
@@ -54,10 +54,10 @@ class FinalValues(Section):
 
 class Recording(Section):
     format: int
-    scenario: Named
-    plant: Named
-    tape: Taped
-    end: End
+    scenario: NamedFile
+    plant: NamedFile
+    tape: StoredActionLog
+    end: RunEnd
     final_values: FinalValues | None
 
 
@@ -86,8 +86,8 @@ def _all_close(recorded: Mapping[str, float | None], replayed: Mapping[str, floa
 
 
 def record(simulation: Simulation) -> dict[str, Any]:
-    scenario, tape = simulation.scenario, simulation.action_log.save()
-    if tape is None:
+    scenario, actions = simulation.scenario, simulation.action_log.save()
+    if actions is None:
         raise Refusal(
             Reason.INVALID_STATE,
             "only an exercise is recorded, and only while it is played from its own start",
@@ -103,14 +103,14 @@ def record(simulation: Simulation) -> dict[str, Any]:
             }
             for key, each in files.items()
         },
-        "tape": tape,
+        "tape": actions,
         "end": {"tick": simulation.tick, "fingerprint": _checksum(values)},
         "final_values": values,
     }
 
 
 def read_recording(path: Path) -> Any:
-    """The content of a recording's file, for `Replay`. Messages leave it to the caller to name the file."""
+    """Return the content of a recording's file, for `Replay`. The caller adds the file's name to errors."""
     if path.is_dir():
         raise FccuError("this is a folder, not a file")
     try:
@@ -122,7 +122,7 @@ def read_recording(path: Path) -> Any:
         raise FccuError(f"the file is larger than the limit of {MOST_BYTES // 10**6} MB")
     try:
         content = json.loads(raw)
-        # JSON lets through NaN, and halves of characters that no page or CSV file can hold.
+        # The JSON parser accepts NaN and lone surrogates, which no page or CSV file can hold.
         json.dumps(content, allow_nan=False, ensure_ascii=False).encode()
     except (ValueError, RecursionError) as error:
         raise FccuError(f"it is damaged, or is not a recording: {error}") from None
@@ -130,7 +130,10 @@ def read_recording(path: Path) -> Any:
 
 
 class Replay:
-    """Listen to `simulation`, then call `play`. No file that the recording names is ever opened."""
+    """Plays a recording again.
+
+    Add listeners to `simulation`, then call `play`. No file that the recording names is ever opened.
+    """
 
     def __init__(self, content: Any) -> None:
         if not isinstance(content, dict) or not {"format", "tape"} <= content.keys():

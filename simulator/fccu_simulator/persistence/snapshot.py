@@ -1,4 +1,4 @@
-"""A simulation's whole state as the bytes of a file, and back."""
+"""Saving a simulation's whole state as the bytes of a file, and restoring it."""
 
 import json
 import math
@@ -15,14 +15,14 @@ def _checksum(content: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(content, sort_keys=True).encode())
 
 
-def _scenario_mark(simulation: Simulation) -> int:
-    """Of all in the scenario's file that bears on what the plant does."""
-    bearing = {"event", "seed", "instruments"}
-    return _checksum(simulation.scenario.file.model_dump(mode="json", include=bearing, exclude_defaults=True))
+def _scenario_checksum(simulation: Simulation) -> int:
+    """Return a checksum of the scenario's events, seed and instruments."""
+    keys = {"event", "seed", "instruments"}
+    return _checksum(simulation.scenario.file.model_dump(mode="json", include=keys, exclude_defaults=True))
 
 
 def capture(simulation: Simulation, **extra: object) -> dict[str, Any]:
-    """A snapshot. `extra` is kept in it for the caller."""
+    """Return a snapshot of the simulation. The caller's `extra` keys are stored in it too."""
     plant = simulation.scenario.plant
     return {
         "format": formats.SNAPSHOT.version,
@@ -32,7 +32,7 @@ def capture(simulation: Simulation, **extra: object) -> dict[str, Any]:
             "step": plant.step,
             "parameters": plant.file.parameters,
         },
-        "scenario": {"name": simulation.scenario.name, "mark": _scenario_mark(simulation)},
+        "scenario": {"name": simulation.scenario.name, "mark": _scenario_checksum(simulation)},
         "time": simulation.time,
         "simulation": simulation.save(),
         **extra,
@@ -56,13 +56,13 @@ def decode(raw: bytes) -> dict[str, Any]:
 
 
 def same_scenario(simulation: Simulation, snapshot: dict[str, Any]) -> bool:
-    return bool(snapshot["scenario"]["mark"] == _scenario_mark(simulation))
+    return bool(snapshot["scenario"]["mark"] == _scenario_checksum(simulation))
 
 
 def restore(simulation: Simulation, snapshot: dict[str, Any]) -> None:
     """Restore a snapshot, or refuse it and leave the simulation untouched.
 
-    Under another scenario than its own, the present one goes on from the snapshot's time.
+    If the snapshot was made under another scenario, the present scenario continues from the snapshot's time.
     """
     before = simulation.save()
     try:
@@ -82,13 +82,13 @@ def restore(simulation: Simulation, snapshot: dict[str, Any]) -> None:
         raise FccuError("it does not fit this plant's states and instruments") from None
 
 
-def _check_plant(simulation: Simulation, theirs: dict[str, Any]) -> None:
-    ours = simulation.scenario.plant.file
-    if theirs["model"] != ours.model:
-        raise FccuError(f"it is of another plant: its model is {theirs['model']!r:.40}, not {ours.model!r}")
-    if theirs["step"] != ours.step:
-        raise FccuError(f"it is of another plant: its step is {theirs['step']:g} s, not {ours.step:g} s")
-    if resolve_parameters(ours.model, theirs["parameters"]) != resolve_parameters(
-        ours.model, ours.parameters
+def _check_plant(simulation: Simulation, saved: dict[str, Any]) -> None:
+    current = simulation.scenario.plant.file
+    if saved["model"] != current.model:
+        raise FccuError(f"it is of another plant: its model is {saved['model']!r:.40}, not {current.model!r}")
+    if saved["step"] != current.step:
+        raise FccuError(f"it is of another plant: its step is {saved['step']:g} s, not {current.step:g} s")
+    if resolve_parameters(current.model, saved["parameters"]) != resolve_parameters(
+        current.model, current.parameters
     ):
-        raise FccuError(f"it is of another plant: {theirs['name']!r:.40} had other parameters")
+        raise FccuError(f"it is of another plant: {saved['name']!r:.40} had other parameters")

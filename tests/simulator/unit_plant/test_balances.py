@@ -18,14 +18,14 @@ COKE_PER_MOLE, AIR_PER_MOLE = 0.014, 0.0288544  # kg
 @pytest.fixture(scope="module")
 def true():
     """Each true value at every second of the first hour, with some torch oil so that every term is at work."""
-    rig = LoopUnderTest("pi-wide", "trip-and-restart")
-    tag_values = rig.simulation.tag_values
+    plant_loop = LoopUnderTest("pi-wide", "trip-and-restart")
+    tag_values = plant_loop.simulation.tag_values
     rows = []
     for second in range(3600):
         if second in (900, 1200):
-            rig["Inputs.TorchOil"] = 0.1 if second == 900 else 0.0
+            plant_loop["Inputs.TorchOil"] = 0.1 if second == 900 else 0.0
         rows.append(tag_values.numbers.copy())
-        rig.run(1 / 60)
+        plant_loop.run(1 / 60)
     columns = dict(zip(tag_values.columns, np.transpose(rows), strict=True))
     assert columns["Safety.Tripped"].any() and columns["TrueValues.FeedFlow"][-1] > 40
     return SimpleNamespace(

@@ -23,31 +23,31 @@ def true(plant, name):
 
 def with_air(flow):
     """The air by hand, while a controller holds the riser's temperature with the catalyst."""
-    rig = LoopUnderTest("pi-wide", plant="unit")
-    rig["Control.AirFlow.Manual"] = True
-    rig["Inputs.AirFlow"] = flow
-    return rig
+    plant_loop = LoopUnderTest("pi-wide", plant="unit")
+    plant_loop["Control.AirFlow.Manual"] = True
+    plant_loop["Inputs.AirFlow"] = flow
+    return plant_loop
 
 
 def test_excess_air_in_partial_burn_makes_the_cyclones_run_away_from_the_bed():
-    rig = with_air(30)
+    plant_loop = with_air(30)
     afterburn = []
-    while not rig["Safety.Tripped"] and len(afterburn) < 90:
-        afterburn.append(true(rig, "CycloneTemperature") - true(rig, "RegeneratorTemperature"))
-        rig.run(1)
+    while not plant_loop["Safety.Tripped"] and len(afterburn) < 90:
+        afterburn.append(true(plant_loop, "CycloneTemperature") - true(plant_loop, "RegeneratorTemperature"))
+        plant_loop.run(1)
     assert max(afterburn) > 2 * afterburn[0]
-    assert rig["Safety.FirstOut"] == "HighCycloneTemperature"
+    assert plant_loop["Safety.FirstOut"] == "HighCycloneTemperature"
 
 
 def test_too_little_air_makes_coke_climb_and_air_in_time_recovers_it():
-    rig = with_air(23)
-    design = true(rig, "CokeOnRegeneratedCatalyst")
-    rig.run(20)
-    assert true(rig, "CokeOnRegeneratedCatalyst") > design + 0.1
-    rig["Inputs.AirFlow"] = 29
-    rig.run(20)
-    assert true(rig, "CokeOnRegeneratedCatalyst") < design
-    assert not rig["Safety.Tripped"]
+    plant_loop = with_air(23)
+    design = true(plant_loop, "CokeOnRegeneratedCatalyst")
+    plant_loop.run(20)
+    assert true(plant_loop, "CokeOnRegeneratedCatalyst") > design + 0.1
+    plant_loop["Inputs.AirFlow"] = 29
+    plant_loop.run(20)
+    assert true(plant_loop, "CokeOnRegeneratedCatalyst") < design
+    assert not plant_loop["Safety.Tripped"]
 
 
 def test_a_blower_trip_trips_the_unit_on_low_air_and_the_bed_cools(plant):

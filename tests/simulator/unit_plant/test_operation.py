@@ -10,8 +10,10 @@ TEMPERATURES = [f"TrueValues.{at}Temperature" for at in ("Riser", "Regenerator",
 CONTROLLERS = ["pi", "decoupler", "mimo-pi", "qdmc", "nqdmc"]
 
 
-def raised(rig):
-    return [event.message for event in rig.events if event.kind in ("alarm", "trip", "refused", "warning")]
+def raised(plant_loop):
+    return [
+        event.message for event in plant_loop.events if event.kind in ("alarm", "trip", "refused", "warning")
+    ]
 
 
 def at_design(plant, within):
@@ -42,19 +44,19 @@ def test_it_rests_for_a_day_with_no_controller_and_no_alarm():
 @pytest.mark.slow
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_every_controller_follows_setpoint_steps_with_no_trip_or_alarm(controller):
-    rig = LoopUnderTest(controller, "setpoint-steps", "unit")
+    plant_loop = LoopUnderTest(controller, "setpoint-steps", "unit")
     for minutes in (99, 300, 300, 300, 300, 300):
-        rig.run(minutes)
-        assert np.abs(rig.errors).max() < 0.5
-    assert raised(rig) == []
+        plant_loop.run(minutes)
+        assert np.abs(plant_loop.errors).max() < 0.5
+    assert raised(plant_loop) == []
 
 
 @pytest.mark.parametrize("controller", CONTROLLERS)
 def test_every_controller_holds_it(controller):
-    rig = LoopUnderTest(controller, "steady", "unit")
-    rig.run(30)
-    assert np.abs(rig.errors).max() < 0.5
-    assert raised(rig) == []
+    plant_loop = LoopUnderTest(controller, "steady", "unit")
+    plant_loop.run(30)
+    assert np.abs(plant_loop.errors).max() < 0.5
+    assert raised(plant_loop) == []
 
 
 @pytest.mark.parametrize(("scenario", "trips"), [("start-up", 0), ("trip-and-restart", 1)])
@@ -63,14 +65,18 @@ def test_an_operator_can_bring_it_to_design(scenario, trips):
     assert all(
         Role.OPERATOR in loaded.plant.tags[tag].writers for event in loaded.file.event for tag in event.set
     )
-    rig = LoopUnderTest("pi-wide", scenario)
-    rig.run(150)
-    assert [event.kind for event in rig.events if event.kind in ("trip", "refused", "warning")] == [
+    plant_loop = LoopUnderTest("pi-wide", scenario)
+    plant_loop.run(150)
+    assert [event.kind for event in plant_loop.events if event.kind in ("trip", "refused", "warning")] == [
         "trip"
     ] * trips
-    assert at_design(rig, within=1.5)
-    assert rig["TrueValues.FeedFlow"] == pytest.approx(40.63, abs=0.2)
-    assert not any(rig[tag] for tag in rig.simulation.tags if tag.endswith((".Bypass", ".Active", ".Manual")))
+    assert at_design(plant_loop, within=1.5)
+    assert plant_loop["TrueValues.FeedFlow"] == pytest.approx(40.63, abs=0.2)
+    assert not any(
+        plant_loop[tag]
+        for tag in plant_loop.simulation.tags
+        if tag.endswith((".Bypass", ".Active", ".Manual"))
+    )
 
 
 def test_its_linear_model_includes_the_base_loops():

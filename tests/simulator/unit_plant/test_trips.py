@@ -7,7 +7,7 @@ from fccu_simulator.errors import Refusal
 
 
 @pytest.fixture
-def rig():
+def plant_loop():
     return LoopUnderTest("pi-wide", plant="unit")
 
 
@@ -23,15 +23,21 @@ def rig():
         ("SpentValveDifferential", -60, "LowSpentValveDifferential"),
     ],
 )
-def test_each_cause_trips_on_its_reading_latches_and_makes_the_unit_safe(rig, measurement, bias, first_out):
-    rig["Loops.AirFlow.Manual"] = rig["Loops.FeedFlow.Manual"] = True  # or they would chase the reading
-    rig[f"Malfunctions.{measurement}.Bias"] = bias
-    rig.run(0.2)
-    rig[f"Malfunctions.{measurement}.Bias"] = 0
-    rig.run(1)
-    assert (rig["Safety.Tripped"], rig["Safety.FirstOut"]) == (True, first_out)
-    assert max(rig[f"TrueValues.{name}"] for name in ("FeedFlow", "CatalystValve", "SpentValve")) < 0.01
-    assert rig["TrueValues.RiserSteam"] == pytest.approx(3, abs=0.01)
+def test_each_cause_trips_on_its_reading_latches_and_makes_the_unit_safe(
+    plant_loop, measurement, bias, first_out
+):
+    plant_loop["Loops.AirFlow.Manual"] = plant_loop["Loops.FeedFlow.Manual"] = (
+        True  # or they would chase the reading
+    )
+    plant_loop[f"Malfunctions.{measurement}.Bias"] = bias
+    plant_loop.run(0.2)
+    plant_loop[f"Malfunctions.{measurement}.Bias"] = 0
+    plant_loop.run(1)
+    assert (plant_loop["Safety.Tripped"], plant_loop["Safety.FirstOut"]) == (True, first_out)
+    assert (
+        max(plant_loop[f"TrueValues.{name}"] for name in ("FeedFlow", "CatalystValve", "SpentValve")) < 0.01
+    )
+    assert plant_loop["TrueValues.RiserSteam"] == pytest.approx(3, abs=0.01)
 
 
 def hold_reading(simulation, measurement, reading, seconds):
@@ -82,51 +88,57 @@ def test_torch_oil_is_forbidden_below_780_k_and_permitted_again_above_782_k(unit
     assert permitted == [True, False, False, True]
 
 
-def test_a_spike_shorter_than_the_delay_and_a_failed_transmitter_do_not_trip(rig):
-    rig["Malfunctions.CycloneTemperature.Bias"] = 200
-    rig.run(2 / 60)
-    rig["Malfunctions.CycloneTemperature.Bias"] = 0
-    rig["Malfunctions.AirFlow.Failed"] = True
-    rig.run(1)
-    assert not rig["Safety.Tripped"]
-    assert rig["Alarms.TransmitterFailed.State"] == "unacknowledged"
+def test_a_spike_shorter_than_the_delay_and_a_failed_transmitter_do_not_trip(plant_loop):
+    plant_loop["Malfunctions.CycloneTemperature.Bias"] = 200
+    plant_loop.run(2 / 60)
+    plant_loop["Malfunctions.CycloneTemperature.Bias"] = 0
+    plant_loop["Malfunctions.AirFlow.Failed"] = True
+    plant_loop.run(1)
+    assert not plant_loop["Safety.Tripped"]
+    assert plant_loop["Alarms.TransmitterFailed.State"] == "unacknowledged"
 
 
-def test_a_trip_holds_its_outputs_and_resets_only_when_its_causes_are_clear_or_bypassed(rig):
-    rig["Safety.Trip"] = True
-    rig.run(1)
+def test_a_trip_holds_its_outputs_and_resets_only_when_its_causes_are_clear_or_bypassed(plant_loop):
+    plant_loop["Safety.Trip"] = True
+    plant_loop.run(1)
     for tag, value in {
         "Inputs.FeedFlow": 5,
         "Inputs.CatalystValve": 5,
         "Control.AirFlow.Manual": False,
     }.items():
         with pytest.raises(Refusal, match="held by the trip"):
-            rig[tag] = value
-    rig["Safety.LowFeed.Bypass"] = True
+            plant_loop[tag] = value
+    plant_loop["Safety.LowFeed.Bypass"] = True
     with pytest.raises(Refusal, match="while LowRiserTemperature stands"):
-        rig["Safety.Reset"] = True
-    rig["Safety.LowRiserTemperature.Bypass"] = rig["Safety.Reset"] = True
-    rig.run(1)
-    assert (rig["Safety.Tripped"], rig["Safety.FirstOut"], rig["Safety.Reset"]) == (False, "", False)
-    assert rig["TrueValues.FeedFlow"] + rig["TrueValues.CatalystFlow"] < 0.01  # a reset starts nothing
-    rig["Safety.LowFeed.Bypass"] = False
-    assert rig["Safety.FirstOut"] == "LowFeed"
+        plant_loop["Safety.Reset"] = True
+    plant_loop["Safety.LowRiserTemperature.Bypass"] = plant_loop["Safety.Reset"] = True
+    plant_loop.run(1)
+    assert (plant_loop["Safety.Tripped"], plant_loop["Safety.FirstOut"], plant_loop["Safety.Reset"]) == (
+        False,
+        "",
+        False,
+    )
+    assert (
+        plant_loop["TrueValues.FeedFlow"] + plant_loop["TrueValues.CatalystFlow"] < 0.01
+    )  # a reset starts nothing
+    plant_loop["Safety.LowFeed.Bypass"] = False
+    assert plant_loop["Safety.FirstOut"] == "LowFeed"
     logged = [
         (event.source, event.message)
-        for event in rig.events
+        for event in plant_loop.events
         if event.kind == "safety" and event.who == "test"
     ]
     assert logged[0] == ("Safety.LowFeed.Bypass", "bypassed")
     assert logged[-1] == ("Safety.LowFeed.Bypass", "bypass removed")
 
 
-def test_torch_oil_is_cut_and_refused_in_a_cold_bed(rig):
-    rig["Inputs.TorchOil"] = 0.1
-    rig.run(0.5)
-    assert rig["TrueValues.TorchOil"] > 0.05
-    rig["Control.AirFlow.Manual"] = True
-    rig["Malfunctions.RegeneratorTemperature.Bias"] = -200
-    rig.run(0.5)
-    assert rig["TrueValues.TorchOil"] < 0.001
+def test_torch_oil_is_cut_and_refused_in_a_cold_bed(plant_loop):
+    plant_loop["Inputs.TorchOil"] = 0.1
+    plant_loop.run(0.5)
+    assert plant_loop["TrueValues.TorchOil"] > 0.05
+    plant_loop["Control.AirFlow.Manual"] = True
+    plant_loop["Malfunctions.RegeneratorTemperature.Bias"] = -200
+    plant_loop.run(0.5)
+    assert plant_loop["TrueValues.TorchOil"] < 0.001
     with pytest.raises(Refusal, match="torch oil needs a bed above 780 K"):
-        rig["Inputs.TorchOil"] = 0.1
+        plant_loop["Inputs.TorchOil"] = 0.1

@@ -1,4 +1,7 @@
-"""One alarm as a condition. Its state is the plant's: a method writes its tags, and the fields follow them."""
+"""One alarm as an OPC UA condition.
+
+The state lives in the plant's tags: methods write those tags, and the condition's fields follow them.
+"""
 
 import math
 import secrets
@@ -19,7 +22,7 @@ from fccu_simulator.equipment.alarms import LONGEST_SHELF, Alarm
 from fccu_simulator.errors import Reason, Refusal
 
 LONGEST_COMMENT = 500  # characters
-KNOWN_EVENTS = 100  # of one alarm's latest, by which it can be acknowledged
+KNOWN_EVENTS = 100  # an alarm can be acknowledged by the id of any of this many latest events
 
 
 class Condition:
@@ -28,7 +31,7 @@ class Condition:
         self._is_level = simulation.tags[alarm.tag].kind is float
         self.types = table.LEVEL if self._is_level else table.OFF_NORMAL
         self.status = Status()
-        """As clients were last told. It starts at rest, whatever the plant's state, until the first `follow`."""
+        """The status that clients were last sent. It is inactive until the first `follow`."""
         self.fields: Fields = {
             **table.fixed_fields(short, alarm, self._is_level),
             **table.status_fields(self.status, alarm, self._is_level),
@@ -38,10 +41,10 @@ class Condition:
         self.on_change: Callable[[Condition, bool], None] = lambda _condition, _is_event: None
         self._event_ids: deque[bytes] = deque(maxlen=KNOWN_EVENTS)
         self._comment = self._user = ""
-        self._one_shot = self._spent = self._shelving = False
+        self._one_shot = self._one_shot_cleared = self._shelving = False
 
     def part(self, path: str) -> str:
-        """The name of the node at a browse path."""
+        """Return the name of the node at a browse path."""
         return f"{self.name}.{path.replace('/', '.')}"
 
     def _read(self, leaf: str) -> float | str:
@@ -53,10 +56,10 @@ class Condition:
 
     @property
     def notice(self) -> UaEvent:
-        """Its latest event."""
+        """The condition's latest event."""
         return UaEvent(self.types, self.fields | {"": ua.Variant(node_id(self.name))}, (SERVER, table.ALARMS))
 
-    def _present(self) -> Status:
+    def _read_status(self) -> Status:
         state, read = self._read("State"), self._simulation.read
         return Status(
             bool(self._read("Active")),
@@ -67,26 +70,31 @@ class Condition:
         )
 
     def follow(self, who: str = "plant", raised: bool = False, anew: bool = False) -> None:
-        """Catch up with the alarm's tags. With `anew`, clients are told even if those are as they were."""
-        before, now = self.status, self._present()
+        """Update the status from the alarm's tags.
+
+        With `anew`, clients get an event even if nothing changed.
+        """
+        before, now = self.status, self._read_status()
         if now == before and not (raised or anew):
             return
         if raised:
-            self._forget()
+            self._forget_occurrence()
         if who != "plant" and not self._comment:
             self._user = who
         self._one_shot &= now.shelved
-        self._spent = self._one_shot and (self._spent or (before.active and not now.active))
+        self._one_shot_cleared = self._one_shot and (
+            self._one_shot_cleared or (before.active and not now.active)
+        )
         self.status = now
         self.on_change(self, before.retain or now.retain)
 
-    def _forget(self) -> None:
-        """What was said of one occurrence must not acknowledge the next, nor be shown beside it."""
+    def _forget_occurrence(self) -> None:
+        """Forget the event ids and the comment of the last occurrence, so that they do not apply to the next."""
         self._event_ids.clear()
         self._comment = self._user = ""
 
     def jumped(self) -> None:
-        self._forget()
+        self._forget_occurrence()
         self._one_shot = False
         self.follow(anew=self.fields["EventId"].Value is not None)
 
@@ -108,28 +116,28 @@ class Condition:
         self.fields |= changed
         return changed
 
-    def _check(self, event_id: bytes, comment: str) -> None:
+    def _check_request(self, event_id: bytes, comment: str) -> None:
         self.follow()
         if event_id not in self._event_ids:
             raise Declined("BadEventIdUnknown", f"that event is not of the latest occurrence of {self.name}")
         if len(comment) > LONGEST_COMMENT:
             raise Refusal(Reason.INVALID_ARGUMENT, f"a comment is at most {LONGEST_COMMENT} characters")
 
-    def _note(self, caller: Caller, comment: str) -> None:
+    def _set_comment(self, caller: Caller, comment: str) -> None:
         self._comment, self._user = comment, caller.name
         self._simulation.log("write", self.part("Comment"), caller.name, f"set to {comment!r}")
 
     def acknowledge(self, caller: Caller, event_id: bytes, comment: str) -> None:
-        self._check(event_id, comment)
+        self._check_request(event_id, comment)
         if self.status.acknowledged:
             raise Declined("BadConditionBranchAlreadyAcked", f"{self.name} needs no acknowledgement")
         if comment:
-            self._note(caller, comment)
+            self._set_comment(caller, comment)
         self._simulation.write(self.part("Acknowledged"), True, caller.name)
 
     def add_comment(self, caller: Caller, event_id: bytes, comment: str) -> None:
-        self._check(event_id, comment)
-        self._note(caller, comment)
+        self._check_request(event_id, comment)
+        self._set_comment(caller, comment)
         self.follow(caller.name, anew=True)
 
     def timed_shelve(self, caller: Caller, milliseconds: float) -> None:
@@ -158,13 +166,13 @@ class Condition:
         self._simulation.write(self.part("ShelvedFor"), 0.0, caller.name)
 
     def shelf_written(self) -> None:
-        """A time written to the tag by anyone else takes the place of a one-shot shelve."""
+        """Cancel a one-shot shelve when someone else writes a time to the `ShelvedFor` tag."""
         if not self._shelving:
-            self._one_shot = self._spent = False
+            self._one_shot = self._one_shot_cleared = False
 
     def end_one_shot(self) -> None:
-        """Bring it back if it was shelved until it cleared, and has cleared."""
-        if self._spent:
+        """Unshelve the alarm if it was shelved until it cleared, and it has now cleared."""
+        if self._one_shot_cleared:
             self._simulation.write(self.part("ShelvedFor"), 0.0, "plant")
 
 

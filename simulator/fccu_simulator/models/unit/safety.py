@@ -14,8 +14,10 @@ WHO = "safety system"
 
 
 class Cause(NamedTuple):
+    """One cause of a trip: a measurement that goes past a limit."""
+
     measurement: str
-    limit: str  # the parameter that holds it
+    limit: str  # the name of the parameter that holds the limit
     high: bool
     has_bypass: bool
 
@@ -29,8 +31,8 @@ CAUSES = {
     "LowRegeneratedValveDifferential": Cause("RegeneratedValveDifferential", "low_differential", False, True),
     "LowSpentValveDifferential": Cause("SpentValveDifferential", "low_differential", False, True),
 }
-HELD = ("Inputs.FeedFlow", "Inputs.CatalystFlow", "Inputs.CatalystValve", "Inputs.RiserSteam")
-SHED = ("Control.CatalystFlow.Manual", "Control.CatalystValve.Manual", "Control.AirFlow.Manual")
+HELD_BY_TRIP = ("Inputs.FeedFlow", "Inputs.CatalystFlow", "Inputs.CatalystValve", "Inputs.RiserSteam")
+KEPT_IN_MANUAL = ("Control.CatalystFlow.Manual", "Control.CatalystValve.Manual", "Control.AirFlow.Manual")
 
 INTERNALS = (internal("Tripped"), internal("TorchOilCut"))
 TAGS = (
@@ -62,8 +64,8 @@ class SafetySystem(Logic):
         cold = Threshold("Measurements.RegeneratorTemperature", p.torch_oil_temperature, False, deadband=2.0)
         self._thresholds = Thresholds([*limits, cold], wiring.tag_values, wiring.step)
 
-    def _standing(self) -> list[str]:
-        """The causes that are active and not bypassed."""
+    def _active_causes(self) -> list[str]:
+        """Return the causes that are active and not bypassed."""
         active = (name for name, on in zip(CAUSES, self._thresholds.active, strict=False) if on)
         return [
             name
@@ -74,11 +76,11 @@ class SafetySystem(Logic):
     def check(self, tag: Tag, number: float) -> None:
         tag_values = self._tag_values
         if tag_values.read("Safety.Tripped"):
-            if tag.name in HELD or (tag.name in SHED and not number):
+            if tag.name in HELD_BY_TRIP or (tag.name in KEPT_IN_MANUAL and not number):
                 raise Refusal(Reason.INVALID_STATE, f"{tag.name} is held by the trip; reset that first")
-            if tag.name == "Safety.Reset" and number and (standing := self._standing()):
+            if tag.name == "Safety.Reset" and number and (causes := self._active_causes()):
                 raise Refusal(
-                    Reason.INVALID_STATE, f"the trip cannot be reset while {', '.join(standing)} stands"
+                    Reason.INVALID_STATE, f"the trip cannot be reset while {', '.join(causes)} stands"
                 )
         if tag.name == "Inputs.TorchOil" and number and not tag_values.read("Safety.TorchOilPermitted"):
             needs = (
@@ -90,7 +92,7 @@ class SafetySystem(Logic):
         if tag.group != "Safety":
             return
         if tag.short in ("Trip", "Reset"):
-            self._tag_values.put(tag.name, False)  # push buttons
+            self._tag_values.put(tag.name, False)  # these are push buttons, so they spring back
         if tag.short == "Trip" and number:
             self._trip("Manual", who)
         elif tag.short == "Reset" and number and self._tag_values.read("Safety.Tripped"):
@@ -98,21 +100,21 @@ class SafetySystem(Logic):
             self._wiring.log("safety", "Safety.Tripped", who, "the trip is reset")
         elif tag.short.endswith("Bypass"):
             self._wiring.log("safety", tag.name, who, "bypassed" if number else "bypass removed")
-        self._judge()
+        self._evaluate()
 
     def scan(self) -> None:
         if self._thresholds.scan():
-            self._judge()
+            self._evaluate()
 
-    def _judge(self) -> None:
+    def _evaluate(self) -> None:
         tag_values, (*active, cold) = self._tag_values, self._thresholds.active
         for name, on in zip(CAUSES, active, strict=True):
             tag_values.put(f"Safety.{name}.Active", on)
-        standing = self._standing()
-        tag_values.put("Safety.ResetPermitted", not standing)
-        if standing:
-            self._trip(standing[0], WHO)
-        cut = cold or "LowAir" in standing or "HighCycloneTemperature" in standing
+        causes = self._active_causes()
+        tag_values.put("Safety.ResetPermitted", not causes)
+        if causes:
+            self._trip(causes[0], WHO)
+        cut = cold or "LowAir" in causes or "HighCycloneTemperature" in causes
         tag_values.put("Safety.TorchOilPermitted", not cut)
         self._wiring.set_model_input("Internal.TorchOilCut", cut)
         if cut and tag_values.read("Inputs.TorchOil"):
@@ -125,7 +127,10 @@ class SafetySystem(Logic):
         self._wiring.set_model_input("Internal.Tripped", bool(first_out))
 
     def _trip(self, cause: str, who: str) -> None:
-        """The demands go to their safe values too, so that a reset starts nothing by itself."""
+        """Trip the unit.
+
+        The demands go to their safe values too, so that a reset starts nothing by itself.
+        """
         if self._tag_values.read("Safety.Tripped"):
             return
         self._latch(cause)
