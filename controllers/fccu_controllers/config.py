@@ -49,18 +49,18 @@ class ControllerFile:
 
     @property
     def fingerprint(self) -> int:
-        """Differs between files whose laws could not take up each other's state."""
+        """A checksum of the settings. A law restores only a state that was saved with the same checksum."""
         content = self.header.model_dump(exclude={"description", "lease"})
         return zlib.crc32(json.dumps(content, default=str).encode())
 
 
 def _refuse_misspelt_keys(data: dict[str, Any]) -> None:
-    """Keys that the header does not know go to the law, so a slip in one of its own would pass unseen."""
+    """Unknown keys are passed to the law, so a misspelt header key would otherwise go unnoticed."""
     others = {key.lower(): key for key in data if key not in Header.model_fields}
     for name, field in Header.model_fields.items():
         if name in data:
             continue
-        # Where the key may be left out, only a very near miss is a slip: a law may have a `release`.
+        # An optional key needs a closer match, so that a law's `release` is not taken for `lease`.
         suspects = [key for key in others if field.is_required() or abs(len(key) - len(name)) <= 1]
         if near := difflib.get_close_matches(
             name, suspects, n=1, cutoff=0.65 if field.is_required() else 0.8

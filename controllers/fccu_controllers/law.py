@@ -67,11 +67,11 @@ class Law(ABC):
 
     @abstractmethod
     def step(self, sample: Sample) -> ArrayLike:
-        """The new demand for each input."""
+        """Return the new demand for each input."""
 
     def save(self) -> Any:
-        """The law's state, as data that JSON can hold. With None, it starts anew after a snapshot is restored."""
+        """Return the law's state as data that JSON can hold. With None, it starts anew after a restore."""
         return None
 
     def restore(self, saved: Any) -> None:  # noqa: B027 (optional)
-        """Take up what `save` returned, in place of `start`."""
+        """Restore the state that `save` returned. This is called in place of `start`."""

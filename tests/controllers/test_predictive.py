@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint, minimize
 from support import toml
 
 import fccu
-from fccu_controllers.laws.predictive.quadratic_program import Problem, QuadraticProgram
+from fccu_controllers.laws.predictive.quadratic_program import MoveProblem, QuadraticProgram
 
 NOISE = "\n".join(f"instruments.{at}Temperature.noise = 0.2" for at in ("Riser", "Regenerator", "Cyclone"))
 CYCLONES = 'controlled = ["RiserTemperature", "CycloneTemperature"]\n'
@@ -134,7 +134,7 @@ def test_a_failed_programme_falls_back_on_the_last_plan_and_is_reported(monkeypa
 
 def random_problem(rng, moves, inputs, soft, room):
     n, rows = moves * inputs, 3 * moves * inputs
-    return Problem(
+    return MoveProblem(
         responses=rng.normal(size=(rows, n)) * rng.uniform(0.2, 5, n),
         error=rng.normal(size=rows) * 5,
         weights=rng.uniform(0.5, 3, rows),

@@ -14,9 +14,9 @@ from fccu_simulator.errors import FccuError
 class Limiter:
     """Fits moves to the limits, so that a blocked input costs only the loop it is paired with.
 
-    `effect` turns moves into what each loop asked for. Where input i is in manual or at a limit, row i is
-    given up, and the free inputs are solved again to keep their own rows. Clipping alone would leave them
-    making up for a move that never happened, and their loops with an offset.
+    `effect` maps input moves to the loops' requests. If input i is in manual or at a limit, row i is
+    dropped, and the free inputs are solved again to satisfy their own rows. With clipping alone they would
+    compensate for a move that never happened, which would leave their loops with an offset.
     """
 
     def __init__(self, setup: Setup, inputs: Sequence[str], effect: Array) -> None:
@@ -32,26 +32,27 @@ class Limiter:
         self._max_move = setup.max_move[moved]
         self._effect = effect / np.diag(effect)[:, None]
 
-    def room(self, sample: Sample) -> Array:
-        """The lowest and the highest move that each input can make."""
-        room = np.minimum(np.maximum(self._span - sample.inputs[self.moved], -self._max_move), self._max_move)
-        return np.where(sample.manual[self.moved], 0.0, room)
+    def move_bounds(self, sample: Sample) -> Array:
+        """Return the lowest and the highest move that each input can make."""
+        to_limits = self._span - sample.inputs[self.moved]
+        bounds = np.minimum(np.maximum(to_limits, -self._max_move), self._max_move)
+        return np.where(sample.manual[self.moved], 0.0, bounds)
 
     def allows(self, wanted: Array, sample: Sample) -> bool:
-        low, high = self.room(sample)
+        low, high = self.move_bounds(sample)
         return bool(((low <= wanted) & (wanted <= high)).all())
 
     def fit(self, wanted: Array, sample: Sample) -> Array:
-        """The moves to make. One input at a time is blocked or freed (Murty's rule) until all agree."""
-        low, high = self.room(sample)
+        """Return the moves to make. Murty's rule blocks or frees one input at a time until all are consistent."""
+        low, high = self.move_bounds(sample)
         moves, blocked = wanted.copy(), np.zeros(len(wanted), dtype=bool)
         for _ in range(3 ** len(wanted)):
-            own_wish = moves + self._effect @ (wanted - moves)
-            allowed = np.minimum(np.maximum(own_wish, low), high)
-            wrong = np.abs(allowed - moves) > 1e-12 * (1 + np.abs(moves))
-            if not wrong.any():
+            unconstrained = moves + self._effect @ (wanted - moves)
+            allowed = np.minimum(np.maximum(unconstrained, low), high)
+            inconsistent = np.abs(allowed - moves) > 1e-12 * (1 + np.abs(moves))
+            if not inconsistent.any():
                 break
-            first = wrong.argmax()
+            first = inconsistent.argmax()
             blocked[first] = not blocked[first]
             moves[first] = allowed[first]
             free = ~blocked
@@ -60,7 +61,7 @@ class Limiter:
         return np.asarray(np.minimum(np.maximum(moves, low), high))
 
     def demands(self, moves: Array, sample: Sample) -> Array:
-        """Every input's demand. One that no loop uses stays where it is."""
+        """Return the new demand of every input. An input that no loop uses keeps its value."""
         demands = sample.inputs.copy()
         demands[self.moved] += moves
         return demands

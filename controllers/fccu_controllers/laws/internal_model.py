@@ -8,7 +8,7 @@ from fccu_simulator.files.schema import within
 
 
 def load_model(source: str, setup: Setup) -> LoadedPlant:
-    """The plant that a controller file names, which must have the law's inputs and outputs."""
+    """Load the plant that a controller file names, and check that it has the law's inputs and outputs."""
     with within("model"):
         plant = load_plant(locate("plant", source, beside=setup.file))
     model = plant.model

@@ -15,15 +15,15 @@ from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.files.schema import Number, Section, parse, within
 
 
-class Design(Section):
+class MatrixDesign(Section):
     outputs: list[str] = Field(min_length=1)
-    inputs: list[str]  # while one is in manual or at a limit, the output in the same place is given up
+    inputs: list[str]  # while input i is in manual or at a limit, output i is not controlled
     precompensator: list[list[Number]]  # a row for each input
     proportional: list[list[Number]]  # a column for each output
     integral: list[list[Number]]  # the same, per second
 
     @model_validator(mode="after")
-    def _square(self) -> "Design":
+    def _square(self) -> "MatrixDesign":
         size = len(self.outputs)
         if len(set(self.outputs)) != size:
             raise ValueError("outputs names a measurement twice")
@@ -38,11 +38,11 @@ class Design(Section):
 
 
 class Settings(Section):
-    design: list[Design]
+    design: list[MatrixDesign]
 
 
-def _active_design(designs: Sequence[Design], setup: Setup) -> int:
-    """Which design is for the controlled measurements, in whatever order it lists them."""
+def _active_design(designs: Sequence[MatrixDesign], setup: Setup) -> int:
+    """Return the index of the design for the controlled measurements, which it may list in any order."""
     for number, design in enumerate(designs, 1):
         check_names(f"design {number}", "input", design.inputs, setup.inputs)
     found = [i for i, design in enumerate(designs) if set(design.outputs) == set(setup.outputs)]
@@ -61,15 +61,18 @@ class MultivariablePI(Law):
         designs = parse(Settings, setup.settings).design
         index = _active_design(designs, setup)
         design = designs[index]
-        front, proportional, integral = map(
+        precompensator, proportional, integral = map(
             np.array, (design.precompensator, design.proportional, design.integral)
         )
         with within(f"design {index + 1}"):
-            # Moves, as the errors whose integral would make them: keeping a row keeps that output offset-free.
-            effect = inverse(integral, "integral") @ inverse(front, "precompensator")
+            # This maps moves to the integrated errors that cause them. An output whose row is satisfied has
+            # no offset.
+            effect = inverse(integral, "integral") @ inverse(precompensator, "precompensator")
             self._limiter = Limiter(setup, design.inputs, effect)
         order = [design.outputs.index(name) for name in setup.outputs]
-        self._terms = Increments(front @ proportional[:, order], front @ integral[:, order], setup.period)
+        self._terms = Increments(
+            precompensator @ proportional[:, order], precompensator @ integral[:, order], setup.period
+        )
 
     def start(self, sample: Sample) -> None:
         self._terms.start()

@@ -23,7 +23,7 @@ class Settings(Section):
 
 
 def active_loops(loops: Sequence[Loop], setup: Setup) -> list[Loop]:
-    """The loop of each controlled measurement. A file may hold spare ones, for other scenarios."""
+    """Return the loop of each controlled measurement. A file may hold more loops, for other scenarios."""
     for number, loop in enumerate(loops, 1):
         if loop.input not in setup.inputs:
             raise FccuError(f"loop {number}: {unknown('input', loop.input, setup.inputs)}")
@@ -35,8 +35,8 @@ def active_loops(loops: Sequence[Loop], setup: Setup) -> list[Loop]:
             raise FccuError(
                 f"loop: the scenario controls {output}, which needs one loop; these are on {have}"
             )
-        if rival := next((loop for loop in active if loop.input == found[0].input), None):
-            raise FccuError(f"loop: {rival.output} and {output} would both move {rival.input}")
+        if conflicting := next((loop for loop in active if loop.input == found[0].input), None):
+            raise FccuError(f"loop: {conflicting.output} and {output} would both move {conflicting.input}")
         active.append(found[0])
     return active
 
@@ -58,10 +58,10 @@ class Increments:
         self._error = np.full(self._proportional.shape[1], np.nan)
 
     def step(self, sample: Sample) -> Array:
-        """A measurement that is bad adds nothing, nor does its change until it has been good twice."""
+        """A bad measurement adds nothing. Its proportional term resumes after two good samples in a row."""
         error = sample.setpoints - sample.measured
         change, self._error = error - self._error, error
-        return self._proportional @ _known(change) + self._integral @ _known(error)
+        return self._proportional @ _nan_to_zero(change) + self._integral @ _nan_to_zero(error)
 
     def save(self) -> list[float]:
         return [float(error) for error in self._error]
@@ -70,13 +70,13 @@ class Increments:
         self._error = np.array(saved)
 
 
-def _known(values: Array) -> Array:
+def _nan_to_zero(values: Array) -> Array:
     return np.where(np.isnan(values), 0.0, values)
 
 
 def loop_increments(loops: Sequence[Loop], setup: Setup) -> Increments:
     """The PI terms of one loop for each controlled measurement."""
-    gains = np.array([[loop.gain * (loop.input == name) for loop in loops] for name in setup.inputs])
+    gains = np.array([[loop.gain * float(loop.input == name) for loop in loops] for name in setup.inputs])
     return Increments(gains, gains / [loop.integral_time for loop in loops], setup.period)
 
 

@@ -60,7 +60,7 @@ def inverted_decoupler(linear: Linear, period: float, outputs: Sequence[str]) ->
     from scipy.linalg import block_diag
 
     a, b, c, d = sampled(residualised(linear, period), period)
-    # A move first shows in the next sample, so that is the one to keep still.
+    # A move first affects the next sample, so the decoupler cancels the interaction at that sample.
     c, d = c @ a, c @ b + d
     for i, name in enumerate(outputs):
         if abs(d[i, i]) <= 1e-9 * np.abs(d[i]).max():

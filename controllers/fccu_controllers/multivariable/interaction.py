@@ -25,7 +25,7 @@ class Channels(NamedTuple):
 
 
 def is_singular(matrix: NDArray[Any]) -> bool:
-    """Judged with rows and columns scaled alike, so that the choice of units does not decide it."""
+    """Test the condition number after scaling the rows and columns, so that units do not affect it."""
     for axis in (1, 0):
         largest = np.abs(matrix).max(axis=axis, keepdims=True)
         if not (np.isfinite(largest).all() and largest.all()):
@@ -41,7 +41,7 @@ def inverse(matrix: Array, what: str = "the gain matrix") -> Array:
 
 
 def rga(gain: Array) -> Array:
-    """The relative gain array, K ⊗ K⁻ᵀ: each gain with the other loops open, over that with them closed."""
+    """The relative gain array (RGA), K ⊗ K⁻ᵀ: each open-loop gain over its value with the other loops closed."""
     return gain * inverse(gain).T
 
 
@@ -57,12 +57,14 @@ def rarta(channels: Channels) -> Array:
     The gains are cancelled by hand, so a channel without gain has a ratio too. Where K⁻ᵀ is zero it is 1.
     """
     residence = channels.residence_time
-    below = residence * inverse(channels.gain).T
-    above = inverse(channels.gain / residence, "the normalised gain matrix").T
-    return np.asarray(np.divide(above, below, out=np.ones_like(below), where=linked(channels.gain)))
+    denominator = residence * inverse(channels.gain).T
+    numerator = inverse(channels.gain / residence, "the normalised gain matrix").T
+    return np.asarray(
+        np.divide(numerator, denominator, out=np.ones_like(denominator), where=linked(channels.gain))
+    )
 
 
 def linked(gain: Array) -> Mask:
-    """Where K⁻ᵀ is not zero to rounding: the inputs that must move to change one output alone."""
+    """Mark where K⁻ᵀ is not zero, apart from rounding. These inputs must move to change one output alone."""
     needed = np.abs(inverse(gain))
     return np.asarray(needed > 1e-12 * needed @ np.abs(gain) @ needed).T

@@ -1,4 +1,4 @@
-"""Simpler views of a continuous linear model."""
+"""Model reduction and steady-state gains for a continuous linear model."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fccu_simulator.numerics.steady_state import Linear
 def residualised(linear: Linear, faster_than: float) -> Linear:
     """The model with each state whose own time constant is below `faster_than` seconds always at rest.
 
-    The steady-state gains stay exact. Zeros that such states bring, far beyond a controller's reach, go.
+    The steady-state gains stay exact. This removes the zeros that are too fast to matter for control.
     """
     a, b, c, d = linear
     fast = np.diag(a) * faster_than < -1

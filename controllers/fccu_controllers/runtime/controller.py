@@ -1,4 +1,4 @@
-"""A law made ready for a plant: what it reads, what it moves, and the guards around it."""
+"""Connects a law to a plant: the tags that it reads and moves, and the limits on its demands."""
 
 import json
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ class Answer(NamedTuple):
 
 
 class Controller:
-    """The same object answers samples in process and across OPC UA."""
+    """Runs a law and enforces its limits, in the same way in process and over OPC UA."""
 
     def __init__(self, file: ControllerFile, plant: PlantFacts) -> None:
         self.file, self.name, self.period = file, file.name, file.header.period
@@ -89,7 +89,7 @@ class Controller:
         )
 
     def restart(self, memory: str) -> None:
-        """Take up a memory that a controller like this one left; with any other, start anew."""
+        """Restore a state saved with the same settings and outputs. With any other, the law starts anew."""
         try:
             identity, saved = json.loads(memory)
         except (ValueError, TypeError):
@@ -102,7 +102,7 @@ class Controller:
                 raise LawError(f"{self.name} failed to restart: {error}") from error.__cause__
 
     def answer(self, time: float, values: Array) -> Answer:
-        """The moves for a sample whose `values` are those of `reads`."""
+        """Return the moves for a sample, whose `values` are in the order of `reads`."""
         sample = self._sample(time, values)
         try:
             if self._law.handles_bad_quality or not np.isnan(values).any():
@@ -118,11 +118,9 @@ class Controller:
 
     def _sample(self, time: float, values: Array) -> Sample:
         n, m = len(self.setup.outputs), len(self.inputs)
-        inputs, manual, extra = (
-            values[2 * n : 2 * n + m],
-            values[2 * n + m : 2 * (n + m)],
-            values[2 * (n + m) :],
-        )
+        inputs = values[2 * n : 2 * n + m]
+        manual = values[2 * n + m : 2 * (n + m)]
+        extra = values[2 * (n + m) :]
         extras = dict(zip(self._extra, extra.tolist(), strict=True))
         return Sample(time, values[:n], values[n : 2 * n], inputs, manual > 0, extras)
 
@@ -136,7 +134,7 @@ class Controller:
             setup.report(f"the law returned {wanted.tolist()}, so the inputs hold and it starts anew")
             self._started = False
             return present
-        # The move limit comes last: an input that an operator left outside the limits walks back in.
+        # The move limit comes last, so that an input left outside its limits returns to them gradually.
         wanted = np.minimum(np.maximum(wanted, setup.low), setup.high)
         wanted = np.minimum(np.maximum(wanted, present - setup.max_move), present + setup.max_move)
         return np.where(sample.manual, present, wanted)

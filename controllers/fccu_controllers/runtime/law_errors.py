@@ -1,4 +1,4 @@
-"""Every call into a law's code. Whatever goes wrong there becomes one message, with the file and the line."""
+"""Wraps every call to a law, so that a failure becomes one message with the file and the line."""
 
 import json
 import reprlib
@@ -20,8 +20,9 @@ MAX_STATE = MAX_MEMORY - 1000  # the rest is for the controller's identity
 class GuardedLaw:
     def __init__(self, name: str, setup: Setup) -> None:
         self._inputs = setup.inputs
-        self._own = UserLawLoader(name, setup.file) if ":" in name or name.lower().endswith(".py") else None
-        self._class = self._own.load() if self._own else find_law(name)
+        is_user_law = ":" in name or name.lower().endswith(".py")
+        self._loader = UserLawLoader(name, setup.file) if is_user_law else None
+        self._class = self._loader.load() if self._loader else find_law(name)
         self._law = self._call("__init__", self._class, setup)
         self.handles_bad_quality: bool = self._law.handles_bad_quality
         extra = self._law.extra_measurements
@@ -44,7 +45,7 @@ class GuardedLaw:
         elif demands.ndim > 1:
             what = f"an array of shape {demands.shape}"
         elif demands.size != len(self._inputs):
-            what = f"{demands.size} demand{'s' * (demands.size != 1)}"
+            what = "1 demand" if demands.size == 1 else f"{demands.size} demands"
         else:
             return demands.astype(float)
         raise self._fault(
@@ -67,13 +68,13 @@ class GuardedLaw:
         self._call("restore", self._law.restore, saved)
 
     def _call(self, method: str, code: Callable[..., Any], *arguments: object) -> Any:
-        if self._own:
-            self._own.neighbours.activate()
+        if self._loader:
+            self._loader.siblings.activate()
         try:
             return code(*arguments)
         except (Exception, SystemExit) as error:
-            if isinstance(error, FccuError) and not self._own:
-                raise LawError(str(error)) from None  # about the file's settings, not about our code
+            if isinstance(error, FccuError) and not self._loader:
+                raise LawError(str(error)) from None  # a bundled law refused its settings
             raise LawError(explain(error, source_of(self._class), definition(self._class, method))) from error
 
     def _fault(self, method: str, cause: str) -> LawError:

@@ -48,23 +48,25 @@ class ControllerClient:
 
     async def run(self) -> None:
         """Control the plant until the server ends the run. Once it has joined, it always tries to rejoin."""
-        give_up, told = time.monotonic() + self._wait, ""
+        deadline, logged_cause = time.monotonic() + self._wait, ""
         while True:
             try:
                 async with connect(self._remote, self._file.name) as client:
                     await self._attach(client)
-                    told = ""
+                    logged_cause = ""
                     await self._exchange(client)
             except ua.uaerrors.BadShutdown:
                 log.info("the run has ended")
                 return
             except CONNECTION_ERRORS as error:
                 cause = reason(error) if isinstance(error, ua.UaStatusCodeError) else explain(error)
-                if not self._joined and time.monotonic() >= give_up:
+                if not self._joined and time.monotonic() >= deadline:
                     raise FccuError(f"cannot join the plant at {self._remote.url}: {cause}") from None
-                if cause != told:
-                    log.info("waiting for the plant at %s: %s", self._remote.url, told := cause)
-            await asyncio.sleep(self._pause if self._joined else min(self._pause, give_up - time.monotonic()))
+                if cause != logged_cause:
+                    log.info("waiting for the plant at %s: %s", self._remote.url, cause)
+                    logged_cause = cause
+            pause = self._pause if self._joined else min(self._pause, deadline - time.monotonic())
+            await asyncio.sleep(pause)
             self._pause = min(2 * self._pause, LONGEST_PAUSE)
 
     async def _attach(self, client: Client) -> None:
@@ -83,7 +85,7 @@ class ControllerClient:
                 ua.Variant(self._file.header.lease),
             )
         except (ua.uaerrors.BadInvalidState, ua.uaerrors.BadShutdown):
-            raise  # the inputs may be held by a lease of ours that has yet to lapse
+            raise  # our earlier connection may still hold the inputs, until its lease expires
         except ua.UaStatusCodeError as error:
             raise FccuError(f"{self._file.path}: the plant refused to attach it: {reason(error)}") from None
         self._joined, self._pause = True, FIRST_PAUSE

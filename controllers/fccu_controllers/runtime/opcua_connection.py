@@ -46,7 +46,7 @@ def check_url(url: str) -> str:
 
 
 def explain(error: BaseException) -> str:
-    """Why a connection or a request failed, in a few words."""
+    """Say in a few words why a connection or a request failed."""
     if isinstance(error, ConnectionRefusedError):
         return "nothing is listening there"
     if isinstance(error, TimeoutError):
@@ -56,7 +56,7 @@ def explain(error: BaseException) -> str:
 
 @dataclass(frozen=True)
 class Remote:
-    """A server, and how to get in. With an identity the channel is encrypted."""
+    """A server's address and the credentials for it. With an identity, the channel is encrypted."""
 
     url: str
     user: str | None = None
@@ -70,7 +70,7 @@ async def _secure(client: Client, remote: Remote, identity: Identity) -> None:
     policy: Any = SecurityPolicyBasic256Sha256
     endpoint = Client.find_endpoint(await client.connect_and_get_server_endpoints(), encrypted, policy.URI)
     offered = x509_from_der(endpoint.ServerCertificate)
-    # By its key, which stays when the server issues its certificate again with another host name.
+    # Compare the keys, since the server keeps its key when it reissues its certificate for a new host name.
     if remote.server_certificate and offered.public_key() != remote.server_certificate.public_key():
         raise FccuError(f"the server at {remote.url} does not have the certificate of --server-certificate")
     client.application_uri = identity.uri
@@ -80,7 +80,7 @@ async def _secure(client: Client, remote: Remote, identity: Identity) -> None:
 
 @contextlib.asynccontextmanager
 async def connect(remote: Remote, name: str) -> AsyncIterator[Client]:
-    """A session. A refusal that trying again would not mend is an `FccuError`."""
+    """Open a session. A refusal that a retry would not fix raises `FccuError`."""
     url = remote.url
     client = Client(url, timeout=TIMEOUT, watchdog_intervall=TIMEOUT)
     client.name = client.description = name
@@ -97,7 +97,8 @@ async def connect(remote: Remote, name: str) -> AsyncIterator[Client]:
             raise FccuError(f"the server at {url} refused the connection: {cause}") from None
         raise
     try:
-        if (await client.get_namespace_array())[NAMESPACE_INDEX:][:1] != [NAMESPACE]:
+        namespaces = await client.get_namespace_array()
+        if len(namespaces) <= NAMESPACE_INDEX or namespaces[NAMESPACE_INDEX] != NAMESPACE:
             raise FccuError(f"{url} is an OPC UA server, but not one of fccu-sim's plants")
         yield client
     finally:
@@ -132,5 +133,5 @@ async def call(client: Client, method: str, *arguments: ua.Variant) -> list[Any]
 
 
 def reason(error: ua.UaStatusCodeError) -> str:
-    """Why the server refused a `call`."""
+    """Return the server's reason for refusing a `call`."""
     return "; ".join(getattr(error, "__notes__", ())) or str(error)

@@ -25,7 +25,7 @@ class LawError(FccuError):
 
 
 def explain(error: BaseException, source: Path, otherwise: str) -> str:
-    """An exception in one message, at the deepest line in or beside `source`; at `otherwise` if there is none."""
+    """Describe an exception at its deepest line in or beside `source`, or else at `otherwise`."""
     if isinstance(error, SyntaxError) and error.filename and error.lineno and Path(error.filename).is_file():
         return f"{error.filename}, line {error.lineno}: {type(error).__name__}: {error.msg}"
     place = otherwise
@@ -33,15 +33,15 @@ def explain(error: BaseException, source: Path, otherwise: str) -> str:
         path = Path(frame.filename)
         beside = path.is_relative_to(source.parent) and "site-packages" not in path.parts
         if path == source or (beside and OURS.isdisjoint(path.parents)):
-            place = f"{path}, line {frame.lineno}" + (
-                "" if frame.name == "<module>" else f", in {frame.name}"
-            )
+            place = f"{path}, line {frame.lineno}"
+            if frame.name != "<module>":
+                place += f", in {frame.name}"
     kind = "" if isinstance(error, FccuError) else type(error).__name__
     return ": ".join(filter(None, (place, kind, str(error))))
 
 
 def definition(law: type, method: str) -> str:
-    """Where a method is written."""
+    """Return the file and line at which a law's method is defined."""
     code = getattr(inspect.unwrap(getattr(law, method)), "__code__", None)
     if code is None or code.co_filename == inspect.getfile(Law):
         return f"{source_of(law)}, in {law.__name__}"
@@ -66,16 +66,15 @@ class SiblingModules:
         if SiblingModules._active is self:
             return
         if SiblingModules._active:
-            SiblingModules._active._put_away()
+            SiblingModules._active._deactivate()
         if str(self._folder) not in sys.path:
             SiblingModules._active, self._before = self, set(sys.modules)
-            sys.path.append(
-                str(self._folder)
-            )  # last, so that a stray random.py cannot stand in for a library
+            # The folder goes last, so that a user's random.py cannot hide a library.
+            sys.path.append(str(self._folder))
             sys.modules.update(self._modules)
             importlib.invalidate_caches()
 
-    def _put_away(self) -> None:
+    def _deactivate(self) -> None:
         new = sys.modules.keys() - self._before
         mine = {name for name in new if "." not in name and self._holds(name)}
         self._modules = {name: sys.modules.pop(name) for name in new if name.partition(".")[0] in mine}
@@ -96,22 +95,24 @@ class _Uncached(SourceFileLoader):
 
 
 class UserLawLoader:
-    """A class named as `file.py:Class` or `package.module:Class` in the controller file `beside`."""
+    """Loads the class that the controller file `beside` names as `file.py:Class` or `package.module:Class`."""
 
     def __init__(self, name: str, beside: Path) -> None:
-        self._home, _, self._name = name.rpartition(":")
-        self._is_file = self._home.lower().endswith(".py")
-        is_module = all(part.isidentifier() for part in self._home.split("."))
+        self._module_name, _, self._name = name.rpartition(":")
+        self._is_file = self._module_name.lower().endswith(".py")
+        is_module = all(part.isidentifier() for part in self._module_name.split("."))
         if not (self._name.isidentifier() and (self._is_file or is_module)):
             raise FccuError(f"law: {name!r} does not name a class; write {FORMS}")
         folder = beside.absolute().parent
-        self._source = folder / (self._home if self._is_file else f"{self._home.replace('.', '/')}.py")
-        self.neighbours = SiblingModules(self._source.parent if self._is_file else folder)
+        self._source = folder / (
+            self._module_name if self._is_file else f"{self._module_name.replace('.', '/')}.py"
+        )
+        self.siblings = SiblingModules(self._source.parent if self._is_file else folder)
 
     def load(self) -> type[Law]:
-        self.neighbours.activate()
+        self.siblings.activate()
         module = self._run_file() if self._is_file else self._import()
-        where = getattr(module, "__file__", None) or self._home
+        where = getattr(module, "__file__", None) or self._module_name
         law = getattr(module, self._name, None)
         if law is None:
             laws = [name for name, each in vars(module).items() if _is_law(each) and each is not Law]
@@ -150,18 +151,18 @@ class UserLawLoader:
     def _import(self) -> ModuleType:
         with self._loading():
             try:
-                spec = importlib.util.find_spec(self._home)
+                spec = importlib.util.find_spec(self._module_name)
             except ModuleNotFoundError as error:
-                if not f"{self._home}.".startswith(f"{error.name}."):
+                if not f"{self._module_name}.".startswith(f"{error.name}."):
                     raise
                 spec = None
         if spec is None:
             raise FccuError(
-                f"law: no module {self._home!r} is installed, or stands beside the controller file"
+                f"law: no module {self._module_name!r} is installed, or stands beside the controller file"
             )
         self._source = Path(spec.origin or self._source)
         with self._loading():
-            return importlib.import_module(self._home)
+            return importlib.import_module(self._module_name)
 
     @contextmanager
     def _loading(self) -> Iterator[None]:

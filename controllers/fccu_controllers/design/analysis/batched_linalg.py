@@ -1,4 +1,4 @@
-"""Many small matrices at once, indexed by row, column, candidate and frequency.
+"""Linear algebra on many small matrices at once, indexed by row, column, candidate and frequency.
 
 A search evaluates millions of them. LAPACK takes them one at a time, which is ten times slower at this size.
 """
@@ -42,19 +42,19 @@ def peak(matrices: Complex) -> Array:
     gram = np.nan_to_num(
         product(matrices, matrices.conj().swapaxes(0, 1)), nan=1e60, posinf=1e60, neginf=1e60
     )
-    # Only the frequencies whose upper bound passes another's true value need their eigenvalues.
+    # Eigenvalues are needed only at frequencies where the upper bound exceeds a known singular value.
     upper = np.sqrt((gram.real**2 + gram.imag**2).sum(axis=(0, 1)))
     each = np.moveaxis(gram, (0, 1), (2, 3))
     lower = np.linalg.eigvalsh(each[np.arange(len(upper)), upper.argmax(axis=-1)])[:, -1:]
-    values, doubtful = np.repeat(lower, upper.shape[1], axis=1), upper > lower
-    values[doubtful] = np.linalg.eigvalsh(each[doubtful])[:, -1]
+    values, undecided = np.repeat(lower, upper.shape[1], axis=1), upper > lower
+    values[undecided] = np.linalg.eigvalsh(each[undecided])[:, -1]
     return np.asarray(np.sqrt(values.max(axis=-1)))
 
 
 def encircles(determinant: Complex, integrators: int) -> Mask:
     """Nyquist's test around a stable plant: det(I + L) must turn from -90° for each integrator back to 0.
 
-    It is only as good as the grid of frequencies, so it steers a search and never passes a design.
+    The result depends on the frequency grid, so a search may use it, but a final check may not.
     """
     start = np.angle(determinant[..., 0] * 1j**integrators)
     turned = np.angle(determinant[..., 1:] * determinant[..., :-1].conj()).sum(axis=-1)

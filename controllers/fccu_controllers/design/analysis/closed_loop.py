@@ -1,4 +1,4 @@
-"""A controller file's loop as it will run: sampled, with the plant's dead times exact, and no limit active."""
+"""The linear closed loop of a controller file: sampled, with exact dead times and no active limit."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -26,7 +26,7 @@ LINEAR_LAWS = ("pi", "decoupler", "mimo-pi")
 
 
 class LinearLaw(NamedTuple):
-    """K(z) = front(z) (proportional + integral T / (1 - 1 / z)), from the outputs' errors to the inputs."""
+    """K(z) = front(z) (proportional + integral T / (1 - 1 / z)), from errors to inputs."""
 
     outputs: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -43,7 +43,7 @@ class LinearLaw(NamedTuple):
 
 
 def linear_law(file: ControllerFile, outputs: Sequence[str]) -> LinearLaw:
-    """The law with which `file` controls `outputs`."""
+    """Return the linear law with which `file` controls `outputs`."""
     law, inputs, period = file.header.law, tuple(file.header.inputs), file.header.period
     free = np.full(len(inputs), np.inf)
     setup = Setup(tuple(outputs), inputs, period, -free, free, free, file.settings, file.path, lambda _: None)
@@ -60,12 +60,12 @@ def linear_law(file: ControllerFile, outputs: Sequence[str]) -> LinearLaw:
             return LinearLaw(setup.outputs, moved, period, proportional, integral, lambda _: front)
         loops = pi.active_loops(_loops(file), setup)
         gains, moved = np.diag([loop.gain for loop in loops]), tuple(loop.input for loop in loops)
-        resets = gains / [loop.integral_time for loop in loops]
-        return LinearLaw(setup.outputs, moved, period, gains, resets, _decoupler(law, setup, moved))
+        integral_gains = gains / [loop.integral_time for loop in loops]
+        return LinearLaw(setup.outputs, moved, period, gains, integral_gains, _decoupler(law, setup, moved))
 
 
 def only_outputs(file: ControllerFile) -> list[str] | None:
-    """What the file controls, unless it holds spare loops or designs to choose from."""
+    """Return the outputs that the file controls, or None if it has alternative loops or designs."""
     with within(file.path):
         _check_law(file)
         if file.header.law == "mimo-pi":
@@ -108,17 +108,17 @@ def _decoupler(law: str, setup: Setup, inputs: Sequence[str]) -> Callable[[Compl
         return lambda _: static
     design = normalised_decoupler(channels)
     whole, fraction = np.divmod(design.delay / setup.period, 1)
-    kept, at_once = np.exp(-setup.period / design.lag), design.lead / design.lag
+    pole, feedthrough = np.exp(-setup.period / design.lag), design.lead / design.lag
 
     def normalised(z: Complex) -> Complex:
-        lead_lag = at_once + (1 - at_once) * (1 - kept) / (z - kept)
+        lead_lag = feedthrough + (1 - feedthrough) * (1 - pole) / (z - pole)
         return np.asarray(static * lead_lag * z**-whole * (1 - fraction + fraction / z))
 
     return normalised
 
 
 class LinearClosedLoop(NamedTuple):
-    """G and K by frequency in rad/s. They may as well be continuous ones."""
+    """The frequency responses of the plant G and the controller K, sampled or continuous, in rad/s."""
 
     frequencies: Array
     plant: Complex
@@ -135,21 +135,22 @@ class LinearClosedLoop(NamedTuple):
 
 
 def slowest_rate(linear: LinearModel) -> float:
-    """In rad/s: well below it the plant is only its gain."""
+    """Return the frequency, in rad/s, well below which the plant behaves as a constant gain."""
     return float(1 / (1 / np.abs(np.linalg.eigvals(linear.core.a)).min() + linear.delays.max()))
 
 
 def close_loop(linear: LinearModel, law: LinearLaw) -> LinearClosedLoop:
-    """Around a stable plant that has the law's inputs and outputs, in the law's order."""
+    """Close the loop around a stable plant that has the law's inputs and outputs, in the law's order."""
     return close_around(partial(sampled_plant, linear, law.period), law, slowest_rate(linear))
 
 
 def close_around(
     plant_on: Callable[[float, int], SampledPlant], law: LinearLaw, rate: float
 ) -> LinearClosedLoop:
-    """Nyquist's test needs a grid that starts where the integrators rule and misses no turn.
+    """Close the loop, and test its stability by Nyquist's criterion.
 
-    So the grid is extended and refined until both hold. A loop too near the edge for that is not called stable.
+    The grid is extended until the integrators dominate at its start, and refined until it misses no
+    encirclement. A loop that is too near instability for this is reported as unstable.
     """
     size, lowest, per_decade = len(law.inputs), 1e-3 * min(rate, 1 / law.period), 150
     for _ in range(9):

@@ -1,4 +1,4 @@
-"""What a plant allows of any controller, and of single loops. Output i is paired with input i."""
+"""Controllability measures of a plant and of its pairing. Output i is paired with input i."""
 
 import itertools
 from typing import Any, Literal
@@ -33,9 +33,9 @@ def interaction_measure(response: NDArray[Any]) -> Array:
 
 
 def integral_controllability(gain: Array) -> tuple[Literal["yes", "no", "undecided"], str]:
-    """Can integrating loops be detuned or opened, each by itself, and stay stable? With the reason.
+    """Test decentralized integral controllability (loops stay stable when detuned), and give the reason.
 
-    The test is exact up to three loops (Yu and Fan). Beyond, there are only necessary and sufficient ones.
+    The test is exact up to three loops (Yu and Fan). With more, the result may be undecided.
     """
     size, relative, scaled = len(gain), np.diag(rga(gain)), gain / np.diag(gain)
     if relative.min() < 0:
@@ -58,7 +58,7 @@ def integral_controllability(gain: Array) -> tuple[Literal["yes", "no", "undecid
 
 
 def zeros(linear: LinearModel) -> Complex:
-    """Transmission zeros in rad/s, slowest first, but for those that coincide with a pole.
+    """Return the transmission zeros in rad/s, slowest first, except those that coincide with a pole.
 
     Dead times go through Padé's approximation, and zeros beyond its reach are left out.
     """

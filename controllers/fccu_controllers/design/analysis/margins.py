@@ -11,7 +11,7 @@ from fccu_simulator.array_types import Array
 
 
 class Margins(NamedTuple):
-    """Each is the least change that puts L through -1, and is infinite if none does."""
+    """Each margin is the smallest change that makes L pass through -1, and is infinite if none does."""
 
     gain_margin: float  # times
     lower_gain_margin: float  # times; 0 if the gain may fall freely
@@ -36,12 +36,12 @@ def sensitivity(loop: Complex) -> Complex:
 
 
 def one_at_a_time(loop: Complex) -> Complex:
-    """Each loop broken with the others closed, by loop and frequency."""
+    """Return each loop's response with that loop broken and the others closed, by loop and frequency."""
     return np.asarray(1 / np.diagonal(sensitivity(loop), axis1=1, axis2=2).T - 1)
 
 
 def margins(frequencies: Array, loop: Complex) -> Margins:
-    """Of a single loop."""
+    """Return the gain, phase and delay margins of a single loop."""
 
     def crossings(values: Array) -> tuple[Array, Complex]:
         k = np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))
@@ -65,7 +65,7 @@ def margins(frequencies: Array, loop: Complex) -> Margins:
 
 
 def disk_margin(frequencies: Array, loop: Complex) -> Disk:
-    """Of a single loop, or of a matrix of loops that all change at once, each in its own way."""
+    """Return the disk margin of a single loop, or of several loops that vary independently at once."""
     matrices = loop[:, None, None] if loop.ndim == 1 else loop
     count = matrices.shape[-1]
     values = mu(sensitivity(matrices) - np.eye(count) / 2, [1] * count)

@@ -25,13 +25,13 @@ def mu(matrices: ArrayLike, blocks: Sequence[int]) -> Array:
     if stack.shape[-2:] != (size, size):
         raise ValueError(f"blocks {list(blocks)} do not fit matrices of shape {stack.shape}")
     flat = stack.reshape(-1, size, size)
-    member = np.repeat(np.eye(len(blocks)), blocks, axis=0)
-    scales = _balanced(member.T @ np.abs(flat) ** 2 @ member)
-    return _descend(flat, member, scales).reshape(stack.shape[:-2])
+    membership = np.repeat(np.eye(len(blocks)), blocks, axis=0)
+    scales = _balanced(membership.T @ np.abs(flat) ** 2 @ membership)
+    return _descend(flat, membership, scales).reshape(stack.shape[:-2])
 
 
 def _balanced(squares: Array) -> Array:
-    """The log scales of least Frobenius norm (Osborne): a start that is near the best."""
+    """Return the log scales of least Frobenius norm (Osborne's method), as a starting point."""
     count = squares.shape[-1]
     squares = squares + 1e-24 * squares.max(axis=(1, 2), keepdims=True) + 1e-200
     squares = squares * (1 - np.eye(count))
@@ -44,39 +44,39 @@ def _balanced(squares: Array) -> Array:
     return scales
 
 
-def _norm(stack: NDArray[np.complex128], member: Array, scales: Array) -> tuple[Array, Array]:
+def _norm(stack: NDArray[np.complex128], membership: Array, scales: Array) -> tuple[Array, Array]:
     """The log of the scaled norm, and its gradient in the log scales."""
-    d = np.exp(np.clip(scales, -_LOG_SCALE_LIMIT, _LOG_SCALE_LIMIT) @ member.T)
+    d = np.exp(np.clip(scales, -_LOG_SCALE_LIMIT, _LOG_SCALE_LIMIT) @ membership.T)
     left, values, right = np.linalg.svd(stack * d[:, :, None] / d[:, None, :])
-    gradient = (np.abs(left[:, :, 0]) ** 2 - np.abs(right[:, 0, :]) ** 2) @ member
+    gradient = (np.abs(left[:, :, 0]) ** 2 - np.abs(right[:, 0, :]) ** 2) @ membership
     return np.log(np.maximum(values[:, 0], 1e-300)), gradient
 
 
-def _descend(stack: NDArray[np.complex128], member: Array, scales: Array) -> Array:
+def _descend(stack: NDArray[np.complex128], membership: Array, scales: Array) -> Array:
     """BFGS with a bisecting Wolfe search, which copes with the corner where two singular values meet.
 
     SciPy's minimisers take one matrix at a time, which is too slow for a frequency response.
     """
-    count, eye = len(stack), np.eye(member.shape[1])
-    value, gradient = _norm(stack, member, scales)
+    count, eye = len(stack), np.eye(membership.shape[1])
+    value, gradient = _norm(stack, membership, scales)
     best = value.copy()
     inverse = np.tile(eye, (count, 1, 1))
     step, low, high = np.ones(count), np.zeros(count), np.full(count, np.inf)
     for _ in range(_ITERATIONS):
         direction = -np.einsum("kij,kj->ki", inverse, gradient)
         slope = (direction * gradient).sum(axis=1)
-        live = np.flatnonzero(-slope * step > _TOLERANCE**2 * 1e3)
-        if not len(live):
+        active = np.flatnonzero(-slope * step > _TOLERANCE**2 * 1e3)
+        if not len(active):
             break
-        move = step[live, None] * direction[live]
-        trial, trial_gradient = _norm(stack[live], member, scales[live] + move)
-        best[live] = np.minimum(best[live], trial)
-        long = trial > value[live] + 1e-4 * step[live] * slope[live]
-        short = ~long & ((trial_gradient * direction[live]).sum(axis=1) < 0.9 * slope[live])
-        high[live[long]], low[live[short]] = step[live[long]], step[live[short]]
-        step[live] = np.where(np.isinf(high[live]), 2 * step[live], (low[live] + high[live]) / 2)
+        move = step[active, None] * direction[active]
+        trial, trial_gradient = _norm(stack[active], membership, scales[active] + move)
+        best[active] = np.minimum(best[active], trial)
+        long = trial > value[active] + 1e-4 * step[active] * slope[active]
+        short = ~long & ((trial_gradient * direction[active]).sum(axis=1) < 0.9 * slope[active])
+        high[active[long]], low[active[short]] = step[active[long]], step[active[short]]
+        step[active] = np.where(np.isinf(high[active]), 2 * step[active], (low[active] + high[active]) / 2)
         good = ~long & ~short
-        taken, move = live[good], move[good]
+        taken, move = active[good], move[good]
         change = trial_gradient[good] - gradient[taken]
         curvature = (move * change).sum(axis=1)[:, None, None]
         turn = eye - move[:, :, None] * change[:, None, :] / curvature

@@ -12,13 +12,13 @@ from fccu_simulator.array_types import Array
 
 
 def damping(overshoot: float) -> float:
-    """Of the second-order response that overshoots by so many per cent."""
+    """Return the damping ratio of the second-order response with this overshoot, in per cent."""
     decrement = -math.log(overshoot / 100)
     return decrement / math.hypot(math.pi, decrement)
 
 
 def peak_sensitivity(damping: float) -> float:
-    """Ms of the second-order loop."""
+    """Return the peak sensitivity Ms of the second-order loop with this damping ratio."""
     alpha2 = 0.5 + 0.5 * math.sqrt(1 + 8 * damping**2)
     return math.sqrt(alpha2 * (alpha2 + 4 * damping**2) / ((1 - alpha2) ** 2 + 4 * damping**2 * alpha2))
 
@@ -35,7 +35,7 @@ def performance_weight(frequencies: Array, bandwidths: Array, peak: float) -> Co
 
 
 def usual_settling_time(channels: Channels, period: float) -> float:
-    """For a user who names none. Output i is paired with input i."""
+    """Return the default settling time. Output i is paired with input i."""
     slowest, delay = np.diag(channels.residence_time).max(), np.diag(channels.dead_time).max()
     return float(max(2 * slowest, 20 * (delay + period)))
 

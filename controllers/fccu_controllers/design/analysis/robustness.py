@@ -1,4 +1,4 @@
-"""What a stable loop can stand: multiplicative uncertainty by μ, and errors in gains and time constants."""
+"""Robustness of a stable loop to multiplicative uncertainty, and to errors in gains and time constants."""
 
 import itertools
 from dataclasses import replace
@@ -21,9 +21,9 @@ from fccu_simulator.array_types import Array
 from fccu_simulator.numerics.linear_model import LinearModel
 
 LEVELS = np.linspace(-1, 1, 5)
-"""Where in its range a gain or a time constant is tried."""
-MOST_CORNERS = 256
-MOST_SWEEPS = 4
+"""The points of its range, from -1 to 1, at which each gain and time constant is tried."""
+MAX_CORNERS = 256
+MAX_SWEEPS = 4
 
 
 def largest(matrices: Complex) -> Array:
@@ -32,14 +32,14 @@ def largest(matrices: Complex) -> Array:
 
 
 def tolerated(loop: Complex) -> dict[str, float]:
-    """The relative error that is safe at every frequency, where the loop is broken: 1 / ‖T‖∞ and 1 / μ(T)."""
+    """Return the relative uncertainty that the loop tolerates at every frequency: 1 / ‖T‖∞ and 1 / μ(T)."""
     size = loop.shape[-1]
     complementary = np.eye(size) - sensitivity(loop)
     return {"full": 1 / largest(complementary).max(), "diagonal": 1 / mu(complementary, [1] * size).max()}
 
 
 def mu_curves(loop: LinearClosedLoop, performance: Complex, uncertainty: Array) -> dict[str, Array]:
-    """By frequency, for an error of up to `uncertainty` in each input. Each test is passed below 1.
+    """Return the μ tests by frequency, for an error of up to `uncertainty` in each input. Below 1 passes.
 
     N = [[-wI K S G, -wI K S], [Wp S G, Wp S]]
     """
@@ -56,12 +56,12 @@ def mu_curves(loop: LinearClosedLoop, performance: Complex, uncertainty: Array) 
 class WorstCase(NamedTuple):
     gain_factors: Array
     time_constant_factors: Array
-    """Both by output and input."""
+    """Both arrays of factors are indexed by output and input."""
     loop: LinearClosedLoop
     tried: int
     every_corner: bool
     peak_sensitivity: float
-    """The highest on any stable plant tried, which need not be this one."""
+    """The highest peak of any stable plant that was tried, which need not be this plant."""
 
 
 def perturbed(
@@ -77,7 +77,7 @@ def perturbed(
 
 
 def worst_case(linear: LinearModel, law: LinearLaw, wanted: Specification, share: float) -> WorstCase:
-    """An unstable plant within ±`share` if one is found, or else the one of greatest ‖Wp S‖∞.
+    """Find an unstable plant within ±`share` of the model, or else the plant of greatest ‖Wp S‖∞.
 
     The search tries the corners, then moves one factor at a time from the worst. It is no proof.
     """
@@ -99,7 +99,7 @@ def worst_case(linear: LinearModel, law: LinearLaw, wanted: Specification, share
         if case not in costs and np.inf not in costs.values():
             gains, lags = np.reshape(case, (2, size, size))
             loop = (np.moveaxis(responses[lags, :, rows, columns], -1, 0) * factors[gains]) @ controller
-            # The coarse grid only raises the suspicion.
+            # The coarse grid can be wrong, so instability is confirmed on a fine one.
             unstable = encircles(np.linalg.det(np.eye(size) + loop), size) and not exact(case).loop.stable
             s = sensitivity(loop)
             costs[case] = np.inf if unstable else largest(weight * s).max()
@@ -107,11 +107,11 @@ def worst_case(linear: LinearModel, law: LinearLaw, wanted: Specification, share
         return costs.get(case, 0.0)
 
     count, ends = 2 * size**2, (0, len(LEVELS) - 1)
-    every_corner = 2**count <= MOST_CORNERS
-    drawn = np.random.default_rng(0).choice(ends, (MOST_CORNERS, count)).tolist()
+    every_corner = 2**count <= MAX_CORNERS
+    drawn = np.random.default_rng(0).choice(ends, (MAX_CORNERS, count)).tolist()
     corners = itertools.product(ends, repeat=count) if every_corner else map(tuple, drawn)
     worst = max([(len(LEVELS) // 2,) * count, *corners], key=cost)
-    for _, k in itertools.product(range(MOST_SWEEPS), range(count)):
+    for _, k in itertools.product(range(MAX_SWEEPS), range(count)):
         worst = max(
             [worst, *((*worst[:k], level, *worst[k + 1 :]) for level in range(len(LEVELS)))], key=cost
         )

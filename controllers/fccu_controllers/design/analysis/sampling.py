@@ -1,4 +1,4 @@
-"""A plant as a sampled controller meets it: inputs held between samples, and no answer before the next."""
+"""The frequency response of a sampled plant, with a zero-order hold and no direct feedthrough."""
 
 import math
 from typing import NamedTuple
@@ -15,9 +15,9 @@ PERIODS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 
 
 def suitable_period(channels: Channels, step: float) -> float:
-    """A fortieth of the quickest loop's residence time, up to 10 s, as a whole number of the plant's steps."""
-    wish = np.diag(channels.residence_time).min() / 40
-    period = max((each for each in PERIODS if each <= wish), default=step)
+    """Return about 1/40 of the fastest loop's residence time, at most 10 s, as a whole number of steps."""
+    target = np.diag(channels.residence_time).min() / 40
+    period = max((each for each in PERIODS if each <= target), default=step)
     return round(max(1, round(period / step)) * step, 9)
 
 
@@ -37,7 +37,7 @@ def sampled_plant(linear: LinearModel, period: float, lowest: float, per_decade:
     a, b, c, d = linear.core
     whole = np.floor(linear.delays / period + 1e-9)
     held = sampled(linear.core, period)
-    # Of a tap's effect over one period, this part comes from the newer of the two inputs that it spans.
+    # A delayed input changes once within a period. This is the effect of its newer value.
     newer = np.hstack(
         [
             sampled(Linear(a, b[:, [tap]], c, d), period - max(rest, 0.0)).b

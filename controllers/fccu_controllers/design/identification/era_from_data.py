@@ -9,42 +9,42 @@ from scipy.optimize import least_squares
 from fccu_controllers.design.identification.era import Realisation, era
 from fccu_controllers.design.identification.input_steps import (
     InputSteps,
-    independent_count,
+    effective_sample_size,
+    informative_rows,
     regress,
-    telling_rows,
 )
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 from fccu_simulator.numerics.steady_state import Linear
 
-MOST_ROWS, SEARCH_ROWS = 6000, 900
-MOST_POLISHED = 8  # states
-WORTH, EXACT = 1.1, 0.01
-"""Fewer states do if their error is within this factor, or below this share of the outputs' spread."""
+MAX_ROWS, SEARCH_ROWS = 6000, 900
+MAX_REFINED_ORDER = 8  # states
+ERROR_FACTOR, NEGLIGIBLE_ERROR = 1.1, 0.01
+"""A lower order is accepted if its error is within this factor, or below this share of the outputs' spread."""
 SAMPLES = 400  # of each step response
 KNOTS = (3, 5, 8, 12, 18, 28)
 
 Series = tuple[Array, Array]
-"""The times and values of an output's good cells."""
+"""The times and values of an output's valid samples."""
 
 
 class StateFit(NamedTuple):
     realisation: Realisation
     offsets: Array
     lead: float
-    """Above zero if a jump shows in the row of its move, and not first in the next."""
+    """A small time shift, above zero if direct feedthrough shows in the same row as the input's move."""
 
     def predict(self, moves: list[InputSteps], time: Array, output: int) -> Array:
         a, b, c, d = self.realisation.model
         total = np.full(len(time), self.offsets[output])
         for rows in np.array_split(np.arange(len(time)), len(time) // 50_000 + 1):
-            total[rows] += _shown(a, c[output], moves, time[rows]) @ b.T.ravel()
+            total[rows] += _input_regressors(a, c[output], moves, time[rows]) @ b.T.ravel()
             total[rows] += _held(moves, time[rows] + self.lead) @ d[output]
         return total
 
 
 class _Curves(NamedTuple):
-    """One output's step responses, as straight lines between knots and level after the last."""
+    """One output's step responses, which are linear between the knots and constant after the last."""
 
     score: float
     knots: Array
@@ -65,7 +65,7 @@ def _ramps(moves: list[InputSteps], time: Array, knots: Array, lead: float) -> A
 
 
 def _choose_curves(moves: list[InputSteps], time: Array, values: Array, period: float) -> _Curves:
-    """The horizon and the number of knots, by the Bayesian information criterion."""
+    """Choose the horizon and the number of knots by the Bayesian information criterion."""
     watched = min(time[-1] - each.steps[0] for each in moves)
 
     def tried(horizon: float, count: int, lead: float) -> _Curves:
@@ -92,23 +92,23 @@ def _choose_curves(moves: list[InputSteps], time: Array, values: Array, period: 
 
 
 def _responses(moves: list[InputSteps], series: Series, curves: _Curves, since: Array) -> tuple[Array, Array]:
-    """By time and input: the step responses, and what errors like the record's would make of them."""
+    """Return the step responses and a typical error of them, both indexed by time and input."""
     time, values = series
     columns = _ramps(moves, time, curves.knots, curves.lead)
     weights, errors = regress(columns, values)
-    spread = errors.std() * np.sqrt(len(errors) / independent_count(errors))
-    # Twice a typical draw, so that noise seldom passes for a state.
-    doubt = regress(columns, np.random.default_rng(0).normal(0, 2 * spread, len(time)))[0]
+    spread = errors.std() * np.sqrt(len(errors) / effective_sample_size(errors))
+    # The noise is doubled, so that it is seldom mistaken for a state.
+    weight_errors = regress(columns, np.random.default_rng(0).normal(0, 2 * spread, len(time)))[0]
     at = np.minimum(since, curves.knots[-1])
     response, error = (
         PchipInterpolator(curves.knots, each[1:].reshape(len(moves), -1).cumsum(axis=1).T)(at)
-        for each in (weights, doubt)
+        for each in (weights, weight_errors)
     )
     return response, error
 
 
-def _shown(a: Array, c: Array, moves: list[InputSteps], time: Array) -> Array:
-    """What one output shows of each entry of B, input by input."""
+def _input_regressors(a: Array, c: Array, moves: list[InputSteps], time: Array) -> Array:
+    """Return the regressors of B: the response of one output to each entry of B, input by input."""
     poles, shapes = np.linalg.eig(a)
     weights = (c @ shapes / -poles)[:, None] * np.linalg.inv(shapes)
     return np.hstack([(np.array([each.lagged(-p, time) for p in poles]).T @ weights).real for each in moves])
@@ -116,23 +116,23 @@ def _shown(a: Array, c: Array, moves: list[InputSteps], time: Array) -> Array:
 
 def fit_era(moves: list[InputSteps], outputs: list[Series], order: int | None) -> StateFit:
     period = max(float(np.median(np.diff(time))) for time, _ in outputs)
-    rows = [telling_rows(time, moves, MOST_ROWS) for time, _ in outputs]
+    rows = [informative_rows(time, moves, MAX_ROWS) for time, _ in outputs]
     outputs = [(time[kept], values[kept]) for (time, values), kept in zip(outputs, rows, strict=True)]
     curves = [_choose_curves(moves, *series, period) for series in outputs]
-    # The level tail beyond the horizon tells ERA that the responses end.
+    # The constant tail beyond the horizon tells ERA that the responses have settled.
     since = np.linspace(0, 1.3 * max(each.knots[-1] for each in curves), SAMPLES)
     estimates = [_responses(moves, series, each, since) for series, each in zip(outputs, curves, strict=True)]
     responses, errors = (np.stack(part, axis=1) for part in zip(*estimates, strict=True))
     found = era(responses, since[1], order, errors)
     count, moves = len(moves), [*moves, *_squares(moves, outputs[0][0])]
     lead = min({each.lead for each in curves}, key=lambda lead: _cost(found, moves, outputs, lead))
-    rows = [telling_rows(time, moves, SEARCH_ROWS) for time, _ in outputs]
+    rows = [informative_rows(time, moves, SEARCH_ROWS) for time, _ in outputs]
     few = [(time[kept], values[kept]) for (time, values), kept in zip(outputs, rows, strict=True)]
-    found = _polish(found, moves, few, lead)
-    # The knots and a plant's curvature leave small singular values of their own, which the record belies.
-    enough = max(WORTH * _cost(found, moves, few, lead), EXACT)
-    for fewer in range(1, 1 if order else min(found.order, MOST_POLISHED + 1)):
-        smaller = _polish(era(responses, since[1], fewer, errors), moves, few, lead)
+    found = _refine(found, moves, few, lead)
+    # The knots and the plant's nonlinearity add small singular values, so lower orders are tried too.
+    enough = max(ERROR_FACTOR * _cost(found, moves, few, lead), NEGLIGIBLE_ERROR)
+    for fewer in range(1, 1 if order else min(found.order, MAX_REFINED_ORDER + 1)):
+        smaller = _refine(era(responses, since[1], fewer, errors), moves, few, lead)
         if _cost(smaller, moves, few, lead) <= enough:
             found = smaller
             break
@@ -142,7 +142,7 @@ def fit_era(moves: list[InputSteps], outputs: list[Series], order: int | None) -
 
 
 def _squares(moves: list[InputSteps], time: Array) -> list[InputSteps]:
-    """Of the inputs that go both ways. They take up a plant's curvature, which would pass for a slow state."""
+    """Square the inputs that move both ways. The squares absorb nonlinearity that would look like a slow state."""
     both_ways = [
         each
         for each in moves
@@ -152,14 +152,14 @@ def _squares(moves: list[InputSteps], time: Array) -> list[InputSteps]:
 
 
 def _cost(found: Realisation, moves: list[InputSteps], outputs: list[Series], lead: float) -> float:
-    """The RMS error, over the outputs' standard deviations."""
+    """Return the root mean square error, with each output scaled by its standard deviation."""
     return float(np.sqrt(np.mean(_refit(found, moves, outputs, lead)[0] ** 2)))
 
 
-def _polish(found: Realisation, moves: list[InputSteps], outputs: list[Series], lead: float) -> Realisation:
+def _refine(found: Realisation, moves: list[InputSteps], outputs: list[Series], lead: float) -> Realisation:
     """Move the poles and C to where the record is fitted best. No mode may be slower than the record is long."""
     a, b, c, d = found.model
-    if found.order > MOST_POLISHED:
+    if found.order > MAX_REFINED_ORDER:
         return found
     pairs, decays, n = np.flatnonzero(np.diag(a, -1)), -np.diag(a), len(a)
     length = max(time[-1] for time, _ in outputs)
@@ -177,14 +177,10 @@ def _polish(found: Realisation, moves: list[InputSteps], outputs: list[Series], 
     shapes = (c / sizes).ravel() if len(c) > 1 else np.zeros(0)  # with one output, B can make up for any C
     slowest, fastest = 1 / length, 5 / min(np.diff(time).min() for time, _ in outputs)
     free = np.full(len(shapes), np.inf)
+    margin = 1.1 + 0.1 * np.arange(n)  # keeps the starting poles inside the bounds, and apart
     best = least_squares(
         lambda x: _refit(moved(x), moves, outputs, lead)[0],
-        np.r_[
-            np.log(
-                np.clip(rates, slowest * (1.1 + 0.1 * np.arange(n)), fastest / (1.1 + 0.1 * np.arange(n)))
-            ),
-            shapes,
-        ],
+        np.r_[np.log(np.clip(rates, slowest * margin, fastest / margin)), shapes],
         bounds=(np.r_[np.full(n, np.log(slowest)), -free], np.r_[np.full(n, np.log(fastest)), free]),
         ftol=1e-2,
         max_nfev=12,
@@ -200,7 +196,7 @@ def _refit(
     blocks, targets, p, m = [], [], len(outputs), len(moves)
     for i, (time, values) in enumerate(outputs):
         own = np.kron(np.eye(p)[i], np.c_[np.ones(len(time)), _held(moves, time + lead)])
-        blocks.append(np.c_[own, _shown(a, c[i], moves, time)] / values.std())
+        blocks.append(np.c_[own, _input_regressors(a, c[i], moves, time)] / values.std())
         targets.append(values / values.std())
     weights, errors = regress(np.concatenate(blocks), np.concatenate(targets))
     direct, b = weights[: p * (m + 1)].reshape(p, -1), weights[p * (m + 1) :].reshape(m, -1).T

@@ -33,7 +33,7 @@ def slowest_time_constant(linear: LinearModel) -> float:
 
 
 def fit_channels(linear: LinearModel) -> Channels:
-    """Each channel keeps its exact gain. One with no gain gets the slowest time constant, and no dead time."""
+    """Fit each channel, keeping its exact gain. With no gain, it gets the slowest lag and no dead time."""
     slowest, gain = slowest_time_constant(linear), linear.gain
     since = np.r_[0, np.geomspace(1e-5, 12, 240) * slowest]
     lags, delays = np.full(gain.shape, slowest), np.zeros(gain.shape)
@@ -50,7 +50,7 @@ def fit_channels(linear: LinearModel) -> Channels:
 
 
 def _crossing(times: Array, share: Array, level: float) -> float:
-    """When `level` is first reached. Interpolating the logarithm of what is left is exact for a lag."""
+    """Return when `level` is first reached. The logarithmic interpolation is exact for a first-order lag."""
     after = int(np.argmax(share >= level)) if share.max() >= level else len(share) - 1
     if after == 0:
         return 0.0
@@ -59,7 +59,7 @@ def _crossing(times: Array, share: Array, level: float) -> float:
 
 
 def _closest(times: Array, share: Array, lag: float, delay: float) -> tuple[float, float]:
-    """The least integral of the squared error, from a first guess."""
+    """Return the lag and delay that minimise the integral of the squared error, from a first guess."""
     weights, scale = np.sqrt(np.gradient(times) / (lag + delay)), lag + delay
 
     def errors(x: Array) -> Array:

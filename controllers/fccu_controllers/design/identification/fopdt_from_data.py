@@ -8,60 +8,64 @@ from scipy.optimize import least_squares
 from fccu_controllers.design.identification.fopdt import TWO_POINTS, from_two_points
 from fccu_controllers.design.identification.input_steps import (
     InputSteps,
-    independent_count,
+    effective_sample_size,
+    informative_rows,
     regress,
-    telling_rows,
 )
 from fccu_simulator.array_types import Array
 
-MOST_ROWS, SEARCH_ROWS = 20_000, 1200
+MAX_ROWS, SEARCH_ROWS = 20_000, 1200
 SLOWEST = 10.0
 """The longest time constant that is tried, in lengths of the record."""
-CLEAR = 16.0
+F_THRESHOLD = 16.0
 """The F statistic from which an input's effect counts as real: four standard errors."""
 
 
 class OutputFit(NamedTuple):
-    """The arrays have an entry for each input."""
+    """The fitted channels of one output. Each array has an entry for each input."""
 
     gain: Array
     time_constant: Array
     dead_time: Array
     offset: float
     unrest: Array
-    """How far from rest each channel was when the record began."""
+    """The initial deviation of each channel from its steady state."""
     watched: Array
-    """For how long the record shows each channel's response, in s."""
+    """The length of each channel's response in the record, in s."""
 
     def predict(self, moves: list[InputSteps], time: Array) -> Array:
         columns = _columns(moves, time, self.time_constant, self.dead_time, True)
         return np.asarray(columns @ np.r_[self.offset, self.gain, self.unrest])
 
 
-def _columns(moves: list[InputSteps], time: Array, lags: Array, delays: Array, unrest: bool) -> Array:
+def _columns(moves: list[InputSteps], time: Array, lags: Array, delays: Array, free_start: bool) -> Array:
     lagged = [
         each.lagged(1 / lag, time - delay) for each, lag, delay in zip(moves, lags, delays, strict=True)
     ]
-    return np.column_stack([np.ones(len(time)), *lagged, *(np.exp(-time / lag) for lag in lags if unrest)])
+    return np.column_stack(
+        [np.ones(len(time)), *lagged, *(np.exp(-time / lag) for lag in lags if free_start)]
+    )
 
 
-class _Problem:
+class _SeparableFit:
     """Gains and the offset enter linearly, so only the time constants and dead times are searched for."""
 
-    def __init__(self, moves: list[InputSteps], time: Array, values: Array, most: int, unrest: bool) -> None:
-        rows = telling_rows(time, moves, most)
-        self.moves, self.time, self.values, self.unrest = moves, time[rows], values[rows], unrest
+    def __init__(
+        self, moves: list[InputSteps], time: Array, values: Array, most: int, free_start: bool
+    ) -> None:
+        rows = informative_rows(time, moves, most)
+        self.moves, self.time, self.values, self.free_start = moves, time[rows], values[rows], free_start
         self.fastest, self.slowest = float(np.diff(self.time).min()) / 20, SLOWEST * float(time[-1])
         self.period = float(np.median(np.diff(time)))
         self.watched = np.array([max(time[-1] - each.steps[0], self.period) for each in moves])
 
     def solve(self, lags: Array, delays: Array) -> tuple[Array, Array]:
-        return regress(_columns(self.moves, self.time, lags, delays, self.unrest), self.values)
+        return regress(_columns(self.moves, self.time, lags, delays, self.free_start), self.values)
 
     def cost(self, lags: Array, delays: Array) -> float:
         return float((self.solve(lags, delays)[1] ** 2).sum())
 
-    def polish(self, lags: Array, delays: Array) -> tuple[Array, Array]:
+    def refine(self, lags: Array, delays: Array) -> tuple[Array, Array]:
         n, size = len(lags), float(self.values.std()) or 1.0
         scale = np.minimum(lags + delays + self.period, self.watched)
         low = np.r_[np.full(n, np.log(self.fastest)), np.zeros(n)]
@@ -77,7 +81,7 @@ class _Problem:
 
     def scan(self, j: int, lags: Array, delays: Array) -> None:
         """Move channel `j` to the best point of a grid, if that is better. Dead time has many local minima."""
-        others = np.delete(_columns(self.moves, self.time, lags, delays, self.unrest), 1 + j, axis=1)
+        others = np.delete(_columns(self.moves, self.time, lags, delays, self.free_start), 1 + j, axis=1)
         basis = np.linalg.qr(others)[0]
         left = self.values - basis @ (basis.T @ self.values)
         tried = np.r_[0, np.geomspace(self.period / 2, 0.7 * self.watched[j], 40)]
@@ -96,39 +100,39 @@ class _Problem:
                 self.scan(j, lags, delays)
             if self.cost(lags, delays) > 0.999 * least:
                 break
-            lags, delays = self.polish(lags, delays)
+            lags, delays = self.refine(lags, delays)
             least = self.cost(lags, delays)
         return lags, delays
 
 
 def fit_least_squares(moves: list[InputSteps], time: Array, values: Array) -> OutputFit:
-    """An input with no clear effect gets a gain of zero."""
-    searches = [_Problem(moves, time, values, SEARCH_ROWS, unrest) for unrest in (False, True)]
+    """Fit all channels by least squares. An input with no significant effect gets a gain of zero."""
+    searches = [_SeparableFit(moves, time, values, SEARCH_ROWS, free_start) for free_start in (False, True)]
     found = [each.search() for each in searches]
     at_rest, moving = (each.cost(*best) for each, best in zip(searches, found, strict=True))
-    # A free start can also soak up a model's faults, so it has to earn its place by a wide margin.
-    unrest = moving < at_rest / 4 and at_rest > 1e-10 * values.var() * len(searches[0].time)
-    problem = _Problem(moves, time, values, MOST_ROWS, unrest)
-    lags, delays = problem.polish(*found[int(unrest)])
+    # A free initial state can also absorb model errors, so it is used only if it fits much better.
+    free_start = moving < at_rest / 4 and at_rest > 1e-10 * values.var() * len(searches[0].time)
+    problem = _SeparableFit(moves, time, values, MAX_ROWS, free_start)
+    lags, delays = problem.refine(*found[int(free_start)])
     delays[delays < 1e-3 * np.minimum(lags, 10 * problem.period)] = 0.0
-    columns, n = _columns(moves, problem.time, lags, delays, unrest), len(moves)
+    columns, n = _columns(moves, problem.time, lags, delays, free_start), len(moves)
     errors = regress(columns, problem.values)[1]
     cost = max(errors @ errors, 1e-10 * values.var() * len(errors))
-    needed = cost * (1 + CLEAR / independent_count(errors))
-    unclear = [
+    needed = cost * (1 + F_THRESHOLD / effective_sample_size(errors))
+    insignificant = [
         j
         for j in range(n)
         if (regress(np.delete(columns, 1 + j, axis=1), problem.values)[1] ** 2).sum() < needed
     ]
-    columns[:, [1 + j for j in unclear]] = 0.0
+    columns[:, [1 + j for j in insignificant]] = 0.0
     weights = regress(columns, problem.values)[0]
-    weights[[1 + j for j in unclear]] = 0.0
-    unrests = weights[1 + n :] if unrest else np.zeros(n)
-    return OutputFit(weights[1 : 1 + n], lags, delays, weights[0], unrests, problem.watched)
+    weights[[1 + j for j in insignificant]] = 0.0
+    deviations = weights[1 + n :] if free_start else np.zeros(n)
+    return OutputFit(weights[1 : 1 + n], lags, delays, weights[0], deviations, problem.watched)
 
 
 def lone_steps(moves: list[InputSteps], j: int, end: float) -> list[tuple[float, float, float]]:
-    """For the longest-held steps that input `j` makes alone: the move before, the step, and the move after."""
+    """Return the times (previous move, step, next move) of the longest steps that input `j` makes alone."""
     others = np.concatenate([[], *(each.steps for k, each in enumerate(moves) if k != j)])
     edges = np.unique(np.r_[0.0, others, moves[j].steps, end])
     own = np.flatnonzero(np.isin(edges[1:-1], np.setdiff1d(moves[j].steps, others))) + 1
@@ -137,7 +141,7 @@ def lone_steps(moves: list[InputSteps], j: int, end: float) -> list[tuple[float,
 
 
 def fit_two_points(moves: list[InputSteps], time: Array, values: Array) -> OutputFit:
-    """From the mean response to each input's `lone_steps`, of which there must be one."""
+    """Fit by the two-point method, from the mean response to each input's `lone_steps`. Each needs at least one."""
     gains, lags, delays, watched = np.zeros((4, len(moves)))
     period = float(np.median(np.diff(time)))
     for j, each in enumerate(moves):
@@ -157,7 +161,7 @@ def fit_two_points(moves: list[InputSteps], time: Array, values: Array) -> Outpu
         final, lags[j] = response[since > 0.9 * hold], hold
         if abs(final.mean()) > 2 * final.std():
             gains[j] = final.mean()
-            # The time spent below a level is when it is crossed, and noise hardly moves it.
+            # The time spent below a level estimates the crossing time, and is insensitive to noise.
             lag, delays[j] = from_two_points(*(spans[response / gains[j] < at].sum() for at in TWO_POINTS))
             lags[j] = max(lag, period / 20)
     fit = OutputFit(gains, lags, delays, 0.0, np.zeros(len(moves)), watched)

@@ -1,4 +1,4 @@
-"""An input of a record as a staircase, and its exact effect at any instants, however unevenly spaced."""
+"""A recorded input as a piecewise constant signal, and its exact effect at unevenly spaced times."""
 
 from typing import Any, NamedTuple, Self
 
@@ -8,26 +8,26 @@ from scipy.linalg import get_lapack_funcs
 
 from fccu_simulator.array_types import Array
 
-MOST_MOVES = 60_000
+MAX_MOVES = 60_000
 
 
 class InputSteps(NamedTuple):
-    """From each time on, the input stands at that level. The first level is zero: the plant's rest."""
+    """The input holds each level from its time on. Levels are deviations from the first value."""
 
     times: Array
     levels: Array
 
     @classmethod
     def of(cls, time: Array, values: Array) -> Self:
-        """A bad cell holds the last good value. Too many small moves are averaged, between the large ones."""
+        """A bad value holds the last good one. If there are too many moves, the small ones are averaged."""
         good = np.isfinite(values)
         time, values = time[good], values[good] - values[good][0]
         sizes = np.abs(np.diff(values, prepend=np.inf))
         rows = np.flatnonzero(sizes)
-        if len(rows) <= MOST_MOVES:
+        if len(rows) <= MAX_MOVES:
             return cls(time[rows], values[rows])
-        even = np.linspace(1, len(time) - 1, MOST_MOVES // 2).astype(int)
-        rows = np.union1d(even, np.argpartition(sizes, -MOST_MOVES // 2)[-MOST_MOVES // 2 :])
+        even = np.linspace(1, len(time) - 1, MAX_MOVES // 2).astype(int)
+        rows = np.union1d(even, np.argpartition(sizes, -MAX_MOVES // 2)[-MAX_MOVES // 2 :])
         spans = np.diff(time, append=2 * time[-1] - time[-2])
         return cls(time[rows], np.add.reduceat(values * spans, rows) / np.add.reduceat(spans, rows))
 
@@ -37,7 +37,7 @@ class InputSteps(NamedTuple):
 
     @property
     def steps(self) -> Array:
-        """The times of the moves that stand out from the rest."""
+        """The times of the moves that are at least a fifth of the largest."""
         sizes = np.abs(self.sizes)
         return np.asarray(self.times[sizes >= 0.2 * sizes.max()])
 
@@ -45,7 +45,7 @@ class InputSteps(NamedTuple):
         return np.maximum(np.searchsorted(self.times, at) - 1, 0)
 
     def held(self, at: Array) -> Array:
-        """The level just before each instant: a reading is taken before the move in its row."""
+        """Return the level just before each time, since a row's reading is taken before its move."""
         return np.asarray(self.levels[self._latest(at)])
 
     def integral(self, at: Array) -> Array:
@@ -54,7 +54,7 @@ class InputSteps(NamedTuple):
 
     def lagged(self, rate: complex, at: Array) -> NDArray[Any]:
         """x(at), for dx/dt = rate (input - x)."""
-        # What x has yet to follow decays between moves and jumps at each: a bidiagonal system.
+        # The gap from x to the input decays between moves and jumps at each, which gives a bidiagonal system.
         decay = np.exp(-rate * np.diff(self.times))
         band = np.array([np.ones(len(self.times)), np.r_[-decay, 0]], order="F")
         behind, _ = get_lapack_funcs("tbtrs", (band,))(band, self.sizes.astype(band.dtype), uplo="L")
@@ -62,8 +62,8 @@ class InputSteps(NamedTuple):
         return np.asarray(self.levels[k] - behind[k] * np.exp(-rate * np.maximum(at - self.times[k], 0)))
 
 
-def telling_rows(time: Array, moves: list[InputSteps], most: int) -> NDArray[np.intp]:
-    """About `most` rows: evenly spread, and closer after the largest moves, where fast dynamics show."""
+def informative_rows(time: Array, moves: list[InputSteps], most: int) -> NDArray[np.intp]:
+    """Choose about `most` rows: evenly spread, and closer after the largest moves to capture fast dynamics."""
     if len(time) <= most:
         return np.arange(len(time))
     largest = np.concatenate([each.times[np.argsort(-np.abs(each.sizes))[:10]] for each in moves])
@@ -73,14 +73,14 @@ def telling_rows(time: Array, moves: list[InputSteps], most: int) -> NDArray[np.
 
 
 def regress(columns: Array, values: Array) -> tuple[Array, Array]:
-    """The linear least-squares weights of the columns, and the errors that are left."""
+    """Return the linear least-squares coefficients of the columns, and the residuals."""
     scale = np.sqrt((columns**2).sum(axis=0))
     scale[scale == 0] = 1.0
     weights = np.linalg.lstsq(columns / scale, values, rcond=1e-10)[0] / scale
     return weights, values - columns @ weights
 
 
-def independent_count(errors: Array) -> float:
-    """How many independent samples the errors are worth, since neighbouring ones are alike."""
-    alike = max(float(errors[1:] @ errors[:-1] / (errors @ errors or 1.0)), 0.0)
-    return max(len(errors) * (1 - alike) / (1 + alike), min(len(errors), 100))
+def effective_sample_size(errors: Array) -> float:
+    """Return the effective sample size of the errors, allowing for their autocorrelation."""
+    autocorrelation = max(float(errors[1:] @ errors[:-1] / (errors @ errors or 1.0)), 0.0)
+    return max(len(errors) * (1 - autocorrelation) / (1 + autocorrelation), min(len(errors), 100))

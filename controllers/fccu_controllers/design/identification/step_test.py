@@ -28,7 +28,7 @@ NAME = "step-test"
 DIRECTIONS = (1, -1, 0)
 REST = 0.2  # of a hold, before the first step
 LONGEST_STEP_TO = 80_000.0  # simulated s; the server takes a day at most
-MOST_STALLS = 60  # exchanges, of half a second each, in which a plant that we step does not move
+MAX_STALLS = 60  # exchanges, of half a second each, in which a plant that we step does not move
 
 
 @dataclass
@@ -41,7 +41,7 @@ class StepTest:
     hold: float
     period: float
     rows: list[list[float]] = field(default_factory=list)
-    """The time, the inputs from then on, and the outputs just before."""
+    """Each row holds the time, the inputs from that time on, and the outputs just before it."""
     on_row: Callable[[float], None] = lambda _share_done: None
 
     @property
@@ -65,7 +65,7 @@ class StepTest:
         return bool(self.rows) and self.rows[-1][0] - self.rows[0][0] >= self.duration - 1e-6
 
     def answer(self, time: float, values: Sequence[float]) -> list[float]:
-        """The moves for a sample of `reads`. At the end of its range an input steps one way only."""
+        """Return the moves for a sample of `reads`. An input at the end of its range steps one way only."""
         if not values[0]:
             raise FccuError(f"the plant left its model's valid range at {time:g} s; try a smaller --step")
         elapsed, moves = time - (self.rows[0][0] if self.rows else time), self.starts
@@ -101,11 +101,11 @@ async def _session(remote: Remote) -> AsyncIterator[Client]:
 async def survey(
     remote: Remote, inputs: Sequence[str] | None, outputs: Sequence[str] | None
 ) -> tuple[str, list[Tag], list[Tag]]:
-    """The plant's name, and the inputs and measurements with these short names, as they stand now."""
+    """Read the plant's name, and the present state of the inputs and measurements with these short names."""
     async with _session(remote) as client:
         plant, controlled = await read(client, ["Simulation.Plant", "Simulation.Controlled"])
         known, outputs = await children(client, "Inputs"), outputs or controlled.split(",")
-        # The valve is a second view of the catalyst demand, and no input of its own.
+        # The valve position is another way to set the catalyst flow, so it is not stepped by default.
         view = CATALYST_VALVE.tag.short if CATALYST_VALVE.of.partition(".")[2] in known else None
         inputs = inputs or [name for name in known if name != view][: len(outputs)]
         check_names("--inputs", "input", inputs, known)
@@ -126,13 +126,13 @@ async def survey(
 
 
 async def step_live(test: StepTest, remote: Remote) -> None:
-    """As an attached controller, so the plant waits for each sample. However it ends, the inputs go back."""
+    """Run the test as an attached controller, so the plant waits for each sample. Then restore the inputs."""
     moved = False
     try:
         async with _session(remote) as client:
             (paused,) = await read(client, ["Simulation.Paused"])
             if paused:
-                await _step_to(client, 0.0)  # finds out whether we may, before anything moves
+                await _step_to(client, 0.0)  # checks our permission to step before any input moves
             manuals = [f"Control.{tag.short}.Manual" for tag in test.inputs]
             await call(
                 client,
@@ -152,31 +152,31 @@ async def step_live(test: StepTest, remote: Remote) -> None:
                 with contextlib.suppress(*CONNECTION_ERRORS):
                     await call(client, "Control.Detach")
                 with contextlib.suppress(*CONNECTION_ERRORS):
-                    await _put_back(test, client)
+                    await _restore_inputs(test, client)
                     moved = False
     finally:
         if moved:
-            await _put_back_anew(test, remote)
+            await _reconnect_and_restore_inputs(test, remote)
 
 
-async def _put_back(test: StepTest, client: Client) -> None:
-    """An input that an operator has taken into manual is theirs."""
+async def _restore_inputs(test: StepTest, client: Client) -> None:
+    """Restore the inputs, except those that an operator has put in manual."""
     for tag in test.inputs:
         if not (await read(client, [f"Control.{tag.short}.Manual"]))[0]:
             await client.get_node(node_id(tag.name)).write_value(float(tag.initial))
 
 
-async def _put_back_anew(test: StepTest, remote: Remote) -> None:
+async def _reconnect_and_restore_inputs(test: StepTest, remote: Remote) -> None:
     try:
         async with _session(remote) as client:
-            await _put_back(test, client)
+            await _restore_inputs(test, client)
     except FccuError as error:
         starts = ", ".join(f"{tag.name} = {tag.show(float(tag.initial))}" for tag in test.inputs)
         raise FccuError(f"{error}. The inputs could not be put back to {starts}") from None
 
 
 async def _step_to(client: Client, ahead: float) -> None:
-    """Let a paused plant go this far. Unlike `Simulation.Step`, the write does not wait for it to arrive."""
+    """Let a paused plant run `ahead` seconds. Unlike `Simulation.Step`, this returns without waiting."""
     now, paused = await read(client, ["Simulation.Time", "Simulation.Paused"])
     try:
         if paused:
@@ -204,7 +204,7 @@ async def _exchange(test: StepTest, client: Client, stepping: bool) -> None:
         stalls = 0 if values else stalls + 1
         if stalls and (await read(client, ["Simulation.Finished"]))[0]:
             raise FccuError("the server's scenario ended before the step test did")
-        if stepping and stalls > MOST_STALLS and (await read(client, ["Simulation.Paused"]))[0]:
+        if stepping and stalls > MAX_STALLS and (await read(client, ["Simulation.Paused"]))[0]:
             raise FccuError(f"the plant does not move on from {now:g} s; see its events")
         if stepping and (stalls or now + 2 * test.period > aim):
             await _step_to(client, ahead)

@@ -21,7 +21,7 @@ from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 from fccu_simulator.numerics.linear_model import LinearModel
 
-WARP = 3
+GENE_EXPONENT = 3
 """A gain is its bound times its gene to this power, since good gains lie decades apart."""
 
 
@@ -64,7 +64,7 @@ class Problem:
         return batched_linalg.peak(weighted), self.excess(np.einsum("iicf->cif", loop))
 
     def excess(self, loops: Complex) -> Array:
-        """How far single loops pass the μ bound. It holds only for stable ones, so the others count as past."""
+        """Return how far each loop exceeds the μ bound. An unstable loop always counts as exceeding it."""
         difference = 1 + loops
         used = (np.abs(loops / difference) * self.interaction).max(axis=-1)
         unstable = batched_linalg.encircles(difference, 1)
@@ -81,7 +81,7 @@ def paper_problem(linear: LinearModel, beta: float = 0.1) -> Problem:
 
 
 class Design(NamedTuple):
-    """The shaped plant's controller: front (proportional + integral / s), the last two being diagonals."""
+    """The shaped plant's controller, front (proportional + integral / s). The PI gains are diagonals."""
 
     front: Array
     proportional: Array
@@ -94,12 +94,12 @@ class Design(NamedTuple):
 
 
 def simultaneous(problem: Problem, seed: int = 0, progress: Progress | None = None) -> Design:
-    """All the gains at once, on the whole plant."""
+    """Search for all the gains at once, on the whole plant."""
     _check_dominance(problem)
     bounds = problem.bounds * np.sign(np.diag(problem.response[0]).real)[:, None]
 
     def gains(genes: Array) -> Array:
-        return np.asarray(bounds * genes.reshape(-1, *bounds.shape) ** WARP)
+        return np.asarray(bounds * genes.reshape(-1, *bounds.shape) ** GENE_EXPONENT)
 
     ones = np.ones(bounds.size)
     best = minimise(lambda genes: problem.evaluate(gains(genes)), 0 * ones, ones, seed, progress)
@@ -124,7 +124,7 @@ def sequential(
 ) -> Design:
     """One loop after another, each on the plant with the earlier ones closed (equation 38).
 
-    Unless an order is given, the loop of which the weight asks the most speed comes first.
+    Unless an order is given, the loop with the highest required bandwidth comes first.
     """
     _check_dominance(problem)
     plant, found = problem.response, {}
@@ -140,16 +140,16 @@ DESIGNS = {"independent": independent, "sequential": sequential, "simultaneous":
 
 
 def _one_loop(problem: Problem, i: int, channel: Complex, seed: int, progress: Progress | None) -> Best:
-    """With Kp and Ki as its `x`."""
+    """Search for the gains of one loop. The result's `x` holds Kp and Ki."""
     bounds = problem.bounds[i] * np.sign(channel[0].real)
 
     def evaluate(genes: Array) -> tuple[Array, Array]:
-        loop = channel * problem.controllers(bounds * genes[:, None] ** WARP)[0]
+        loop = channel * problem.controllers(bounds * genes[:, None] ** GENE_EXPONENT)[0]
         return np.abs(problem.weight[:, i] / (1 + loop)).max(axis=-1), problem.excess(loop[:, None])
 
     best = minimise(evaluate, np.zeros(2), np.ones(2), seed, progress)
     used = evaluate(best.x[None])[1].max()
-    return best._replace(x=bounds * best.x**WARP, violation=float(used))
+    return best._replace(x=bounds * best.x**GENE_EXPONENT, violation=float(used))
 
 
 def _check_dominance(problem: Problem) -> None:

@@ -9,7 +9,7 @@ from fccu_controllers.design.analysis.sampling import SampledPlant
 from fccu_controllers.design.tuning.pi_rules import PI
 from fccu_simulator.errors import FccuError
 
-MOST = 1000.0
+MAX_FACTOR = 1000.0
 
 
 def ise(plant: SampledPlant, loops: Sequence[PI]) -> float:
@@ -28,17 +28,19 @@ def ise(plant: SampledPlant, loops: Sequence[PI]) -> float:
 
 
 def best_factor(plant: SampledPlant, loops: Sequence[PI]) -> float:
-    """From 1 up. A scan comes first, since the ISE is infinite wherever the loops are unstable."""
+    """Find the factor of least ISE, from 1 up. It scans a grid, since unstable loops have an infinite ISE."""
 
     def cost(factor: float) -> float:
         return ise(plant, [each.detuned(factor) for each in loops])
 
-    low, high = 1.0, MOST
+    low, high = 1.0, MAX_FACTOR
     for points in (61, 21, 21):
         factors = np.geomspace(low, high, points)
         costs = [cost(factor) for factor in factors]
         best = int(np.argmin(costs))
         if np.isinf(costs[best]):
-            raise FccuError(f"no detuning factor up to {MOST:g} makes the loops stable; try another pairing")
+            raise FccuError(
+                f"no detuning factor up to {MAX_FACTOR:g} makes the loops stable; try another pairing"
+            )
         low, high = factors[max(best - 1, 0)], factors[min(best + 1, points - 1)]
     return float(factors[best])

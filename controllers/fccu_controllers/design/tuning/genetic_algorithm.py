@@ -15,26 +15,26 @@ import numpy as np
 
 from fccu_simulator.array_types import Array
 
-Problem = Callable[[Array], tuple[Array, Array]]
-"""From a population, a row for each individual, to their costs and a row of constraints for each."""
+Objective = Callable[[Array], tuple[Array, Array]]
+"""Maps a population (a row for each individual) to its costs, and a row of constraints for each."""
 
 POPULATION = 20
 TOURNAMENT = 4
 CROSSOVER = 0.8
-"""The paper's settings. It gives none of those below."""
+"""These three settings are the paper's. It does not give the ones below."""
 ELITE = 2
 GENERATIONS = 100
 ROUNDS = 30
 PATIENCE = 9
-"""Rounds without a gain of `GAIN`, as a share of the cost, after which the search ends."""
-GAIN = 1e-4
+"""The search ends after this many rounds that improve the cost by less than `MIN_IMPROVEMENT` of it."""
+MIN_IMPROVEMENT = 1e-4
 SCALES = (1.0, 0.1, 0.01)
 """A round's first mutations, as a share of the bounds. The paper has only 1, which is too coarse to follow
 an active constraint, so the rounds take these in turn."""
 
 
 class Best(NamedTuple):
-    """The feasible individual of least cost so far; while there is none, the one that is nearest to it."""
+    """The feasible individual of least cost so far or, if there is none, the one of least violation."""
 
     x: Array
     cost: float
@@ -50,37 +50,39 @@ Progress = Callable[[Best], None]
 
 
 def minimise(
-    problem: Problem, low: Array, high: Array, seed: int = 0, progress: Progress | None = None
+    objective: Objective, low: Array, high: Array, seed: int = 0, progress: Progress | None = None
 ) -> Best:
     """The same seed gives the same answer. `progress` is called after each round."""
     random = np.random.default_rng(seed)
-    genes = _dispersed(random, len(low))
+    genes = _latin_hypercube(random, len(low))
     best = Best(low, np.inf, np.inf, 0)
     multipliers, penalty, tolerance, idle = np.zeros(1), 0.1, 0.1, 0
     for round_ in range(ROUNDS):
         before = best
         for generation in range(GENERATIONS):
             population = low + genes * (high - low)
-            costs, constraints = (np.where(np.isfinite(v), v, 1e30) for v in problem(population))
+            costs, constraints = (np.where(np.isfinite(v), v, 1e30) for v in objective(population))
             best = _better(best, population, costs, constraints)
-            pull = np.maximum(multipliers + constraints / penalty, 0)
-            order = np.argsort(costs + (pull**2 - multipliers**2).sum(axis=1) * penalty / 2, kind="stable")
+            next_multipliers = np.maximum(multipliers + constraints / penalty, 0)
+            lagrangian = costs + (next_multipliers**2 - multipliers**2).sum(axis=1) * penalty / 2
+            order = np.argsort(lagrangian, kind="stable")
             spread = SCALES[round_ % len(SCALES)] * (1 - generation / GENERATIONS)
             genes = _children(random, genes[order], spread)
         if constraints[order[0]].max() <= tolerance:
-            multipliers, tolerance = pull[order[0]], tolerance / 2
+            multipliers, tolerance = next_multipliers[order[0]], tolerance / 2
         else:
             penalty /= 2
         if progress:
             progress(best)
-        gained = best.violation < before.violation or best.cost < before.cost - GAIN * abs(best.cost)
-        idle = 0 if gained else idle + 1
+        better_cost = best.cost < before.cost - MIN_IMPROVEMENT * abs(best.cost)
+        improved = best.violation < before.violation or better_cost
+        idle = 0 if improved else idle + 1
         if idle >= PATIENCE:
             break
     return best
 
 
-def _dispersed(random: np.random.Generator, size: int) -> Array:
+def _latin_hypercube(random: np.random.Generator, size: int) -> Array:
     """A Latin hypercube that reaches both bounds of every gene."""
     return random.permuted(np.tile(np.linspace(0, 1, POPULATION)[:, None], size), axis=0)
 
@@ -94,7 +96,7 @@ def _better(best: Best, population: Array, costs: Array, constraints: Array) -> 
 
 
 def _children(random: np.random.Generator, ranked: Array, spread: float) -> Array:
-    """The elite, then single-point crossovers, then Gaussian mutants held to the bounds."""
+    """Breed the next generation: the elite, single-point crossovers, and Gaussian mutants within the bounds."""
     size = ranked.shape[1]
     crossed = round(CROSSOVER * (POPULATION - ELITE))
     winners = random.integers(POPULATION, size=(POPULATION - ELITE + crossed, TOURNAMENT)).min(axis=1)

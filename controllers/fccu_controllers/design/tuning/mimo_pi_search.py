@@ -1,4 +1,4 @@
-"""Gálvez and de Souza's second step, a full PI matrix behind the precompensator, by search and not by trial.
+"""Gálvez and de Souza's second step: a search for the full PI matrix behind the precompensator.
 
 It minimises ‖Wp S‖∞ (their criterion 12), subject to ‖wi T‖∞ ≤ 1 at the outputs and at the inputs (16), and to
 a stable loop with ‖T‖∞ ≤ 2 for every set of inputs in manual.
@@ -44,7 +44,7 @@ def _stack(matrices: Any) -> Complex:
     return np.asarray(np.moveaxis(matrices, (-2, -1), (0, 1)))
 
 
-def _judge(
+def _evaluate(
     plant: SampledPlant,
     front: Array,
     weight: Complex,
@@ -52,7 +52,7 @@ def _judge(
     proportional: Array,
     integral: Array,
 ) -> tuple[Array, Array]:
-    """Each candidate's cost, and by how much it breaks the constraints."""
+    """Return each candidate's cost and its constraint violation."""
     size = len(front)
     response = np.ascontiguousarray(_stack(plant.response[None]))
     identity = np.eye(size)[:, :, None, None]
@@ -61,12 +61,12 @@ def _judge(
     )
     sensitivity, determinant = batched_linalg.sensitivity(batched_linalg.product(response, controller))
     at_inputs = batched_linalg.product(controller, batched_linalg.product(sensitivity, response))
-    # An input counts by its effect on the outputs, whatever its unit.
+    # Each input is scaled by its effect on the outputs, so that its unit does not matter.
     effect = np.linalg.norm(plant.response[0], axis=0)
     at_inputs *= np.outer(effect, 1 / effect)[:, :, None, None]
-    broken = PENALTY * batched_linalg.encircles(determinant, size)
+    violation = PENALTY * batched_linalg.encircles(determinant, size)
     for complementary in (identity - sensitivity, at_inputs):
-        broken += np.maximum(batched_linalg.peak(complementary * uncertainty) - 1, 0)
+        violation += np.maximum(batched_linalg.peak(complementary * uncertainty) - 1, 0)
     for count in range(1, size):
         for free in map(list, combinations(range(size), count)):
             kp, ki = with_manual(front, proportional, integral, free)
@@ -77,9 +77,9 @@ def _judge(
                 batched_linalg.product(part, response[order][:, free])
             )
             left *= np.outer(effect[free], 1 / effect[free])[:, :, None, None]
-            broken += np.maximum(batched_linalg.peak(identity[:count, :count] - left) / MANUAL_PEAK - 1, 0)
-            broken += PENALTY * batched_linalg.encircles(determinant, count)
-    return batched_linalg.peak(weight.T[:, None, None] * sensitivity), np.asarray(broken, dtype=float)
+            violation += np.maximum(batched_linalg.peak(identity[:count, :count] - left) / MANUAL_PEAK - 1, 0)
+            violation += PENALTY * batched_linalg.encircles(determinant, count)
+    return batched_linalg.peak(weight.T[:, None, None] * sensitivity), np.asarray(violation, dtype=float)
 
 
 def pi_matrix(
@@ -90,7 +90,7 @@ def pi_matrix(
     seed: int = 0,
     progress: Callable[[int, float], None] | None = None,
 ) -> PIMatrix:
-    """`weight` is the diagonal of Wp by frequency, and `uncertainty` is |wi|.
+    """Search for the PI matrix. `weight` is the diagonal of Wp by frequency, and `uncertainty` is |wi|.
 
     SciPy's differential evolution starts around the best controller of the form G(0)⁻¹ (a + b / s).
     """
@@ -100,8 +100,8 @@ def pi_matrix(
     base = np.linalg.inv(plant.response[0].real @ front)
 
     def score(proportional: Array, integral: Array) -> Array:
-        cost, broken = _judge(plant, front, weight, uncertainty, proportional, integral)
-        return np.where(broken > 0, PENALTY + broken, np.log(cost))
+        cost, violation = _evaluate(plant, front, weight, uncertainty, proportional, integral)
+        return np.where(violation > 0, PENALTY + violation, np.log(cost))
 
     speeds = np.geomspace(plant.frequencies[0] * 10, plant.frequencies[-1], 30)
     a, b = (each.reshape(-1, 1, 1) for each in np.meshgrid([0.0, 0.1, 0.3, 1.0, 3.0], speeds))
@@ -123,12 +123,12 @@ def pi_matrix(
             progress(intermediate_result.nit, float(np.exp(intermediate_result.fun)))
 
     centre = np.ravel([np.eye(size) * a[start] / reach, np.eye(size)])
-    cloud = centre + np.random.default_rng(seed).normal(0, 0.5, (CANDIDATES, len(centre)))
-    cloud[0] = centre
+    population = centre + np.random.default_rng(seed).normal(0, 0.5, (CANDIDATES, len(centre)))
+    population[0] = centre
     found = differential_evolution(
         lambda x: score(*matrices(x)),
         [(-100, 100)] * len(centre),
-        init=cloud,
+        init=population,
         maxiter=GENERATIONS,
         tol=0,
         atol=1e-3,

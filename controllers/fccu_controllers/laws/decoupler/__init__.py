@@ -35,7 +35,7 @@ class Settings(Section):
 
 
 def read_channels(settings: Settings, setup: Setup, inputs: Sequence[str]) -> Channels:
-    """The channel from each loop's input to each controlled measurement. A file may hold spare ones."""
+    """Read the channel from each loop's input to each controlled measurement. Other channels are ignored."""
     for number, channel in enumerate(settings.channel, 1):
         check_names(f"channel {number}", "input", [channel.input], setup.inputs)
         if settings.form == "normalised" and channel.time_constant is None:
@@ -62,7 +62,7 @@ def _decoupler(settings: Settings, setup: Setup, inputs: Sequence[str]) -> Stati
         tags = [f"Inputs.{name}" for name in inputs]
         linear = linearise(plant.model, plant.state, plant.model_input, tags, setup.outputs)
         gain = steady_gain(linear)
-        inverse(gain)  # says why, before the inverted form calls a singular plant unstable
+        inverse(gain)  # reports a singular plant, which the inverted form would report as unstable
         if form == "static":
             return Static(setup, inputs, gain)
         if plant.model.delays:

@@ -1,4 +1,4 @@
-"""The decouplers as they run: the loops' increments in, the inputs' moves out.
+"""The three forms of decoupler. Each turns the PI loops' increments into input moves.
 
 They are linear, so they can work on increments. At rest their state is zero, and starting makes no bump.
 """
@@ -17,7 +17,7 @@ from fccu_simulator.errors import FccuError
 from fccu_simulator.numerics.steady_state import Linear
 
 MAX_DELAY = 200
-"""Samples. The increments still under way are part of the state that goes to the plant with every answer."""
+"""The longest dead time, in samples. It limits the saved state, which is sent with every answer."""
 
 
 class Static:
@@ -51,16 +51,16 @@ class Normalised:
                 f"{MAX_DELAY} samples; lengthen the period"
             )
         whole, self._fraction = np.divmod(design.delay / setup.period, 1)
-        self._whole = whole.astype(int)
-        self._at_once = design.lead / design.lag
-        self._approach = -np.expm1(-setup.period / design.lag)
+        self._delay_samples = whole.astype(int)
+        self._feedthrough = design.lead / design.lag
+        self._lag_gain = -np.expm1(-setup.period / design.lag)
 
     def start(self, sample: Sample) -> None:
-        self._past = np.zeros((self._whole.max() + 2, len(self._matrix)))
+        self._past = np.zeros((self._delay_samples.max() + 2, len(self._matrix)))
         self._lagged = np.zeros_like(self._matrix)
 
     def step(self, increments: Array, sample: Sample) -> Array:
-        # What cannot be carried out must not queue up in the lags: it takes the static path instead.
+        # A move that the limits forbid must not build up in the lags, so it takes the static path.
         direct = self._matrix @ increments
         if self.limiter.allows(direct, sample):
             direct = np.zeros_like(direct)
@@ -68,10 +68,10 @@ class Normalised:
             increments = np.zeros_like(increments)
         self._past = np.vstack([increments, self._past[:-1]])
         loops = np.arange(len(increments))
-        newer, older = self._past[self._whole, loops], self._past[self._whole + 1, loops]
+        newer, older = self._past[self._delay_samples, loops], self._past[self._delay_samples + 1, loops]
         delayed = newer + self._fraction * (older - newer)
-        shaped = self._lagged + self._at_once * (delayed - self._lagged)
-        self._lagged = self._lagged + self._approach * (delayed - self._lagged)
+        shaped = self._lagged + self._feedthrough * (delayed - self._lagged)
+        self._lagged = self._lagged + self._lag_gain * (delayed - self._lagged)
         return self.limiter.fit(direct + (self._matrix * shaped).sum(axis=1), sample)
 
     def save(self) -> Any:
@@ -82,7 +82,7 @@ class Normalised:
 
 
 class Inverted:
-    """u = v + F u. The filter is fed the moves that were really made, an operator's too."""
+    """The inverted decoupler, u = v + F u. F receives the moves really made, including an operator's."""
 
     def __init__(self, setup: Setup, inputs: Sequence[str], feedback: Linear) -> None:
         self._feedback = feedback
@@ -97,9 +97,9 @@ class Inverted:
     def step(self, increments: Array, sample: Sample) -> Array:
         a, b, c, d = self._feedback
         present = sample.inputs[self.limiter.moved]
-        by_others = present - self._expected
-        moves = self.limiter.fit(self._solver @ (increments + c @ self._state + d @ by_others), sample)
-        self._state = a @ self._state + b @ (by_others + moves)
+        external_moves = present - self._expected
+        moves = self.limiter.fit(self._solver @ (increments + c @ self._state + d @ external_moves), sample)
+        self._state = a @ self._state + b @ (external_moves + moves)
         self._expected = present + moves
         return moves
 

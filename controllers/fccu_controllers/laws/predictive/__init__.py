@@ -1,1 +1,1 @@
-"""Dynamic matrix control: one quadratic programme, fed by a linear model or by the nonlinear one."""
+"""Dynamic matrix control: one quadratic program, with predictions from a linear or a nonlinear model."""

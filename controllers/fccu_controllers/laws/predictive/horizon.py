@@ -8,7 +8,7 @@ from fccu_simulator.array_types import Array
 
 
 class Horizon:
-    """Up to `points` samples, every one is predicted. Beyond that, the far ones are thinned out."""
+    """The prediction points. A horizon of more than `points` samples has them spaced geometrically."""
 
     def __init__(self, samples: int, points: int, moves: Sequence[int]) -> None:
         spread = np.arange(1, samples + 1) if samples <= points else np.geomspace(1, samples, points)
@@ -19,7 +19,7 @@ class Horizon:
         self.move_in_force = np.searchsorted(self.moves, self.ends - self.lengths, side="right") - 1
 
     def shifted(self, plan: Array, age: int) -> Array:
-        """A plan made `age` samples ago, as it stands now. A plan has a row of inputs for each move."""
+        """Shift a plan that was made `age` samples ago to the present. It has a row of inputs for each move."""
         rows: Array = plan[np.searchsorted(self.moves, self.moves + age, side="right") - 1]
         return rows
 

@@ -8,44 +8,42 @@ from fccu_simulator.models.base import Model
 from fccu_simulator.numerics.casadi_buffers import BufferedFunction
 from fccu_simulator.numerics.integrator import GAMMA
 
-HALVINGS = 2
+HALVINGS = 2  # a transition matrix is computed over 1 / 2**HALVINGS of its interval, and then squared
 
 
 class Jacobians:
-    """After `evaluate`, holds some outputs at each of `count` points, and the derivatives of those and the rates.
+    """After `evaluate`, holds the outputs and the Jacobians of the rates and outputs at `count` points.
 
-    Derivatives are by the states, then by the drives that `directions` picks out, a column for each.
+    A Jacobian has a column for each state, then one for each model input that `directions` selects.
     """
 
     def __init__(self, model: Model, directions: Array, outputs: list[str], count: int) -> None:
         self._n = n = len(model.states)
-        x, u, nudge = (
-            ca.SX.sym("x", n),
-            ca.SX.sym("u", len(model.model_inputs)),
-            ca.SX.sym("v", directions.shape[1]),
-        )
-        rates, measured, _ = model.function(x, u + ca.sparsify(ca.DM(directions)) @ nudge)
+        x = ca.SX.sym("x", n)
+        u = ca.SX.sym("u", len(model.model_inputs))
+        perturbation = ca.SX.sym("v", directions.shape[1])
+        rates, measured, _ = model.function(x, u + ca.sparsify(ca.DM(directions)) @ perturbation)
         chosen = measured[[model.output_index(name) for name in outputs]]
-        slopes = ca.densify(ca.jacobian(ca.vertcat(rates, chosen), ca.vertcat(x, nudge))).T
-        results: Expr = ca.substitute([chosen, slopes], [nudge], [ca.SX.zeros(nudge.shape)])
-        function = ca.Function("slopes", [x, u], results, {"cse": True})
+        jacobian = ca.densify(ca.jacobian(ca.vertcat(rates, chosen), ca.vertcat(x, perturbation))).T
+        results: Expr = ca.substitute([chosen, jacobian], [perturbation], [ca.SX.zeros(perturbation.shape)])
+        function = ca.Function("jacobian", [x, u], results, {"cse": True})
         self.states, self.model_inputs = np.zeros((count, n)), np.zeros((count, len(model.model_inputs)))
         self.outputs = np.zeros((count, len(outputs)))
-        self._slopes = np.zeros((count, n + len(outputs), n + directions.shape[1]))
+        self._matrices = np.zeros((count, n + len(outputs), n + directions.shape[1]))
         self._function = BufferedFunction(
-            function.map(count), [self.states, self.model_inputs], [self.outputs, self._slopes]
+            function.map(count), [self.states, self.model_inputs], [self.outputs, self._matrices]
         )
         self.evaluate = self._function.call
 
     @property
     def of_outputs(self) -> Array:
-        return self._slopes[:, self._n :]
+        return self._matrices[:, self._n :]
 
     def transitions(self, durations: Array) -> Array:
         """exp(h [[A, B], [0, 0]]) at each point, by the integrator's own L-stable formula over quarter steps."""
-        size = self._slopes.shape[2]
+        size = self._matrices.shape[2]
         z = np.zeros((len(durations), size, size))
-        z[:, : self._n] = self._slopes[:, : self._n] * (durations / 2**HALVINGS)[:, None, None]
+        z[:, : self._n] = self._matrices[:, : self._n] * (durations / 2**HALVINGS)[:, None, None]
         inverse = np.linalg.inv(np.eye(size) - GAMMA * z)
         transition: Array = inverse @ inverse @ (np.eye(size) + (1 - 2 * GAMMA) * z)
         for _ in range(HALVINGS):
@@ -54,7 +52,7 @@ class Jacobians:
 
 
 def directions(model: Model, names: list[str]) -> Array:
-    """How the drive vector changes with each of these tags."""
+    """Return the derivative of the model's input vector with respect to each of these tags, as columns."""
     columns = np.zeros((len(model.model_inputs), len(names)))
     for column, (index, factor) in enumerate(map(model.model_input_index, names)):
         columns[index, column] = factor

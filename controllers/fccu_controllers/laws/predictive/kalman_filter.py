@@ -11,12 +11,12 @@ from fccu_simulator.config.plant import LoadedPlant
 from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.numerics.integrator import Integrator
 
-FIRST_DOUBT = 30.0  # minutes of drift
-SETTLING = (40, 600.0)  # rounds, and the seconds in each, that fit the model to a first sample
+INITIAL_DRIFT_MINUTES = 30.0  # the initial covariance is the process noise of this many minutes
+SETTLING = (40, 600.0)  # the number and the length (s) of the filter steps that fit the first sample
 
 
 class ExtendedKalmanFilter:
-    """Each unknown drive is a random walk added to its known or nominal value.
+    """Each unknown model input is a random walk added to its known or nominal value.
 
     With as many of those as measurements, the model comes to match every measurement exactly at rest, whatever
     its errors. That is what makes the controller offset-free.
@@ -35,9 +35,9 @@ class ExtendedKalmanFilter:
             )
         self._n = n = len(model.states)
         self._directions = directions(model, unknowns)
-        self._slopes = Jacobians(model, self._directions, self.measurements, 1)
+        self._jacobians = Jacobians(model, self._directions, self.measurements, 1)
         self._integrator = Integrator(model, plant.state, plant.model_input)
-        self._noise = np.array(list(settings.noise.values())) ** 2
+        self._measurement_noise = np.array(list(settings.noise.values())) ** 2
         self._process_noise = np.diag(np.r_[model.tolerances * 0.1, list(settings.drift.values())] ** 2) / 60
         tags = [model.model_inputs[model.model_input_index(name)[0]] for name in unknowns]
         nominal = plant.model_input @ self._directions
@@ -51,13 +51,13 @@ class ExtendedKalmanFilter:
 
     @property
     def offsets(self) -> Array:
-        """What to add to the known drives."""
+        """The estimated disturbances, to be added to the known model inputs."""
         return self._directions @ self._estimate[self._n :]
 
     def begin(self, model_input: Array, measured: Array) -> None:
-        """Start from the model's own resting point, and filter as if this sample had stood for hours."""
+        """Start from the model's steady state, and filter as if this sample had been constant for hours."""
         self._estimate = np.r_[self._plant.state, np.zeros(self._directions.shape[1])]
-        self._covariance = self._process_noise * 60 * FIRST_DOUBT
+        self._covariance = self._process_noise * 60 * INITIAL_DRIFT_MINUTES
         rounds, seconds = SETTLING
         for _ in range(rounds):
             self.advance(model_input, seconds)
@@ -69,24 +69,24 @@ class ExtendedKalmanFilter:
         integrator.advance(seconds)
         self._estimate[: self._n] = integrator.state
         self._evaluate(model_input)
-        (transition,) = self._slopes.transitions(np.array([seconds]))
+        (transition,) = self._jacobians.transitions(np.array([seconds]))
         half = self._process_noise * seconds / 2
         self._covariance = transition @ (self._covariance + half) @ transition.T + half
 
     def correct(self, model_input: Array, measured: Array) -> None:
-        """Take in the measurements that are good."""
+        """Make the measurement update, leaving out the measurements of bad quality."""
         self._evaluate(model_input)
         good = ~np.isnan(measured)
-        slope, noise = self._slopes.of_outputs[0, good], np.diag(self._noise[good])
-        gain = np.linalg.solve(slope @ self._covariance @ slope.T + noise, slope @ self._covariance).T
-        corrected = self._estimate + gain @ (measured - self._slopes.outputs[0])[good]
+        c, noise = self._jacobians.of_outputs[0, good], np.diag(self._measurement_noise[good])
+        gain = np.linalg.solve(c @ self._covariance @ c.T + noise, c @ self._covariance).T
+        corrected = self._estimate + gain @ (measured - self._jacobians.outputs[0])[good]
         self._estimate = corrected.clip(self._low, self._high)
-        kept = np.eye(len(gain)) - gain @ slope
-        self._covariance = kept @ self._covariance @ kept.T + gain @ noise @ gain.T
+        i_minus_kc = np.eye(len(gain)) - gain @ c
+        self._covariance = i_minus_kc @ self._covariance @ i_minus_kc.T + gain @ noise @ gain.T
 
     def _evaluate(self, model_input: Array) -> None:
-        self._slopes.states[0], self._slopes.model_inputs[0] = self.state, model_input + self.offsets
-        self._slopes.evaluate()
+        self._jacobians.states[0], self._jacobians.model_inputs[0] = self.state, model_input + self.offsets
+        self._jacobians.evaluate()
 
     def save(self) -> dict[str, Any]:
         return {"estimate": self._estimate.tolist(), "doubt": self._covariance.tolist()}

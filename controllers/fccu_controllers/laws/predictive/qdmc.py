@@ -15,7 +15,7 @@ from fccu_simulator.files.schema import parse
 class QDMC(PredictiveLaw):
     """The prediction is the model's response to every move so far, plus the present gap to the measurements.
 
-    The model's state stands in for the list of past moves, so the step responses are never cut short.
+    The model's state replaces the list of past moves, so the step responses are never truncated.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -53,10 +53,9 @@ class QDMC(PredictiveLaw):
         gap = measured - c @ self._state - d @ (known - self.nominal)
         self._bias = np.where(np.isnan(gap), self._bias, gap)
 
-    def predict(self, plan: Array, loads: Array) -> tuple[Array, Array]:
-        held = self._from_state @ self._state + self._from_model_inputs @ (
-            np.r_[plan[0], loads] - self.nominal
-        )
+    def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
+        deviation = np.r_[plan[0], disturbances] - self.nominal
+        held = self._from_state @ self._state + self._from_model_inputs @ deviation
         later_moves = np.diff(plan, axis=0, prepend=plan[:1]).ravel()
         return held + self._bias + self._responses @ later_moves, self._responses
 

@@ -15,7 +15,7 @@ class Output(Section):
     approach_time: Duration = 0.0
     """The time constant of the path that the output is asked to follow, from where it is to its setpoint."""
     needs: str | None = None
-    """The output is let go while this input is in manual."""
+    """The output is not controlled while this input is in manual."""
 
 
 class SoftLimit(Section):
@@ -57,7 +57,7 @@ class EstimatorSettings(Section):
     noise: dict[str, Positive] = Field(min_length=1)
     """The standard deviation of each measurement that it uses."""
     drift: Annotated[dict[str, Positive], BeforeValidator(flatten)] = Field(min_length=1)
-    """How far each unknown input or disturbance wanders in a minute, as a standard deviation."""
+    """The standard deviation of each unknown input's or disturbance's random walk over one minute."""
 
 
 class NonlinearSettings(Settings):
