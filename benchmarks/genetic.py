@@ -13,19 +13,23 @@ from time import perf_counter
 import numpy as np
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
-from fccu_controllers.design.tuning.decentralized_search import Problem, paper_problem, simultaneous
+from fccu_controllers.design.tuning.decentralized_search import (
+    DecentralizedProblem,
+    paper_problem,
+    simultaneous,
+)
 from fccu_simulator.config.plant import load_plant
 
 TARGET = 1.385
 SEEDS = range(10)
 
 
-def genetic(problem: Problem, seed: int) -> np.ndarray:
+def genetic(problem: DecentralizedProblem, seed: int) -> np.ndarray:
     design = simultaneous(problem, seed)
     return np.c_[design.proportional, design.integral]
 
 
-def evolution(problem: Problem, seed: int) -> np.ndarray:
+def evolution(problem: DecentralizedProblem, seed: int) -> np.ndarray:
     """Run differential evolution with SciPy's defaults, vectorised as our genetic algorithm is."""
 
     def evaluate(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

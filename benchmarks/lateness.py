@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 from crowd import crowd
 
-from fccu.certificates import own_identity
+from fccu.certificates import load_or_create_identity
 from fccu_opcua_server.server import Endpoint, Options, PlantServer
 from fccu_opcua_server.sockets import bind
 from fccu_simulator.config.scenario import load_scenario
@@ -43,11 +43,11 @@ async def main() -> None:
     simulation.done = []
     with bind("127.0.0.1", 0) as listening:
         server = PlantServer(
-            simulation, Endpoint(listening, own_identity("server", None)), Options(paused=True)
+            simulation, Endpoint(listening, load_or_create_identity("server", None)), Options(paused=True)
         )
         async with server, crowd(server.url, SUBSCRIBERS, INTERVAL):
             server.clock.paused, began = False, perf_counter()
-            server.clock.pump()
+            server.clock.run_due_steps()
             await asyncio.sleep(TICKS + 0.5)
             memory = psutil.Process().memory_info().rss / 2**20
     late = 1000 * (np.array(simulation.done[:TICKS]) - began - np.arange(1, TICKS + 1))

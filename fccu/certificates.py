@@ -40,7 +40,7 @@ def _names(certificate: x509.Certificate) -> list[x509.GeneralName]:
     return list(certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value)
 
 
-def own_identity(
+def load_or_create_identity(
     role: Literal["server", "client"], folder: Path | None, hosts: Iterable[str] = ()
 ) -> Identity:
     """Load or make the key and certificate in ROLE.pem. ROLE.der holds only the certificate, for others to trust.

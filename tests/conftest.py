@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from support import Process, connected
 
 from fccu import cli
-from fccu.certificates import own_identity
+from fccu.certificates import load_or_create_identity
 from fccu.run.shutdown import SIGNALS
 from fccu_opcua_server.security.authentication import AccessPolicy
 from fccu_opcua_server.server import Endpoint, Options, PlantServer
@@ -75,7 +75,7 @@ def serve(stack):
         simulation = Simulation(load_scenario(scenario, plant))
         endpoint = Endpoint(
             stack.enter_context(bind("127.0.0.1", 0)),
-            own_identity("server", None),
+            load_or_create_identity("server", None),
             access_policy or AccessPolicy(),
         )
         return await stack.enter_async_context(

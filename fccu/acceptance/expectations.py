@@ -4,8 +4,15 @@ import math
 from typing import Literal, NamedTuple
 
 from fccu.results.summary import RunDescription, Summary
-from fccu.results.trend import TrendKeeper
-from fccu_simulator.config.expectations import INPUT_METRICS, TIME_METRICS, Absence, Band, Ceiling, Window
+from fccu.results.trend import TrendRecorder
+from fccu_simulator.config.expectations import (
+    INPUT_METRICS,
+    TIME_METRICS,
+    MetricLimit,
+    NoEventExpectation,
+    RangeExpectation,
+    Window,
+)
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.event_log import LogEntry
@@ -37,7 +44,7 @@ def _describe_window(window: Window) -> str:
 class BandCheck:
     """Checks at every step that a tag stays within a band."""
 
-    def __init__(self, band: Band, simulation: Simulation) -> None:
+    def __init__(self, band: RangeExpectation, simulation: Simulation) -> None:
         self._band, self._simulation = band, simulation
         self._ticks = band.ticks(simulation.step, simulation.end)
         self._column = simulation.tag_values.index[band.tag]
@@ -72,7 +79,7 @@ class BandCheck:
 class AbsenceCheck:
     """Checks that no event of one kind is logged during a time window."""
 
-    def __init__(self, absence: Absence, simulation: Simulation) -> None:
+    def __init__(self, absence: NoEventExpectation, simulation: Simulation) -> None:
         self._absence, self._simulation = absence, simulation
         self._ticks = absence.ticks(simulation.step, simulation.end)
         self._first: LogEntry | None = None
@@ -99,7 +106,7 @@ def _not_reached(claim: str, simulation: Simulation) -> Finding:
     return Finding(claim, "not reached", f"the run got to {minutes(simulation.time)}")
 
 
-def _check_ceiling(ceiling: Ceiling, simulation: Simulation, summary: Summary | None) -> Finding:
+def _check_ceiling(ceiling: MetricLimit, simulation: Simulation, summary: Summary | None) -> Finding:
     part, group = ("inputs", "Inputs") if ceiling.metric in INPUT_METRICS else ("outputs", "Measurements")
     unit = METRIC_UNITS.get(ceiling.metric, "{}").format(simulation.tags[f"{group}.{ceiling.of}"].unit)
     claim = f"{ceiling.metric} of {ceiling.of} at most {ceiling.at_most:g} {unit}"
@@ -112,21 +119,21 @@ def _check_ceiling(ceiling: Ceiling, simulation: Simulation, summary: Summary | 
     return Finding(claim, "passed" if value <= ceiling.at_most else "failed", f"it was {value:.6g} {unit}")
 
 
-class JudgedSimulation(Simulation):
+class CheckedSimulation(Simulation):
     """A simulation that checks the scenario's expectations at every step."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._checks: list[BandCheck | AbsenceCheck | Ceiling] = []
+        self._checks: list[BandCheck | AbsenceCheck | MetricLimit] = []
         for expectation in scenario.file.expect:
-            if isinstance(expectation, Band):
+            if isinstance(expectation, RangeExpectation):
                 self._checks.append(BandCheck(expectation, self))
-            elif isinstance(expectation, Absence):
+            elif isinstance(expectation, NoEventExpectation):
                 self._checks.append(AbsenceCheck(expectation, self))
             else:
                 self._checks.append(expectation)
         self._bands = [check for check in self._checks if isinstance(check, BandCheck)]
-        self._trend_keeper = TrendKeeper(self)
+        self._trend_keeper = TrendRecorder(self)
 
     def advance(self, steps: int = 1) -> None:
         for _ in range(min(steps, self.end - self.tick)):
@@ -147,6 +154,6 @@ class JudgedSimulation(Simulation):
                 self._trend_keeper.trend(), "finished"
             )
         return [
-            _check_ceiling(check, self, summary) if isinstance(check, Ceiling) else check.finding()
+            _check_ceiling(check, self, summary) if isinstance(check, MetricLimit) else check.finding()
             for check in self._checks
         ]

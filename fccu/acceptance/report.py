@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
-from fccu.acceptance.expectations import Finding, JudgedSimulation, minutes
+from fccu.acceptance.expectations import CheckedSimulation, Finding, minutes
 from fccu.run.outcome import RunOutcome
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files import formats
@@ -14,7 +14,7 @@ RUN = "the run reaches its end"
 LABELS = {"passed": "PASS", "failed": "FAIL", "not reached": "NOT REACHED"}
 
 
-def all_findings(simulation: JudgedSimulation, outcome: RunOutcome, late_answers: int = 0) -> list[Finding]:
+def all_findings(simulation: CheckedSimulation, outcome: RunOutcome, late_answers: int = 0) -> list[Finding]:
     """Return the finding on whether the run reached its end, followed by one for each expectation."""
     time = minutes(simulation.time)
     if outcome.outcome == "finished":

@@ -10,11 +10,11 @@ from time import monotonic
 
 from fccu.acceptance.stop_conditions import StopConditions
 from fccu.results.summary import RunDescription
-from fccu.run.child_process import Child, arguments
+from fccu.run.child_process import ChildProcess, arguments
 from fccu.run.outcome import RunOutcome
 from fccu.run.progress import Progress, position
-from fccu.run.server_process import dismiss_controllers
-from fccu.run.shutdown import Stop
+from fccu.run.server_process import disconnect_controllers
+from fccu.run.shutdown import StopRequest
 from fccu_opcua_server.security.accounts import make_account
 from fccu_opcua_server.server import Endpoint, Options, PlantServer
 from fccu_simulator.engine.simulation import Simulation
@@ -48,7 +48,7 @@ class AcceptanceRunner:
     """Runs one acceptance test. The server runs in this process, so that every step can be checked."""
 
     def __init__(
-        self, simulation: Simulation, endpoint: Endpoint, options: AcceptanceOptions, stop: Stop
+        self, simulation: Simulation, endpoint: Endpoint, options: AcceptanceOptions, stop: StopRequest
     ) -> None:
         self._options, self._stop, access_policy = options, stop, endpoint.access_policy
         self._login = {"FCCU_USER": ""}
@@ -68,7 +68,7 @@ class AcceptanceRunner:
         self._refusals = 0
         simulation.listen(self._show_refusal)
 
-    async def play(self) -> RunOutcome:
+    async def run(self) -> RunOutcome:
         server, child = self.server, None
         with ExitStack() as children:
             if self._options.controller:  # the port already listens, so both can start at the same time
@@ -79,21 +79,21 @@ class AcceptanceRunner:
                 waiting = "" if child else "; waiting for a controller"
                 print(f"The plant is at {server.url}{waiting}.", file=sys.stderr, flush=True)
                 outcome = await self._wait_for_end(child)
-                await dismiss_controllers(server)
+                await disconnect_controllers(server)
         if child and outcome.outcome == "controller lost" and (cause := child.report().get("cause")):
             return RunOutcome("controller failed", cause)
         return outcome
 
-    def _start(self, controller: str) -> Child:
+    def _start(self, controller: str) -> ChildProcess:
         remote = arguments(
             url=self.server.url,
             wait="forever",
             encrypt=self._encrypt,
             certificates=self._options.certificates,
         )
-        return Child("control", *remote, "--", controller, env=self._login)
+        return ChildProcess("control", *remote, "--", controller, env=self._login)
 
-    async def _wait_for_end(self, child: Child | None) -> RunOutcome:
+    async def _wait_for_end(self, child: ChildProcess | None) -> RunOutcome:
         simulation, options = self.server.simulation, self._options
         deadline = monotonic() + options.wait
         with Progress(simulation.scenario) as progress:

@@ -3,7 +3,7 @@
 from time import monotonic
 
 from fccu.run.outcome import RunOutcome
-from fccu_opcua_server.runtime.lockstep import ControllerLease, Turn
+from fccu_opcua_server.runtime.lockstep import ControllerLease, ExchangeState
 from fccu_opcua_server.server import PlantServer
 from fccu_simulator.event_log import LogEntry
 
@@ -41,18 +41,20 @@ class StopConditions:
             return None
         # A free run can end within the lease of a controller that hangs, so wait for the answers still due.
         if self._unanswered is None:
-            self._unanswered = list(server.lockstep.links.values())
-        self._unanswered = [lease for lease in self._unanswered if lease.turn is not Turn.IDLE]
+            self._unanswered = list(server.lockstep.leases.values())
+        self._unanswered = [lease for lease in self._unanswered if lease.turn is not ExchangeState.IDLE]
         if any(monotonic() > lease.expires for lease in self._unanswered):
             return RunOutcome("controller lost", "the controller hung: its lease lapsed without an answer")
-        return None if set(self._unanswered) & set(server.lockstep.links.values()) else RunOutcome("finished")
+        return (
+            None if set(self._unanswered) & set(server.lockstep.leases.values()) else RunOutcome("finished")
+        )
 
     def _on_log_entry(self, event: LogEntry) -> None:
         if self._outcome or self._server.simulation.finished:
             return
         if violation := self._violation(event):
             self._outcome = RunOutcome("stopped", violation)
-        elif event.kind == "control" and self.started and not self._server.lockstep.links:
+        elif event.kind == "control" and self.started and not self._server.lockstep.leases:
             if event.details.attached is False:
                 self._outcome = RunOutcome("controller lost", f"the controller {event.who!r} {event.message}")
         elif (

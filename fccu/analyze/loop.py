@@ -18,9 +18,15 @@ from fccu_controllers.design.analysis.closed_loop import (
     only_outputs,
     why_unstable,
 )
-from fccu_controllers.design.analysis.margins import disk_margin, margins, one_at_a_time, sensitivity
+from fccu_controllers.design.analysis.margins import disk_margin, loop_at_a_time, margins, sensitivity
 from fccu_controllers.design.analysis.performance_weights import Specification, specify, usual_settling_time
-from fccu_controllers.design.analysis.robustness import WorstCase, largest, mu_curves, tolerated, worst_case
+from fccu_controllers.design.analysis.robustness import (
+    WorstCase,
+    max_singular_value,
+    mu_curves,
+    tolerated,
+    worst_case,
+)
 from fccu_controllers.design.identification.fopdt import fit_channels
 from fccu_simulator.config.plant import LoadedPlant, load_plant
 from fccu_simulator.numerics.linear_model import LinearModel
@@ -115,11 +121,11 @@ def _margins(loop: LinearClosedLoop, inputs: Sequence[str]) -> dict[str, Any]:
     frequencies, s = loop.frequencies, sensitivity(loop.at_outputs)
     sides = {"inputs": loop.at_inputs, "outputs": loop.at_outputs}
     return {
-        "peak_sensitivity": largest(s).max(),
-        "peak_complementary_sensitivity": largest(np.eye(len(inputs)) - s).max(),
+        "peak_sensitivity": max_singular_value(s).max(),
+        "peak_complementary_sensitivity": max_singular_value(np.eye(len(inputs)) - s).max(),
         "margins": {
             name: margins(frequencies, each)._asdict() | {"disk": disk_margin(frequencies, each)._asdict()}
-            for name, each in zip(inputs, one_at_a_time(loop.at_inputs), strict=True)
+            for name, each in zip(inputs, loop_at_a_time(loop.at_inputs), strict=True)
         },
         "multiloop_disk": {side: disk_margin(frequencies, each)._asdict() for side, each in sides.items()},
         "tolerated_uncertainty": {side: tolerated(each) for side, each in sides.items()},
@@ -131,8 +137,8 @@ def _worst_case(worst: WorstCase, specification: Specification) -> dict[str, Any
     weighted = specification.performance(worst.loop.frequencies)[:, :, None] * s
     return {
         "stable": stable,
-        "performance": largest(weighted).max() if stable else None,
-        "peak_sensitivity": max(worst.peak_sensitivity, largest(s).max()) if stable else None,
+        "performance": max_singular_value(weighted).max() if stable else None,
+        "peak_sensitivity": max(worst.peak_sensitivity, max_singular_value(s).max()) if stable else None,
         "gain_factors": worst.gain_factors,
         "time_constant_factors": worst.time_constant_factors,
         "plants_tried": worst.tried,

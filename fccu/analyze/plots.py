@@ -7,11 +7,11 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from fccu.results.html_page import Part
-from fccu.results.plots import STYLE, data_url, pen
+from fccu.results.plots import STYLE, data_url, line_style
 from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop, slowest_rate
 from fccu_controllers.design.analysis.controllability import dynamic_rga, interaction_measure
-from fccu_controllers.design.analysis.margins import one_at_a_time, sensitivity
-from fccu_controllers.design.analysis.robustness import largest
+from fccu_controllers.design.analysis.margins import loop_at_a_time, sensitivity
+from fccu_controllers.design.analysis.robustness import max_singular_value
 from fccu_simulator.array_types import Array
 from fccu_simulator.numerics.linear_model import LinearModel
 
@@ -45,12 +45,12 @@ def loop_plots(
     loop: LinearClosedLoop, inputs: Sequence[str], worst: LinearClosedLoop, tests: Curves
 ) -> list[Part]:
     frequencies, s = loop.frequencies, sensitivity(loop.at_outputs)
-    peaks = {"S": largest(s), "T": largest(np.eye(len(inputs)) - s)}
+    peaks = {"S": max_singular_value(s), "T": max_singular_value(np.eye(len(inputs)) - s)}
     if worst.stable:
         peaks["S, worst case"] = np.interp(
-            frequencies, worst.frequencies, largest(sensitivity(worst.at_outputs))
+            frequencies, worst.frequencies, max_singular_value(sensitivity(worst.at_outputs))
         )
-    gains = dict(zip(inputs, np.abs(one_at_a_time(loop.at_inputs)), strict=True))
+    gains = dict(zip(inputs, np.abs(loop_at_a_time(loop.at_inputs)), strict=True))
     panels = {"Greatest singular value": peaks, "Loop gain at each input, with the other loops closed": gains}
     return [
         Part("Sensitivity and loop gain", figures=[_plot(frequencies, panels, logarithmic=True)]),
@@ -64,7 +64,7 @@ def _plot(frequencies: Array, panels: Mapping[str, Curves], logarithmic: bool = 
         axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         for plot, (title, curves) in zip(axes, panels.items(), strict=True):
             for i, (label, values) in enumerate(curves.items()):
-                plot.semilogx(frequencies, values, label=label, **pen(i))
+                plot.semilogx(frequencies, values, label=label, **line_style(i))
             plot.axhline(1, color="#777777", linewidth=0.8)
             if logarithmic:
                 plot.set_yscale("log")

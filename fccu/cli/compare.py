@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from fccu.cli import options
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 
 DEFAULT_CONTROLLERS = ("pi", "decoupler", "mimo-pi", "qdmc", "nqdmc")
 
@@ -40,7 +40,10 @@ def compare(
     loaded = load_scenario(scenario, plant, duration)
     with contextlib.redirect_stdout(sys.stderr):  # what laws print stays out of the table
         scenario_runs = prepare_all(loaded, controllers or DEFAULT_CONTROLLERS)
-        folder, stop = claim_folders(out, f"{loaded.name}-compare", list(scenario_runs), overwrite), Stop()
+        folder, stop = (
+            claim_folders(out, f"{loaded.name}-compare", list(scenario_runs), overwrite),
+            StopRequest(),
+        )
         comparison = Comparison(loaded, run_all(scenario_runs, folder, stop))
     comparison.write(folder)
     print(f"\n{comparison.headline}\n")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fccu.cli import options, security_options
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_simulator.errors import FccuError
 
 
@@ -23,7 +23,7 @@ def control(controller: str, wait: float, delay: float | None, supervised: bool,
 
     If the connection is lost, it keeps trying, and rejoins without a bump.
     """
-    stop = Stop(supervised)
+    stop = StopRequest(supervised)
     import asyncio
     import contextlib
 
@@ -34,7 +34,7 @@ def control(controller: str, wait: float, delay: float | None, supervised: bool,
 
     options.start_logging(quiet=supervised)
     client = ControllerClient(
-        load_controller(controller), security_options.find_remote(**remote), wait, delay or 0.0
+        load_controller(controller), security_options.connection_settings(**remote), wait, delay or 0.0
     )
 
     async def until_stopped() -> None:
@@ -64,14 +64,19 @@ def health(url: str) -> None:
 
     from asyncua import Client
 
-    from fccu_controllers.runtime.opcua_connection import CONNECTION_ERRORS, TIMEOUT, check_url, explain
+    from fccu_controllers.runtime.opcua_connection import (
+        CONNECTION_ERRORS,
+        TIMEOUT,
+        check_url,
+        describe_connection_error,
+    )
 
     options.start_logging(quiet=True)
     try:
         # Discovery needs no login, so the check holds no secret.
         asyncio.run(Client(check_url(url), TIMEOUT).connect_and_get_server_endpoints())
     except CONNECTION_ERRORS as error:
-        raise click.ClickException(f"no server at {url}: {explain(error)}") from None
+        raise click.ClickException(f"no server at {url}: {describe_connection_error(error)}") from None
     click.echo(f"{url} answers")
 
 

@@ -9,7 +9,7 @@ from typing import TextIO
 import click
 
 from fccu.cli import options, security_options
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 
 out_file = options.stack(
     click.option(
@@ -54,7 +54,7 @@ def history(state: Path, tags: str | None, out: Path, overwrite: bool) -> None:
     import csv
     import sqlite3
 
-    from fccu.results.trend import as_text
+    from fccu.results.trend import escape_formula
     from fccu_opcua_server.history.export import instants
     from fccu_opcua_server.history.store import FILE, TIME_TAG, Store
     from fccu_simulator.files.schema import within
@@ -72,12 +72,13 @@ def history(state: Path, tags: str | None, out: Path, overwrite: bool) -> None:
             names = [name for name in dict.fromkeys(asked) if name != TIME_TAG]
             for name in names:
                 if name not in store.kinds:
-                    raise FccuError(f"--tags: {unknown('tag', name, store.kinds)}")
+                    raise FccuError(f"--tags: {unknown_name('tag', name, store.kinds)}")
             rows = csv.writer(file)
-            rows.writerow(["Timestamp", "Time", *map(as_text, names)])
+            rows.writerow(["Timestamp", "Time", *map(escape_formula, names)])
             for moment, values in instants(store, [TIME_TAG, *names]):
                 cells = (
-                    as_text(v) if isinstance(v, str) else int(v) if isinstance(v, bool) else v for v in values
+                    escape_formula(v) if isinstance(v, str) else int(v) if isinstance(v, bool) else v
+                    for v in values
                 )
                 rows.writerow([moment.isoformat(timespec="microseconds"), *cells])
                 count += 1

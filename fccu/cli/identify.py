@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from fccu.cli import options, security_options
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 
 FILE_OPTIONS = ("time", "dates", "decimal", "encoding", "time_unit")
 STEP_OPTIONS = ("step", "hold")
@@ -88,7 +88,7 @@ def identify(
     from fccu.identify import fit as fitting
     from fccu.identify.report import PLANT_FILE, identification_report
     from fccu.results.design_output import output_report
-    from fccu.results.folder import RESULT_FILES, claim
+    from fccu.results.folder import RESULT_FILES, prepare_folder
 
     kind = _kind(source, given)
     if order and method != "era":
@@ -111,12 +111,14 @@ def identify(
         options.start_logging(quiet=True)
         step_options = steps.StepTestOptions(inputs, outputs, given["step"], given["hold"], period)
         if kind == "server":
-            remote = security_options.find_remote(source, **{key: given[key] for key in LOGIN_OPTIONS})
+            remote = security_options.connection_settings(
+                source, **{key: given[key] for key in LOGIN_OPTIONS}
+            )
             test, run = steps.prepare_server(remote, step_options)
         else:
             test, run = steps.prepare_plant(source, step_options)
         if out or not as_json:
-            out = claim(out, "identify", overwrite, also=(PLANT_FILE, steps.RECORD_FILE))
+            out = prepare_folder(out, "identify", overwrite, also=(PLANT_FILE, steps.RECORD_FILE))
         record, tags = steps.run_and_record(test, run, out), [*test.inputs, *test.outputs]
     try:
         found = fitting.identify(record, method, order)
@@ -138,7 +140,7 @@ def _kind(source: str, given: dict[str, Any]) -> str:
     elif path.suffix or len(path.parts) > 1 or path.exists():
         kind, inapplicable = "file", [*STEP_OPTIONS, *LOGIN_OPTIONS]
     else:
-        raise FccuError(f"no such file, and {unknown('plant', source, bundled('plant'))}")
+        raise FccuError(f"no such file, and {unknown_name('plant', source, bundled('plant'))}")
     context = click.get_current_context()
     for key in inapplicable:
         if given[key] and context.get_parameter_source(key) is click.core.ParameterSource.COMMANDLINE:

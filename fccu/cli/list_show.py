@@ -2,7 +2,7 @@
 
 import click
 
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files import formats
 from fccu_simulator.files.loading import KINDS, bundled, read_toml
 
@@ -31,7 +31,7 @@ def show(name: str) -> None:
     """
     files = {each: path for kind in KINDS for each, path in bundled(kind).items()}
     if name not in files:
-        raise FccuError(unknown("bundled file", name, files))
+        raise FccuError(unknown_name("bundled file", name, files))
     click.echo(files[name].read_bytes(), nl=False)
 
 

@@ -23,7 +23,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
 
     The exit status is 1 if it does not end in the recorded state, apart from rounding.
     """
-    from fccu.results.folder import DEBRIEF_FILE, RESULT_FILES, claim
+    from fccu.results.folder import DEBRIEF_FILE, RESULT_FILES, prepare_folder
     from fccu.training.debrief import remarks
     from fccu.training.replay import replay_file, write_results
     from fccu.training.scoring import score, total
@@ -36,7 +36,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
         raise FccuError(
             f"--out {out}: the recording itself is among the results there; choose another folder"
         )
-    folder, marks = claim(out, "replay", overwrite), score(run)
+    folder, marks = prepare_folder(out, "replay", overwrite), score(run)
     lines = [
         PASSED.get(run.agreement, ""),
         *remarks(run),

@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from fccu.cli import options
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_simulator.errors import FccuError
 from fccu_simulator.protocol import DEFAULT_PORT
 
@@ -43,7 +43,7 @@ def prepare(
 
 
 def claim_folder(scenario_run: "InProcessRun", out: Path | None, overwrite: bool, speed: float) -> Path:
-    from fccu.results.folder import claim
+    from fccu.results.folder import prepare_folder
     from fccu_simulator.protocol import MAX_SPEED
 
     name = scenario_run.description.scenario.name
@@ -51,10 +51,12 @@ def claim_folder(scenario_run: "InProcessRun", out: Path | None, overwrite: bool
         raise FccuError(
             f"{name} never ends, and at full speed it would fill the disk; give --duration or --speed"
         )
-    return claim(out, f"{name}-{scenario_run.description.controller or 'open'}", overwrite)
+    return prepare_folder(out, f"{name}-{scenario_run.description.controller or 'open'}", overwrite)
 
 
-def finish(scenario_run: "InProcessRun", folder: Path, run_outcome: "RunOutcome", stop: Stop) -> NoReturn:
+def finish(
+    scenario_run: "InProcessRun", folder: Path, run_outcome: "RunOutcome", stop: StopRequest
+) -> NoReturn:
     from fccu.results.folder import REPORT_FILE, write_summary_and_report
     from fccu.results.terminal import print_summary
     from fccu.results.trend import TREND_FILE
@@ -106,7 +108,7 @@ def run(
     scenario_run, port = prepare(scenario, controller, plant, duration), choose_port(port)
     if station and click.get_current_context().get_parameter_source("speed") is ParameterSource.DEFAULT:
         speed = WATCHING_SPEED
-    folder, stop = claim_folder(scenario_run, out, overwrite, speed), Stop()
+    folder, stop = claim_folder(scenario_run, out, overwrite, speed), StopRequest()
     serve = arguments(
         scenario=scenario,
         plant=plant,
@@ -148,7 +150,7 @@ def simulate(
     from fccu.run.in_process import run_in_process
 
     scenario_run = prepare(scenario, controller, plant, duration)
-    folder, stop = claim_folder(scenario_run, out, overwrite, speed), Stop()
+    folder, stop = claim_folder(scenario_run, out, overwrite, speed), StopRequest()
     finish(scenario_run, folder, run_in_process(scenario_run, folder, speed, stop), stop)
 
 

@@ -14,7 +14,7 @@ from fccu_simulator.protocol import DEFAULT_PORT
 from fccu_simulator.tags.table import Role
 
 if TYPE_CHECKING:
-    from fccu_controllers.runtime.opcua_connection import Remote
+    from fccu_controllers.runtime.opcua_connection import ConnectionSettings
     from fccu_opcua_server.server import Endpoint
 
 PATH = click.Path(path_type=Path)
@@ -92,7 +92,7 @@ remote_options = options.stack(
     ),
     certificates,
 )
-"""A command takes these as keywords, and hands them to `find_remote`."""
+"""A command takes these as keywords, and hands them to `connection_settings`."""
 
 
 @contextlib.contextmanager
@@ -106,7 +106,7 @@ def open_endpoint(
     hostnames: tuple[str, ...],
     certificates: Path | None,
 ) -> Iterator["Endpoint"]:
-    from fccu.certificates import own_identity
+    from fccu.certificates import load_or_create_identity
     from fccu_opcua_server.security.accounts import load_accounts
     from fccu_opcua_server.security.authentication import AccessPolicy
     from fccu_opcua_server.security.trust_list import TrustList
@@ -128,29 +128,31 @@ def open_endpoint(
     )
     with bind(host, port) as listening:
         named = [name for name in (host, *hostnames) if name not in ("", "0.0.0.0", "::")]
-        yield Endpoint(listening, own_identity("server", certificates, named), access_policy)
+        yield Endpoint(listening, load_or_create_identity("server", certificates, named), access_policy)
 
 
-def find_remote(
+def connection_settings(
     url: str,
     user: str | None,
     password_file: Path | None,
     encrypt: bool,
     server_certificate: Path | None,
     certificates: Path | None,
-) -> "Remote":
-    from fccu_controllers.runtime.opcua_connection import Remote, check_url
+) -> "ConnectionSettings":
+    from fccu_controllers.runtime.opcua_connection import ConnectionSettings, check_url
 
     url, password = check_url(url), read_password(password_file) if user else None
     if user and password is None:
         raise FccuError(f"--user {user} needs a password: give --password-file, or set {PASSWORD}")
     if not (user or encrypt or server_certificate):
-        return Remote(url)
-    from fccu.certificates import own_identity
+        return ConnectionSettings(url)
+    from fccu.certificates import load_or_create_identity
     from fccu_opcua_server.security.trust_list import read_certificates
 
     pinned = read_certificates(server_certificate)[0] if server_certificate else None
-    return Remote(url, user, password or "", own_identity("client", certificates), pinned)
+    return ConnectionSettings(
+        url, user, password or "", load_or_create_identity("client", certificates), pinned
+    )
 
 
 def read_password(path: Path | None) -> str | None:

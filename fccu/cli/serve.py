@@ -6,7 +6,7 @@ from typing import Any, Literal
 import click
 
 from fccu.cli import options, security_options
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 
 
 @click.command()
@@ -63,11 +63,11 @@ def serve(
     **endpoint_options: Any,
 ) -> None:
     """Serve the plant over OPC UA until stopped."""
-    stop = Stop(supervised)
+    stop = StopRequest(supervised)
     import asyncio
     import contextlib
 
-    from fccu.results.folder import claim, write_summary_and_report
+    from fccu.results.folder import prepare_folder, write_summary_and_report
     from fccu.results.summary import RunDescription
     from fccu.run import server_process
     from fccu_opcua_server.runtime.checkpoints import StateFolder
@@ -91,7 +91,7 @@ def serve(
             history_size=history_size or Options.history_size,
         )
         server = PlantServer(simulation, endpoint, settings)
-        out = out and claim(out, "", overwrite)
+        out = out and prepare_folder(out, "", overwrite)
         asyncio.run(server_process.serve(server, out, stop, supervised, stay))
     if out and not supervised:
         outcome: Any = "finished" if simulation.finished else "stopped"

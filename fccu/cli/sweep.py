@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from fccu.cli import options
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_simulator.errors import FccuError
 
 
@@ -82,7 +82,7 @@ def sweep(
         loaded, files, varied, factors.cases(varied, samples, seed), None if samples is None else seed
     )
     plan.check()
-    store, stop = ResultsStore(plan, out, overwrite, keep_trends), Stop()
+    store, stop = ResultsStore(plan, out, overwrite, keep_trends), StopRequest()
     left = sorted(set(range(len(plan))) - {number for number, _ in store.results()})
     if scheduler:
         results = pools.run_on_cluster(left, lambda number: plan.job(number, keep_trends), scheduler, stop)

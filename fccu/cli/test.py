@@ -10,7 +10,7 @@ import click
 
 from fccu.cli import options, security_options
 from fccu.cli.run import prepare
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_simulator.errors import FccuError
 from fccu_simulator.protocol import MAX_SPEED
 
@@ -66,14 +66,14 @@ def test(
 
     The exit status is 0 if the run reaches its end and meets them all, and 1 if not.
     """
-    stop, began = Stop(), monotonic()
+    stop, began = StopRequest(), monotonic()
     import asyncio
     import contextlib
 
-    from fccu.acceptance.expectations import JudgedSimulation
+    from fccu.acceptance.expectations import CheckedSimulation
     from fccu.acceptance.report import all_findings, print_verdict, write_junit
     from fccu.acceptance.runner import AcceptanceOptions, AcceptanceRunner
-    from fccu.results.folder import REPORT_FILE, claim, write_summary_and_report
+    from fccu.results.folder import REPORT_FILE, prepare_folder, write_summary_and_report
     from fccu.results.trend import TrendWriter
     from fccu.run.outcome import RunOutcome
 
@@ -86,7 +86,7 @@ def test(
         endpoint_options["port"] = 0
     options.start_logging(quiet=True)
     description = _describe_run(scenario, controller, plant)
-    simulation, name = JudgedSimulation(description.scenario), description.scenario.name
+    simulation, name = CheckedSimulation(description.scenario), description.scenario.name
     speed = speed or (FREE_RUN_SPEED if free_run else MAX_SPEED)
     with security_options.open_endpoint(**endpoint_options) as endpoint:
         runner = AcceptanceRunner(
@@ -95,7 +95,7 @@ def test(
             AcceptanceOptions(controller, endpoint_options["certificates"], speed, free_run, wait),
             stop,
         )
-        out = out and claim(out, "", overwrite)
+        out = out and prepare_folder(out, "", overwrite)
         # Write a failure first, so that a bad path shows now and a killed test leaves no old pass.
         if junit:
             unfinished = RunOutcome(
@@ -103,7 +103,7 @@ def test(
             )
             write_junit(junit, name, all_findings(simulation, unfinished), 0.0)
         with TrendWriter(simulation, out) if out else contextlib.nullcontext():
-            run_outcome = asyncio.run(runner.play())
+            run_outcome = asyncio.run(runner.run())
     # Docker Compose sends SIGTERM when the controller exits. It must not replace the verdict's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     findings = all_findings(simulation, run_outcome, runner.server.lockstep.late_answers)

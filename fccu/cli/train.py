@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fccu.cli import options, security_options
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_simulator.errors import FccuError
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ def train(
     """
     import asyncio
 
-    from fccu.results.folder import DEBRIEF_FILE, SCORES_FILE, claim
+    from fccu.results.folder import DEBRIEF_FILE, SCORES_FILE, prepare_folder
     from fccu.run.in_process import InProcessRun
     from fccu.station.seat_processes import training_seats
     from fccu.station.web_server import serve_station
@@ -106,15 +106,17 @@ def train(
         controller = str(locate("controller", controller))
         InProcessRun(scenario, load_controller(controller))
     with open_site(**site) as opened:
-        folder, stop = claim(out, scenario.name, overwrite, [SCORES_FILE]), Stop()
+        folder, stop = prepare_folder(out, scenario.name, overwrite, [SCORES_FILE]), StopRequest()
         folders = {"": folder}
         if seats > 1:
-            folders = {f"Seat {n}": claim(folder / f"seat-{n}", "", overwrite) for n in range(1, seats + 1)}
+            folders = {
+                f"Seat {n}": prepare_folder(folder / f"seat-{n}", "", overwrite) for n in range(1, seats + 1)
+            }
         speed, scores = speed or own_speed, folder / SCORES_FILE if seats > 1 else None
         with training_seats(str(path), scenario, controller, speed, folders) as started_seats:
             for seat in started_seats:
                 click.echo(
-                    f"{seat.name + ': the' if seat.name else 'The'} plant is at {seat.link.remote.url}"
+                    f"{seat.name + ': the' if seat.name else 'The'} plant is at {seat.client.remote.url}"
                 )
             click.echo("Ctrl-C ends the session.")
             asyncio.run(serve_station(opened, started_seats, stop, 30, scores))
@@ -144,7 +146,7 @@ def station(
 
     --user is the station's own login to the plant; --users holds the logins to its pages.
     """
-    stop = Stop(supervised)
+    stop = StopRequest(supervised)
     import asyncio
 
     from fccu.station.opcua_client import PlantClient
@@ -152,7 +154,7 @@ def station(
     from fccu.station.web_server import serve_station
 
     options.start_logging(quiet=True)
-    seat = Seat("", PlantClient(security_options.find_remote(**remote)))
+    seat = Seat("", PlantClient(security_options.connection_settings(**remote)))
     with open_site(host, port, users, hostnames) as site:
         asyncio.run(serve_station(site, [seat], stop, wait))
 

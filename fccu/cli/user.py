@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from fccu.cli.security_options import PASSWORD, PATH, password_file, read_password
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.tags.table import Role
 
 users_file = click.option(
@@ -59,7 +59,7 @@ def remove(name: str, users: Path) -> None:
 
     accounts = load_accounts(users)
     if accounts.pop(name, None) is None:
-        raise FccuError(f"{users}: {unknown('user', name, accounts)}")
+        raise FccuError(f"{users}: {unknown_name('user', name, accounts)}")
     save_accounts(users, accounts)
 
 

@@ -13,7 +13,7 @@ from fccu_controllers.design.identification.fopdt_from_data import (
     OutputFit,
     fit_least_squares,
     fit_two_points,
-    lone_steps,
+    isolated_steps,
 )
 from fccu_controllers.design.identification.input_steps import InputSteps, regress
 from fccu_controllers.multivariable.interaction import Channels
@@ -137,10 +137,10 @@ def _first_order(
     fits = []
     for output, (time, values) in zip(record.output_names, series, strict=True):
         for j, name in enumerate(record.input_names):
-            if method == "two-point" and not lone_steps(moves, j, time[-1]):
+            if method == "two-point" and not isolated_steps(moves, j, time[-1]):
                 raise FccuError(f"input {name!r} never steps alone, as two-point needs; use least-squares")
         fits.append((fit_two_points if method == "two-point" else fit_least_squares)(moves, time, values))
-        if fits[-1].unrest.any():
+        if fits[-1].initial_deviation.any():
             warnings.append(f"{output} was not at rest when the record began; its start was fitted too.")
     return fits
 

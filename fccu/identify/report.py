@@ -86,7 +86,7 @@ def _plots(identified: Identified) -> list[Part]:
 def _plot_record(identified: Identified) -> str:
     from matplotlib.figure import Figure
 
-    from fccu.results.plots import COLOURS, data_url, thinned
+    from fccu.results.plots import COLOURS, data_url, downsample
 
     record = identified.record
     p, m = len(record.output_names), len(record.input_names)
@@ -94,10 +94,10 @@ def _plot_record(identified: Identified) -> str:
     figure = Figure(figsize=(10, 2.4 * p + 1.3 * m + 0.5), layout="constrained")
     axes = figure.subplots(p + m, sharex=True, height_ratios=[2.2] * p + [1] * m)
     for plot, (time, values), predicted in zip(axes, identified.series, identified.predictions, strict=False):
-        plot.plot(*thinned(time / seconds, values), color="#999999", label="record")
-        plot.plot(*thinned(time / seconds, predicted), color=COLOURS[1], label="model")
+        plot.plot(*downsample(time / seconds, values), color="#999999", label="record")
+        plot.plot(*downsample(time / seconds, predicted), color=COLOURS[1], label="model")
     for plot, values in zip(axes[p:], record.inputs.T, strict=True):
-        plot.plot(*thinned(record.time / seconds, values), color=COLOURS[0], drawstyle="steps-post")
+        plot.plot(*downsample(record.time / seconds, values), color=COLOURS[0], drawstyle="steps-post")
     names, units = [*record.output_names, *record.input_names], [*record.output_units, *record.input_units]
     for plot, name, own in zip(axes, names, units, strict=True):
         plot.set_title(printable(f"{name}, {own}" if own and f"({own})" not in name else name))

@@ -14,10 +14,15 @@ import numpy as np
 
 from fccu.identify.csv_import import Record
 from fccu.run.progress import PLAIN_PERIOD
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_controllers.design.identification.fopdt import slowest_time_constant
-from fccu_controllers.design.identification.step_test import StepTest, step_in_process, step_live, survey
-from fccu_controllers.runtime.opcua_connection import Remote
+from fccu_controllers.design.identification.step_test import (
+    StepTest,
+    read_plant_tags,
+    step_in_process,
+    step_live,
+)
+from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_simulator.config.plant import LoadedPlant, load_plant
 from fccu_simulator.config.scenario import load_scenario
 from fccu_simulator.engine.simulation import Simulation
@@ -97,13 +102,15 @@ def prepare_plant(source: str, step_options: StepTestOptions) -> tuple[StepTest,
     return test, lambda: step_in_process(test, simulation)
 
 
-def prepare_server(remote: Remote, step_options: StepTestOptions) -> tuple[StepTest, Callable[[], None]]:
-    name, inputs, outputs = asyncio.run(survey(remote, step_options.inputs, step_options.outputs))
+def prepare_server(
+    remote: ConnectionSettings, step_options: StepTestOptions
+) -> tuple[StepTest, Callable[[], None]]:
+    name, inputs, outputs = asyncio.run(read_plant_tags(remote, step_options.inputs, step_options.outputs))
     bundled_plant = load_plant(name) if name in bundled("plant") else None
     known = bundled_plant and all(tag.name in bundled_plant.tags for tag in (*inputs, *outputs))
     test = plan(inputs, outputs, step_options, bundled_plant if known else None)
 
-    async def until_stopped(stop: Stop) -> None:
+    async def until_stopped(stop: StopRequest) -> None:
         task, loop = asyncio.create_task(step_live(test, remote)), asyncio.get_running_loop()
 
         # A second signal must not interrupt restoring the inputs.
@@ -116,7 +123,7 @@ def prepare_server(remote: Remote, step_options: StepTestOptions) -> tuple[StepT
             await task
 
     def run() -> None:
-        asyncio.run(until_stopped(stop := Stop()))
+        asyncio.run(until_stopped(stop := StopRequest()))
         if stop.requested:
             print("Stopped. The inputs are back where they were.", file=sys.stderr)
             sys.exit(stop.exit_status)

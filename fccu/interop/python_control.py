@@ -46,7 +46,7 @@ def linear_system(simulation: Simulation, inputs: Sequence[str] | None, outputs:
     linear = linear_model(model, *simulation.operating_point(), tags, labels["outputs"])
     if linear.has_dead_time:
         del labels["states"]  # the approximation of each dead time adds its own
-    return control.ss(*linear.rational(), **labels)
+    return control.ss(*linear.pade_approximation(), **labels)
 
 
 def nonlinear_system(

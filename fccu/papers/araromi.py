@@ -11,8 +11,8 @@ from fccu.results.plots import words
 from fccu_controllers.design.analysis import performance_weights
 from fccu_controllers.design.analysis.batched_linalg import Complex
 from fccu_controllers.design.analysis.controllability import interaction_measure
-from fccu_controllers.design.analysis.margins import disk_margin, margins, one_at_a_time, sensitivity
-from fccu_controllers.design.analysis.robustness import largest
+from fccu_controllers.design.analysis.margins import disk_margin, loop_at_a_time, margins, sensitivity
+from fccu_controllers.design.analysis.robustness import max_singular_value
 from fccu_controllers.design.tuning import decentralized_search
 from fccu_controllers.multivariable.interaction import rga
 from fccu_simulator.array_types import Array
@@ -62,7 +62,7 @@ def _table_2(signals: Signals) -> list[float]:
 
 
 def _table_3(name: str, loop: Complex) -> list[Claim]:
-    single = [margins(FREQUENCIES, each) for each in one_at_a_time(loop)]
+    single = [margins(FREQUENCIES, each) for each in loop_at_a_time(loop)]
     phases, table = [(each.phase_margin, each.crossover) for each in single], f"Table 3, {name}"
     disk = disk_margin(FREQUENCIES, loop)
     return [
@@ -120,8 +120,8 @@ def study() -> Study:
 
 def _figures(
     linear: LinearModel,
-    problem: decentralized_search.Problem,
-    designs: dict[str, decentralized_search.Design],
+    problem: decentralized_search.DecentralizedProblem,
+    designs: dict[str, decentralized_search.DecentralizedDesign],
     runs: dict[str, Signals],
 ) -> list[Part]:
     before, after = decentralized_search.shaping(2, BETA)
@@ -136,7 +136,7 @@ def _figures(
         alone = np.diagonal(loop, axis1=1, axis2=2)
         bound = 1 / interaction_measure(problem.response @ design.front)
         own[name] = np.abs(alone / (1 + alone)).max(axis=1) / bound
-        weighted[name] = largest(problem.weight[:, :, None] * sensitivity(loop))
+        weighted[name] = max_singular_value(problem.weight[:, :, None] * sensitivity(loop))
     in_time = [
         [
             Panel(

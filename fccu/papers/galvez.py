@@ -19,7 +19,7 @@ from fccu.tune.request import TuningOptions
 from fccu_controllers.config import load_controller
 from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop, close_loop, linear_law
 from fccu_controllers.design.analysis.margins import sensitivity
-from fccu_controllers.design.analysis.robustness import largest, mu_curves
+from fccu_controllers.design.analysis.robustness import max_singular_value, mu_curves
 from fccu_simulator.array_types import Array
 from fccu_simulator.config.plant import load_plant
 from fccu_simulator.config.scenario import load_scenario
@@ -43,9 +43,9 @@ def criteria(loop: LinearClosedLoop) -> dict[str, Array]:
     structured = mu_curves(loop, np.c_[performance, performance].astype(complex), uncertainty)
     return {
         "Nominal performance (12)": structured["nominal_performance"],
-        "Robust performance, unstructured (15)": condition * performance * largest(at_inputs)
-        + uncertainty * largest(identity - at_inputs),
-        "Robust stability, unstructured (16)": uncertainty * largest(identity - at_outputs),
+        "Robust performance, unstructured (15)": condition * performance * max_singular_value(at_inputs)
+        + uncertainty * max_singular_value(identity - at_inputs),
+        "Robust stability, unstructured (16)": uncertainty * max_singular_value(identity - at_outputs),
         "Robust performance, structured (19)": structured["robust_performance"],
         "Robust stability, structured (20)": structured["robust_stability"],
     }

@@ -36,7 +36,7 @@ def lead_lags(gain: Array, lead: Array, lag: Array, delay: Array) -> Any:
 
 def step(linear: LinearModel, controller: Any, setpoints: Sequence[float], time: Array) -> Signals:
     """The closed loop after a step in the setpoints. Dead times are Padé approximations of order 5."""
-    plant = control.ss(*linear.rational())
+    plant = control.ss(*linear.pade_approximation())
     to_inputs = control.feedback(controller, plant) * np.array(setpoints, dtype=float)[:, None]
     outputs, inputs = (
         control.step_response(system, time, squeeze=False).outputs[:, 0].T
@@ -46,5 +46,5 @@ def step(linear: LinearModel, controller: Any, setpoints: Sequence[float], time:
 
 
 def is_stable(linear: LinearModel, controller: Any) -> bool:
-    loop = control.ss(*linear.rational()) * controller
+    loop = control.ss(*linear.pade_approximation()) * controller
     return bool(control.feedback(loop, np.eye(loop.ninputs)).poles().real.max() < 0)

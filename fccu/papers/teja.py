@@ -11,7 +11,7 @@ from fccu.results.html_page import Part
 from fccu.results.panels import Panel, plot_panels
 from fccu.results.plots import words
 from fccu_controllers.design.analysis.margins import sensitivity
-from fccu_controllers.design.analysis.robustness import largest
+from fccu_controllers.design.analysis.robustness import max_singular_value
 from fccu_controllers.design.analysis.sampling import sampled_plant
 from fccu_controllers.design.identification.fopdt import fit_channels
 from fccu_controllers.design.tuning import pi_rules
@@ -23,7 +23,7 @@ from fccu_simulator.array_types import Array
 from fccu_simulator.config.plant import load_plant
 from fccu_simulator.models import five_lump
 from fccu_simulator.numerics.linear_model import LinearModel
-from fccu_simulator.numerics.steady_state import Linear
+from fccu_simulator.numerics.steady_state import StateSpace
 
 RULES = {"IMC": pi_rules.imc, "PPM": pi_rules.ppm}
 RGA = [[574.75, -376.23, -197.52], [-437.77, 560.52, -121.74], [-135.98, -183.28, 320.26]]
@@ -78,7 +78,7 @@ def _controller(loops: Sequence[PI]) -> Any:
 
 def _ideal(linear: LinearModel) -> LinearModel:
     rates = np.diag(1 / np.diag(TARGET.time_constant))
-    core = Linear(-rates, rates, np.eye(3), np.zeros((3, 3)))
+    core = StateSpace(-rates, rates, np.eye(3), np.zeros((3, 3)))
     return LinearModel(linear.inputs, linear.outputs, core, np.diag(TARGET.dead_time), np.eye(3))
 
 
@@ -181,7 +181,7 @@ def _figures(
         gains, resets = np.transpose(loops)
         controller = np.eye(3) * (gains * (1 + 1 / (1j * frequencies[:, None] * resets)))[:, None]
         for side, loop in zip(bounds, (plant @ controller, controller @ plant), strict=True):
-            side[rule] = 1 / largest(np.eye(3) - sensitivity(loop))
+            side[rule] = 1 / max_singular_value(np.eye(3) - sensitivity(loop))
     uncertainty = [
         Panel(title, frequencies, side)
         for title, side in zip(("At the outputs", "At the inputs"), bounds, strict=True)

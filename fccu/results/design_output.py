@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from fccu.results.folder import REPORT_FILE, SUMMARY_FILE, claim, write_json
+from fccu.results.folder import REPORT_FILE, SUMMARY_FILE, prepare_folder, write_json
 from fccu.results.html_page import Part, write_page
 from fccu.results.terminal import print_table
 from fccu_simulator.files import formats
@@ -57,7 +57,7 @@ def output_report(report: DesignReport, label: str, out: Path | None, overwrite:
     Without `out` they go to a new folder, or with JSON they are not written.
     """
     summary = plain({"format": formats.DESIGN_SUMMARY.version, **report.data, "warnings": report.warnings})
-    folder = None if as_json and out is None else claim(out, label, overwrite, also=report.files)
+    folder = None if as_json and out is None else prepare_folder(out, label, overwrite, also=report.files)
     if folder:
         write_json(folder / SUMMARY_FILE, summary)
         for name, tables in report.files.items():

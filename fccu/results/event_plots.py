@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from fccu.results.plots import SETPOINT, STYLE, data_url, pen, thinned, words
+from fccu.results.plots import SETPOINT, STYLE, data_url, downsample, line_style, words
 from fccu.results.summary import RunDescription
 from fccu.results.trend import Trend
 from fccu_simulator.engine.simulation import ROW_PERIOD
@@ -32,7 +32,7 @@ def plot_close_ups(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str | No
         for row, span in zip(grid, shown, strict=True):
             for axes, name in zip(row, scenario.controlled, strict=True):
                 for i, (label, (_, trend)) in enumerate(runs.items()):
-                    _draw(axes, trend, f"TrueValues.{name}", span, label=label, **pen(i))
+                    _draw(axes, trend, f"TrueValues.{name}", span, label=label, **line_style(i))
                 _draw(axes, longest, f"Setpoints.{name}", span, **SETPOINT)
                 axes.set_xscale("symlog", linthresh=1, linscale=0.4)
                 axes.set_xticks(TICKS, map(str, TICKS))
@@ -57,5 +57,5 @@ def plot_close_ups(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str | No
 
 def _draw(axes: Axes, trend: Trend, column: str, span: tuple[float, float], **style: object) -> None:
     rows = (trend["Time"] >= span[0]) & (trend["Time"] < span[1])
-    (line,) = axes.plot(*thinned((trend["Time"][rows] - span[0]) / 60, trend[column][rows]))
+    (line,) = axes.plot(*downsample((trend["Time"][rows] - span[0]) / 60, trend[column][rows]))
     line.set(**style)

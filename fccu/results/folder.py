@@ -22,7 +22,7 @@ METHOD = (
 )
 
 
-def claim(folder: Path | None, label: str, overwrite: bool, also: Iterable[str] = ()) -> Path:
+def prepare_folder(folder: Path | None, label: str, overwrite: bool, also: Iterable[str] = ()) -> Path:
     """Prepare the given folder for results, or make a new one under results/.
 
     `also` names further files that count as earlier results.

@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from fccu.results.plots import SETPOINT, STYLE, data_url, pen
+from fccu.results.plots import SETPOINT, STYLE, data_url, line_style
 
 
 class Panel(NamedTuple):
@@ -32,7 +32,7 @@ def plot_panels(
             axes.set(xscale=scale, yscale=scale)
             axes.set_title(panel.title, parse_math=False)
             for label, values in panel.curves.items():
-                (lines[label],) = axes.plot(panel.x, values, **pen(labels.index(label)))
+                (lines[label],) = axes.plot(panel.x, values, **line_style(labels.index(label)))
             if panel.bound is not None:
                 (lines[bound],) = axes.plot(panel.x, panel.bound, **SETPOINT)
         for axes in grid[-1]:

@@ -35,7 +35,7 @@ STYLE: Any = {
 MAX_POINTS = 20_000
 
 
-def pen(number: int) -> dict[str, Any]:
+def line_style(number: int) -> dict[str, Any]:
     """Return a curve's line style. Dashes keep curves distinct where they overlap, and when printed in grey."""
     dashes = DASHES[number % len(DASHES)]
     return {
@@ -57,7 +57,7 @@ def data_url(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
-def thinned(time: Array, values: Array) -> tuple[Array, Array]:
+def downsample(time: Array, values: Array) -> tuple[Array, Array]:
     """At most `MAX_POINTS` points, keeping the highest and lowest of each stretch."""
     if len(time) <= MAX_POINTS:
         return time, values
@@ -95,7 +95,7 @@ def plot_runs(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str:
 
 
 def _draw(axes: Axes, trend: Trend, column: str, **style: Any) -> None:
-    axes.plot(*thinned(trend["Time"] / 60, trend[column]), **style)
+    axes.plot(*downsample(trend["Time"] / 60, trend[column]), **style)
 
 
 def _draw_output(
@@ -105,7 +105,7 @@ def _draw_output(
     if len(runs) == 1 and not np.array_equal(longest[read], longest[true]):
         _draw(axes, longest, read, label="as measured", color="#b8cfe0", linewidth=0.7, zorder=1.7)
     for i, (label, (_, trend)) in enumerate(runs.items()):
-        _draw(axes, trend, true, label=label, **pen(i))
+        _draw(axes, trend, true, label=label, **line_style(i))
     _draw(axes, longest, f"Setpoints.{name}", **SETPOINT)
 
 
@@ -113,7 +113,7 @@ def _draw_input(axes: Axes, name: str, runs: Mapping[str, tuple[RunDescription, 
     limits: set[float] = set()
     for i, (label, (description, trend)) in enumerate(runs.items()):
         if name in description.limits:
-            _draw(axes, trend, f"Inputs.{name}", label=label, drawstyle="steps-post", **pen(i))
+            _draw(axes, trend, f"Inputs.{name}", label=label, drawstyle="steps-post", **line_style(i))
             limits.update(description.limits[name][:2])
     # A limit far from anything that happened would flatten the curve, so it is only named.
     bottom, top = axes.get_ylim()

@@ -17,12 +17,12 @@ Trend: TypeAlias = dict[str, Array]
 TREND_FILE, EVENTS_FILE = "trend.csv", "events.csv"
 
 
-def as_text(cell: str) -> str:
+def escape_formula(cell: str) -> str:
     """Keep a spreadsheet from reading someone's text as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-class TrendKeeper:
+class TrendRecorder:
     """Collects a simulation's rows in memory."""
 
     def __init__(self, simulation: Simulation) -> None:
@@ -67,7 +67,7 @@ class TrendWriter:
 
     def _write_event(self, event: LogEntry) -> None:
         if not self._events.closed:
-            self._event_rows.writerow([event.time, *map(as_text, event[1:])])
+            self._event_rows.writerow([event.time, *map(escape_formula, event[1:])])
 
     def flush(self) -> None:
         self._trend.flush()

@@ -32,7 +32,7 @@ def tell_parent(**status: object) -> None:
         os.write(1, REPORT_PREFIX + json.dumps(status).encode() + b"\n")
 
 
-class Child:
+class ChildProcess:
     """A child process, as a context manager. It reports in lines of JSON, and stops when its standard input closes.
 
     This process prints the child's other output, so that it does not disturb the progress display.

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fccu.results.comparison import ComparedRun
-from fccu.results.folder import RESULT_FILES, claim, write_summary_and_report
+from fccu.results.folder import RESULT_FILES, prepare_folder, write_summary_and_report
 from fccu.results.trend import read_trend
 from fccu.run.in_process import InProcessRun, run_in_process
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_controllers.config import load_controller
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.errors import FccuError
@@ -54,14 +54,14 @@ def prepare_all(scenario: Scenario, controllers: Sequence[str]) -> dict[str, InP
 def claim_folders(out: Path | None, label: str, names: Sequence[str], overwrite: bool) -> Path:
     if out and (blocked := next((out / name for name in names if (out / name).is_file()), None)):
         raise FccuError(f"--out {out}: the file {blocked} stands where a controller's folder must go")
-    folder = claim(out, label, overwrite)
+    folder = prepare_folder(out, label, overwrite)
     for name in names:
-        claim(folder / name, name, overwrite)
+        prepare_folder(folder / name, name, overwrite)
     return folder
 
 
 def run_all(
-    scenario_runs: Mapping[str, InProcessRun], folder: Path, stop: Stop
+    scenario_runs: Mapping[str, InProcessRun], folder: Path, stop: StopRequest
 ) -> dict[str, ComparedRun | None]:
     """Run each controller in turn, and write its results before the next starts. A run that never started is None."""
     entries: dict[str, ComparedRun | None] = dict.fromkeys(scenario_runs)

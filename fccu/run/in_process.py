@@ -4,10 +4,10 @@ from pathlib import Path
 from time import monotonic, sleep
 
 from fccu.results.summary import RunDescription
-from fccu.results.trend import Trend, TrendKeeper, TrendWriter
+from fccu.results.trend import Trend, TrendRecorder, TrendWriter
 from fccu.run.outcome import RunOutcome
 from fccu.run.progress import Progress, position
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_controllers.config import ControllerFile
 from fccu_controllers.runtime.in_process import ClosedLoop
 from fccu_controllers.runtime.user_law_loader import LawError
@@ -29,7 +29,7 @@ class InProcessRun:
         )
 
     def run_to_end(self) -> Trend:
-        keeper = TrendKeeper(self.simulation)
+        keeper = TrendRecorder(self.simulation)
         self.advance(self.simulation.end)
         return keeper.trend()
 
@@ -37,7 +37,7 @@ class InProcessRun:
 STEPS_PER_CHECK = 200  # steps between checks for a request to stop
 
 
-def run_in_process(scenario_run: InProcessRun, folder: Path, speed: float, stop: Stop) -> RunOutcome:
+def run_in_process(scenario_run: InProcessRun, folder: Path, speed: float, stop: StopRequest) -> RunOutcome:
     simulation, began = scenario_run.simulation, monotonic()
     with TrendWriter(simulation, folder), Progress(simulation.scenario) as progress:
         while not simulation.finished:

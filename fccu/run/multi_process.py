@@ -4,27 +4,31 @@ import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from fccu.run.child_process import Child
+from fccu.run.child_process import ChildProcess
 from fccu.run.outcome import RunOutcome
 from fccu.run.progress import Progress
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_simulator.config.scenario import Scenario
 
 
 def run_processes(
-    scenario: Scenario, serve: Sequence[str], control: Sequence[str] | None, stop: Stop, station: bool = False
+    scenario: Scenario,
+    serve: Sequence[str],
+    control: Sequence[str] | None,
+    stop: StopRequest,
+    station: bool = False,
 ) -> RunOutcome:
     """Start the server and then the controller, with these arguments, and watch them."""
-    with Child("serve", *serve) as server, ExitStack() as others:
+    with ChildProcess("serve", *serve) as server, ExitStack() as others:
         while not (url := server.report().get("url")):
             if server.gone or stop.requested:
                 return _server_outcome(server, stop)
         print(f"The plant is at {url}; any OPC UA client can watch and write.", file=sys.stderr, flush=True)
         if station:
-            others.enter_context(Child("station", f"--url={url}"))
+            others.enter_context(ChildProcess("station", f"--url={url}"))
         controller = None
         if control is not None:
-            controller = others.enter_context(Child("control", f"--url={url}", *control))
+            controller = others.enter_context(ChildProcess("control", f"--url={url}", *control))
         with Progress(scenario) as progress:
             run_outcome = _watch(server, controller, progress, stop)
         server.stop()
@@ -35,7 +39,9 @@ def run_processes(
         return run_outcome
 
 
-def _watch(server: Child, controller: Child | None, progress: Progress, stop: Stop) -> RunOutcome:
+def _watch(
+    server: ChildProcess, controller: ChildProcess | None, progress: Progress, stop: StopRequest
+) -> RunOutcome:
     while not (server.gone or stop.requested):
         report = server.report()
         if "time" in report:
@@ -51,7 +57,7 @@ def _watch(server: Child, controller: Child | None, progress: Progress, stop: St
     return _server_outcome(server, stop)
 
 
-def _server_outcome(server: Child, stop: Stop) -> RunOutcome:
+def _server_outcome(server: ChildProcess, stop: StopRequest) -> RunOutcome:
     if stop.requested:
         return RunOutcome("stopped")
     return RunOutcome("server lost", f"the server process died, with exit status {server.process.wait()}")

@@ -9,7 +9,7 @@ from fccu.results.summary import Outcome
 from fccu.results.trend import TrendWriter
 from fccu.run.child_process import tell_parent
 from fccu.run.progress import position
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu_opcua_server.server import PlantServer
 from fccu_simulator.event_log import LogEntry
 from fccu_simulator.text import printable
@@ -27,7 +27,9 @@ def log_event(event: LogEntry) -> None:
     log.log(level, "at %.10g s: %s %s", event.time, event.kind, text)
 
 
-async def serve(server: PlantServer, out: Path | None, stop: Stop, supervised: bool, stay: bool) -> None:
+async def serve(
+    server: PlantServer, out: Path | None, stop: StopRequest, supervised: bool, stay: bool
+) -> None:
     """Serve until stopped. A supervised server reports to its parent, and stops with the run unless `stay` is set."""
     simulation = server.simulation
     with TrendWriter(simulation, out) if out else contextlib.nullcontext() as writer:
@@ -51,9 +53,9 @@ async def serve(server: PlantServer, out: Path | None, stop: Stop, supervised: b
                     outcome = _outcome(server)
             if supervised:
                 tell_parent(
-                    outcome=outcome, cause=str(server.clock.failure or server.lockstep.last_departure)
+                    outcome=outcome, cause=str(server.clock.failure or server.lockstep.last_detach_reason)
                 )
-                await dismiss_controllers(server)
+                await disconnect_controllers(server)
 
 
 def _outcome(server: PlantServer) -> Outcome | None:
@@ -61,13 +63,13 @@ def _outcome(server: PlantServer) -> Outcome | None:
         return "finished"
     if server.clock.failure:
         return "solver failed"
-    return "controller lost" if server.lockstep.ever_attached and not server.lockstep.links else None
+    return "controller lost" if server.lockstep.ever_attached and not server.lockstep.leases else None
 
 
-async def dismiss_controllers(server: PlantServer) -> None:
+async def disconnect_controllers(server: PlantServer) -> None:
     """Stop the plant, and answer its controllers with BadShutdown."""
     server.clock.held = lambda: True
     server.lockstep.end()
     for _ in range(int(SHUTDOWN_NOTICE_TIME / 0.01)):
-        if server.lockstep.links:
+        if server.lockstep.leases:
             await asyncio.sleep(0.01)

@@ -12,7 +12,7 @@ SIGNALS = [
 ]
 
 
-class Stop:
+class StopRequest:
     """A request to stop. Signals set this flag instead of raising an exception at an arbitrary line."""
 
     def __init__(self, supervised: bool = False) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from time import monotonic
 from typing import Any, Literal
 
-from fccu.results.trend import as_text
+from fccu.results.trend import escape_formula
 from fccu.station.seat import Seat
 from fccu_simulator.errors import FccuError
 
@@ -40,7 +40,7 @@ class Classroom:
         return [self._row(seat) for seat in self.seats]
 
     def _row(self, seat: Seat) -> dict[str, Any]:
-        values = seat.link.values
+        values = seat.client.values
         alarms = [
             state for tag, state in values.items() if tag.startswith("Alarms.") and tag.endswith(".State")
         ]
@@ -85,7 +85,7 @@ class Classroom:
                 if action == "end":
                     await seat.exercise.end()
                 else:
-                    await seat.link.write("Simulation.Paused", action == "freeze")
+                    await seat.client.write("Simulation.Paused", action == "freeze")
             except FccuError as error:
                 failures.append(f"{seat.name}: {error}")
         if failures:
@@ -98,5 +98,7 @@ class Classroom:
         for seat in self.seats:
             await self._score(seat)
             row = self._row(seat)
-            rows.writerow([seat.name, as_text(row["trainee"]), row["stage"], row["time"], row["score"]])
+            rows.writerow(
+                [seat.name, escape_formula(row["trainee"]), row["stage"], row["time"], row["score"]]
+            )
         return text.getvalue()

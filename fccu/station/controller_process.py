@@ -2,23 +2,23 @@
 
 import asyncio
 
-from fccu.run.child_process import Child, arguments
+from fccu.run.child_process import ChildProcess, arguments
 from fccu.station.opcua_client import PlantClient
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.loading import bundled
 
 
 class ControllerProcess:
     def __init__(self, url: str, login: dict[str, str]) -> None:
         self._url, self._login = url, login
-        self._child: Child | None = None
+        self._child: ChildProcess | None = None
         self._changing = asyncio.Lock()
         self._name = "none"
 
     def start(self, controller: str) -> None:
         self.stop()
         if controller != "none":
-            self._child = Child(
+            self._child = ChildProcess(
                 "control", *arguments(url=self._url, wait="forever"), "--", controller, env=self._login
             )
         self._name = controller
@@ -34,7 +34,7 @@ class ControllerProcess:
         If it cannot take them, the previous controller is started again.
         """
         if controller not in (choices := self.choices()):
-            raise FccuError(unknown("controller", controller, choices))
+            raise FccuError(unknown_name("controller", controller, choices))
         async with self._changing:
             paused = client.values["Simulation.Paused"]
             await client.write("Simulation.Paused", True)  # otherwise the plant would run open loop meanwhile

@@ -13,16 +13,16 @@ from asyncua.ua.ua_binary import struct_from_binary
 from fccu.station.tag_metadata import TagMetadata, read_metadata
 from fccu_controllers.runtime.opcua_connection import (
     CONNECTION_ERRORS,
-    Remote,
+    ConnectionSettings,
     call,
     connect,
-    explain,
+    describe_connection_error,
     node_id,
     read,
     reason,
 )
 from fccu_simulator.errors import FccuError
-from fccu_simulator.protocol import WANT_REASONS
+from fccu_simulator.protocol import RETURN_OPERATION_DIAGNOSTICS
 
 PUBLISHING_INTERVAL = 100.0  # ms between the server's messages
 TIMEOUT = 2.0  # s without an answer before the plant counts as lost
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 class PlantClient:
-    def __init__(self, remote: Remote, trainee: Remote | None = None) -> None:
+    def __init__(self, remote: ConnectionSettings, trainee: ConnectionSettings | None = None) -> None:
         """If `trainee` gives a separate login, the server enforces the trainee's role and logs their name."""
         self.remote, self._trainee = remote, trainee
         self.metadata: TagMetadata | None = None
@@ -67,7 +67,9 @@ class PlantClient:
                     try:
                         await self._connect_and_monitor(stack)
                     except CONNECTION_ERRORS as error:
-                        self._connection_lost(explain(error))  # report it now, since closing is slow
+                        self._connection_lost(
+                            describe_connection_error(error)
+                        )  # report it now, since closing is slow
             except FccuError as error:
                 if self.metadata is None:
                     raise
@@ -168,11 +170,11 @@ class PlantClient:
         except ua.UaStatusCodeError as error:
             raise FccuError(reason(error)) from None
         except CONNECTION_ERRORS as error:
-            raise FccuError(f"the link to the plant failed: {explain(error)}") from None
+            raise FccuError(f"the link to the plant failed: {describe_connection_error(error)}") from None
 
     async def write(self, name: str, value: float | bool, as_trainee: bool = False) -> None:
         request = ua.WriteRequest()
-        request.RequestHeader.ReturnDiagnostics = ua.UInt32(WANT_REASONS)
+        request.RequestHeader.ReturnDiagnostics = ua.UInt32(RETURN_OPERATION_DIAGNOSTICS)
         request.Parameters.NodesToWrite = [
             ua.WriteValue(
                 node_id(name), ua.UInt32(ua.AttributeIds.Value), Value=ua.DataValue(ua.Variant(value))

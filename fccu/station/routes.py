@@ -160,7 +160,7 @@ class Station:
         seat, body = self._instructors_seat(request), await _body(request, ControllerRequest)
         if seat.controller is None:
             raise FccuError("this station did not start the controller, so it cannot change it")
-        await seat.controller.change(body.name, seat.link)
+        await seat.controller.change(body.name, seat.client)
         return _result_response()
 
     async def _begin(self, request: web.Request) -> web.Response:

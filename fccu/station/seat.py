@@ -7,7 +7,7 @@ from fccu.station.live_exercise import LiveExercise
 from fccu.station.opcua_client import PlantClient
 from fccu.station.tag_metadata import GROUPS_OF_INSTRUCTOR
 from fccu.station.trends import read_trends
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 
 Role: TypeAlias = Literal["viewer", "trainee", "instructor"]
 METHODS = (
@@ -49,15 +49,15 @@ class Seat:
     def __init__(
         self,
         name: str,
-        link: PlantClient,
+        client: PlantClient,
         exercise: LiveExercise | None = None,
         controller: ControllerProcess | None = None,
     ) -> None:
-        self.name, self.link, self.exercise, self.controller = name, link, exercise, controller
+        self.name, self.client, self.exercise, self.controller = name, client, exercise, controller
 
     def describe(self, role: Role) -> dict[str, Any]:
-        assert self.link.metadata
-        tags, alarms = self.link.metadata
+        assert self.client.metadata
+        tags, alarms = self.client.metadata
         visible = {
             name: tag | {"writable": tag["writable"] and may_write(role, name)}
             for name, tag in tags.items()
@@ -75,11 +75,11 @@ class Seat:
         }
 
     def status(self) -> dict[str, Any]:
-        return {"problem": self.link.problem, "stage": self.exercise.stage if self.exercise else None}
+        return {"problem": self.client.problem, "stage": self.exercise.stage if self.exercise else None}
 
     def _check_tag(self, role: Role, name: str) -> None:
         """Refuse an unknown tag. A hidden tag gets the same answer, so that its existence stays secret."""
-        if not (self.link.metadata and name in self.link.metadata.tags and may_see(role, name)):
+        if not (self.client.metadata and name in self.client.metadata.tags and may_see(role, name)):
             raise Forbidden(f"there is no tag {name!r:.80} here")
 
     async def write(self, role: Role, name: str, value: float | bool) -> None:
@@ -88,17 +88,17 @@ class Seat:
             raise Forbidden(f"a {role} may not write {name}")
         if role != "instructor" and self.exercise and self.exercise.stage == "ended":
             raise FccuError("the exercise has ended")
-        await self.link.write(name, value, as_trainee=role != "instructor")
+        await self.client.write(name, value, as_trainee=role != "instructor")
 
     async def trends(self, role: Role, names: list[str], span: float) -> dict[str, Any]:
         if len(names) > MOST_TREND_TAGS or not span > 0:
             raise FccuError(f"ask for at most {MOST_TREND_TAGS} tags, over a span of more than 0 s")
         for name in names:
             self._check_tag(role, name)
-        with self.link.using() as client:
+        with self.client.using() as client:
             return await read_trends(client, names, span)
 
     async def call(self, method: str, values: list[float | str]) -> list[Any]:
         if method not in METHODS:
-            raise FccuError(unknown("method", method, METHODS))
-        return await self.link.call(f"Simulation.{method}", *values)
+            raise FccuError(unknown_name("method", method, METHODS))
+        return await self.client.call(f"Simulation.{method}", *values)

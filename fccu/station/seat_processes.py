@@ -6,13 +6,13 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from fccu.certificates import own_identity
-from fccu.run.child_process import Child, arguments
+from fccu.certificates import load_or_create_identity
+from fccu.run.child_process import ChildProcess, arguments
 from fccu.station.controller_process import ControllerProcess
 from fccu.station.live_exercise import LiveExercise
 from fccu.station.opcua_client import PlantClient
 from fccu.station.seat import Seat
-from fccu_controllers.runtime.opcua_connection import Remote
+from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_opcua_server.security.accounts import make_account, save_accounts
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.errors import FccuError
@@ -28,8 +28,8 @@ def training_seats(
 ) -> Iterator[list[Seat]]:
     """Start a seat for each name in `folders`. Others on this machine can connect to its plant as viewers."""
     passwords = {name: secrets.token_urlsafe(24) for name in USERS}
-    identity = own_identity("client", None)
-    own_identity("server", None)  # create it now, so that the servers do not race to create it
+    identity = load_or_create_identity("client", None)
+    load_or_create_identity("server", None)  # create it now, so that the servers do not race to create it
     with contextlib.ExitStack() as stack:
         users = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "users.toml"
         save_accounts(
@@ -45,7 +45,7 @@ def training_seats(
             stay=True,
             wait_for_controller=controller != "none",
         )
-        servers = [stack.enter_context(Child("serve", *options)) for _ in folders]
+        servers = [stack.enter_context(ChildProcess("serve", *options)) for _ in folders]
         seats = []
         for server, (name, folder) in zip(servers, folders.items(), strict=True):
             url = _wait_for_url(server)
@@ -55,13 +55,16 @@ def training_seats(
             process.start(controller)
             stack.callback(process.stop)
             client = PlantClient(
-                *(Remote(url, user, passwords[user], identity) for user in ("instructor", "trainee"))
+                *(
+                    ConnectionSettings(url, user, passwords[user], identity)
+                    for user in ("instructor", "trainee")
+                )
             )
             seats.append(Seat(name, client, LiveExercise(scenario, controller, client, folder), process))
         yield seats
 
 
-def _wait_for_url(server: Child) -> str:
+def _wait_for_url(server: ChildProcess) -> str:
     while not (url := server.report().get("url")):
         if server.gone:
             raise FccuError("the plant's server did not start")

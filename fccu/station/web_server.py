@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from aiohttp import web
 
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu.station.auth import Authenticator
 from fccu.station.classroom import Classroom
 from fccu.station.routes import Station
@@ -35,8 +35,8 @@ def _print_links(site: Site, seats: Sequence[Seat]) -> None:
     links["Instructor"] = site.authenticator.link(seats[0], "instructor") + (
         "class" if len(seats) > 1 else ""
     )
-    for label, link in links.items():
-        print(f"{label + ':':<12}{address}{link}", flush=True)
+    for label, client in links.items():
+        print(f"{label + ':':<12}{address}{client}", flush=True)
 
 
 async def _save_debrief(seat: Seat) -> None:
@@ -55,13 +55,13 @@ async def _save_scores(classroom: Classroom, path: Path) -> None:
 
 
 async def serve_station(
-    site: Site, seats: Sequence[Seat], stop: Stop, wait: float, scores: Path | None = None
+    site: Site, seats: Sequence[Seat], stop: StopRequest, wait: float, scores: Path | None = None
 ) -> None:
     """Serve until stopped. The plants have `wait` seconds to answer at first."""
     classroom = Classroom(seats)
     tasks = [
         asyncio.create_task(work)
-        for work in (*(seat.link.run() for seat in seats), classroom.update_scores())
+        for work in (*(seat.client.run() for seat in seats), classroom.update_scores())
     ]
     runner = web.AppRunner(
         Station(classroom, site.authenticator).application(), access_log=None, shutdown_timeout=0.2
@@ -76,7 +76,7 @@ async def serve_station(
     try:
         deadline = monotonic() + wait
         while await keep_running() and (
-            unconnected := next((seat.link for seat in seats if seat.link.problem), None)
+            unconnected := next((seat.client for seat in seats if seat.client.problem), None)
         ):
             if monotonic() > deadline and unconnected.problem != "connecting":
                 raise FccuError(f"cannot reach the plant at {unconnected.remote.url}: {unconnected.problem}")

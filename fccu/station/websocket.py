@@ -26,7 +26,7 @@ class LiveUpdates:
         self._epoch, self._events_sent = -1, 0
 
     def message(self) -> dict[str, Any]:
-        client, message = self._seat.link, {"status": self._seat.status()}
+        client, message = self._seat.client, {"status": self._seat.status()}
         if client.problem:
             return message
         if client.metadata is not self._metadata:
@@ -50,7 +50,7 @@ class LiveUpdates:
     async def serve(self, socket: web.WebSocketResponse) -> None:
         """Send messages until the socket closes. A slow page gets fewer messages, so no backlog builds up."""
         changed = asyncio.Event()
-        self._seat.link.on_change.add(changed.set)
+        self._seat.client.on_change.add(changed.set)
         try:
             while not socket.closed:
                 changed.clear()
@@ -60,4 +60,4 @@ class LiveUpdates:
         except ConnectionError:
             pass
         finally:
-            self._seat.link.on_change.discard(changed.set)
+            self._seat.client.on_change.discard(changed.set)

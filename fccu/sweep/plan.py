@@ -11,7 +11,7 @@ from fccu.sweep.factors import Factor
 from fccu_controllers.config import ControllerFile
 from fccu_simulator.config.plant import merged
 from fccu_simulator.config.scenario import Scenario
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.loading import bundled, locate
 from fccu_simulator.files.schema import seconds, within
 from fccu_simulator.models import resolve_parameters
@@ -138,7 +138,7 @@ class Plan:
                     for value in factor.values:
                         tag.accept(self._tag_value(factor, value))
                 elif factor.key not in keys:
-                    raise FccuError(unknown("key", factor.key, keys))
+                    raise FccuError(unknown_name("key", factor.key, keys))
 
     def _tag_value(self, factor: Factor, value: float) -> float | bool:
         tag = self.scenario.plant.tags[factor.key]

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from typing import Any, TypeAlias
 
-from fccu.run.shutdown import Stop
+from fccu.run.shutdown import StopRequest
 from fccu.sweep import worker
 from fccu_simulator.errors import FccuError
 
@@ -47,7 +47,7 @@ def _submit_and_collect(
     running: dict[Future[Any], int],
     make_job: JobFactory,
     width: int,
-    stop: Stop,
+    stop: StopRequest,
 ) -> Results:
     """Keep `width` runs under way. If the pool breaks, `running` holds those that were lost."""
     while (waiting or running) and not stop.requested:
@@ -65,7 +65,7 @@ def _submit_and_collect(
 
 
 def run_locally(
-    numbers: Iterable[int], make_job: JobFactory, workers: int, stop: Stop, alone: bool = False
+    numbers: Iterable[int], make_job: JobFactory, workers: int, stop: StopRequest, alone: bool = False
 ) -> Results:
     """Run on local processes. If one crashes, repeat each lost run alone, to find the run that caused the crash."""
     waiting = deque(numbers)
@@ -88,7 +88,7 @@ def run_locally(
             yield from run_locally(running.values(), make_job, 1, stop, alone=True)
 
 
-def run_on_cluster(numbers: Iterable[int], make_job: JobFactory, address: str, stop: Stop) -> Results:
+def run_on_cluster(numbers: Iterable[int], make_job: JobFactory, address: str, stop: StopRequest) -> Results:
     """Run on a Dask cluster. If a worker dies, the scheduler gives its runs to the others."""
     try:
         import distributed

@@ -13,7 +13,7 @@ from fccu.results.folder import REPORT_FILE, SUMMARY_FILE, write_json
 from fccu.results.html_page import Part, write_page
 from fccu.results.plots import COLOURS, STYLE, data_url, words
 from fccu.results.tables import Table, figure
-from fccu.results.trend import as_text
+from fccu.results.trend import escape_formula
 from fccu.sweep.plan import Plan
 from fccu.sweep.results_store import ResultsStore
 from fccu_simulator.config.expectations import OUTPUT_METRICS
@@ -56,7 +56,7 @@ class SweepReport:
         (case, controller), result = self._plan.run(number), self.results[number]
         row = {
             "Case": case,
-            "Controller": as_text(controller),
+            "Controller": escape_formula(controller),
             **self._values(number),
             "Outcome": result["outcome"],
         }
@@ -71,7 +71,7 @@ class SweepReport:
             for name, each in result.get("inputs", {}).items()
             for key in ("total_variation", "violations")
         }
-        return row | {"Cause": as_text(result["cause"])}
+        return row | {"Cause": escape_formula(result["cause"])}
 
     def _percentiles(self, controller: str, output: str) -> dict[str, list[float]]:
         runs = self._finished(controller).values()

@@ -9,7 +9,7 @@ from typing import Any
 
 import tomli_w
 
-from fccu.results.folder import claim
+from fccu.results.folder import prepare_folder
 from fccu.sweep.plan import Plan
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files import formats
@@ -49,7 +49,7 @@ class ResultsStore:
                 )
             self.folder = out
             return
-        self.folder = claim(out, f"{plan.scenario.name}-sweep", overwrite)
+        self.folder = prepare_folder(out, f"{plan.scenario.name}-sweep", overwrite)
         if begun:
             (self.folder / RESULTS_FILE).unlink(missing_ok=True)
             for name in (TRENDS, CASES):

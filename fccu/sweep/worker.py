@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fccu.results.summary import Outcome
-from fccu.results.trend import Trend, TrendKeeper
+from fccu.results.trend import Trend, TrendRecorder
 from fccu.run.in_process import InProcessRun
 from fccu_controllers.config import ControllerFile, Header
 from fccu_controllers.runtime.user_law_loader import LawError
@@ -50,7 +50,7 @@ def _run(job: dict[str, Any]) -> dict[str, Any]:
         scenario_run = prepare(job)
     except FccuError as error:
         return {"outcome": "refused", "cause": str(error)}
-    keeper, cause = TrendKeeper(scenario_run.simulation), ""
+    keeper, cause = TrendRecorder(scenario_run.simulation), ""
     outcome: Outcome = "finished"
     try:
         scenario_run.advance(scenario_run.simulation.end)

@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fccu.results.plots import SETPOINT, STYLE, data_url, pen, thinned
+from fccu.results.plots import SETPOINT, STYLE, data_url, downsample, line_style
 from fccu.training.reference_run import Run
 from fccu.training.timeline import Kind, Moment, label
 
@@ -58,15 +58,15 @@ def _draw_curves(axes: Axes, name: str, run: Run, reference: Run | None) -> None
     def draw(each: Run, column: str, **style: Any) -> None:
         time = each.trend["Time"] / 60
         axes.plot(
-            *thinned(time, each.trend[column]),
+            *downsample(time, each.trend[column]),
             drawstyle="default" if column.startswith(("TrueValues", "Measurements")) else "steps-post",
             marker="o" if len(time) == 1 else "",
             **style,
         )
 
-    draw(run, name, label="trainee", **pen(0) | {"linewidth": 1.7})
+    draw(run, name, label="trainee", **line_style(0) | {"linewidth": 1.7})
     if reference:
-        draw(reference, name, label="reference", **pen(1))
+        draw(reference, name, label="reference", **line_style(1))
     if group == "TrueValues" and not np.array_equal(run.trend[name], run.trend[f"Measurements.{short}"]):
         draw(run, f"Measurements.{short}", **INDICATED_STYLE)
     if group in ("TrueValues", "Measurements") and short in run.scenario.controlled:

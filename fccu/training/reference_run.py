@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from fccu.results.trend import Trend, TrendKeeper
+from fccu.results.trend import Trend, TrendRecorder
 from fccu.run.in_process import InProcessRun
 from fccu_controllers.config import load_controller
 from fccu_simulator.config.exercise import Exercise
@@ -49,7 +49,7 @@ class RunRecorder:
     """Collects a simulation's trend and log, and makes a `Run` of them."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self._trend_keeper = simulation, TrendKeeper(simulation)
+        self._simulation, self._trend_keeper = simulation, TrendRecorder(simulation)
         self.events: list[LogEntry] = []
         simulation.listen(self.events.append)
 

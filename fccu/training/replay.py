@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fccu.results.folder import DEBRIEF_FILE
-from fccu.results.trend import EVENTS_FILE, TREND_FILE, as_text
+from fccu.results.trend import EVENTS_FILE, TREND_FILE, escape_formula
 from fccu.training.debrief import debrief_page
 from fccu.training.reference_run import Run, exercise_of, play, run_replay
 from fccu_simulator.config.plant import DESIGN
@@ -64,7 +64,7 @@ def write_results(run: Run, folder: Path) -> str:
         with (folder / EVENTS_FILE).open("w", encoding="utf-8", newline="") as file:
             rows = csv.writer(file)
             rows.writerow(field.capitalize() for field in LogEntry._fields)
-            rows.writerows([event.time, *map(as_text, event[1:])] for event in run.events)
+            rows.writerows([event.time, *map(escape_formula, event[1:])] for event in run.events)
         (folder / DEBRIEF_FILE).write_text(debrief_page(run, reference, why_none), encoding="utf-8")
     except OSError as error:
         raise FccuError(f"cannot keep results in {folder}: {error.strerror}") from None

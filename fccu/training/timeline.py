@@ -39,7 +39,7 @@ class Moment:
     """The writes that this line sums up."""
 
     @property
-    def told(self) -> str:
+    def description(self) -> str:
         if self.kind != "Alarm":
             return self.text
         later = [f"{what} after {format_duration(seconds)}" for what, seconds in self.follow_up.items()]

@@ -10,7 +10,7 @@ from fccu.analyze.pairing import for_each_output
 from fccu.tune.request import TuningProblem, TuningResult, rounded
 from fccu_controllers.design.analysis.performance_weights import Specification, specify, usual_settling_time
 from fccu_controllers.design.tuning import decentralized_search
-from fccu_controllers.design.tuning.genetic_algorithm import Best
+from fccu_controllers.design.tuning.genetic_algorithm import SearchResult
 from fccu_controllers.design.tuning.mimo_pi_search import pi_matrix
 from fccu_controllers.design.tuning.precompensator import most_diagonal
 from fccu_simulator.array_types import Array
@@ -33,7 +33,7 @@ class SearchProgress:
             line = f"Generation {generation}: {text}"
             print(line.ljust(70) if live else line, end="\r" if live else "\n", file=sys.stderr, flush=True)
 
-    def genetic(self, best: Best) -> None:
+    def genetic(self, best: SearchResult) -> None:
         text = f"|Wp S| peaks at {best.cost:.4f}" if best.feasible else "nothing feasible yet"
         self.show(best.generations, text)
 
@@ -51,7 +51,7 @@ def shaped(tuning: TuningProblem) -> TuningResult:
         np.diag(response[0])
     )
     bounds = np.c_[largest, 10 * specification.bandwidth * largest]
-    problem = decentralized_search.Problem(
+    problem = decentralized_search.DecentralizedProblem(
         response, plant.integrator, specification.performance(plant.frequencies), bounds
     )
     progress = SearchProgress()

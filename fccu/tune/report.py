@@ -72,7 +72,7 @@ def plots(tuning: TuningProblem, steps: StepResponses) -> list[Part]:
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    from fccu.results.plots import SETPOINT, STYLE, data_url, pen, words
+    from fccu.results.plots import SETPOINT, STYLE, data_url, line_style, words
 
     outputs, inputs = tuning.linear.outputs, tuning.linear.inputs
     size = len(outputs)
@@ -87,7 +87,7 @@ def plots(tuning: TuningProblem, steps: StepResponses) -> list[Part]:
             top.set_title(f"Step in {words(outputs[i]).lower()}")
             top.axhline(1, **SETPOINT | {"label": None})
             for j, axes in enumerate(below):
-                top.plot(time, steps.outputs[shown, j, i], label=words(outputs[j]), **pen(j))
+                top.plot(time, steps.outputs[shown, j, i], label=words(outputs[j]), **line_style(j))
                 axes.plot(time, steps.inputs[shown, j, i], drawstyle="steps-post", color="#444444")
                 axes.set(title=words(inputs[j]), ylabel=tuning.plant.tags[f"Inputs.{inputs[j]}"].unit)
             below[-1].set_xlabel(f"Time, {unit}")

@@ -10,7 +10,7 @@ from fccu_controllers.design.analysis.closed_loop import (
     linear_law,
     why_unstable,
 )
-from fccu_controllers.design.analysis.margins import margins, one_at_a_time
+from fccu_controllers.design.analysis.margins import loop_at_a_time, margins
 from fccu_simulator.errors import FccuError
 
 SAFE_PEAK = 2.0
@@ -29,7 +29,7 @@ def _closed(tuning: TuningProblem, settings: Mapping[str, Any]) -> LinearClosedL
 
 
 def _margins(loop: LinearClosedLoop) -> list[dict[str, float]]:
-    return [margins(loop.frequencies, each)._asdict() for each in one_at_a_time(loop.at_inputs)]
+    return [margins(loop.frequencies, each)._asdict() for each in loop_at_a_time(loop.at_inputs)]
 
 
 def is_robust(tuning: TuningProblem, settings: Mapping[str, Any]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fccu.tune.request import TuningProblem
 from fccu_controllers.config import ControllerFile, InputLimits
-from fccu_controllers.runtime.controller import Controller, InputFacts, PlantFacts
+from fccu_controllers.runtime.controller import Controller, InputDescription, PlantDescription
 from fccu_simulator.array_types import Array
 
 MAX_SAMPLES = 5000
@@ -40,7 +40,9 @@ def unlimited_controller(tuning: TuningProblem, file: ControllerFile) -> Control
     """Build the controller without input limits. It rejects the same settings here as it would in a run."""
     outputs, inputs = tuning.linear.outputs, tuning.linear.inputs
     header = file.header.model_copy(update={"inputs": dict.fromkeys(inputs, InputLimits())})
-    facts = PlantFacts(outputs, outputs, dict.fromkeys(inputs, InputFacts(-1e300, 1e300, 0.0, False)))
+    facts = PlantDescription(
+        outputs, outputs, dict.fromkeys(inputs, InputDescription(-1e300, 1e300, 0.0, False))
+    )
     return Controller(replace(file, header=header), facts)
 
 

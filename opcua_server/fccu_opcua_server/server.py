@@ -79,27 +79,27 @@ class PlantServer:
         checkpoint = options.state.resume(simulation) if options.state else None
         self.lockstep = Lockstep(simulation, options.free_run)
         self.clock = Clock(simulation, self.lockstep, options.speed, options.paused)
-        self._core = internal_server = PlantInternalServer(endpoint.access_policy)
+        self._internal_server = internal_server = PlantInternalServer(endpoint.access_policy)
         self._server = SocketServer(iserver=internal_server)
-        self.publisher = ValueUpdater(
+        self.value_updater = ValueUpdater(
             internal_server.aspace, simulation, self.clock, options.simulated_stamps
         )
         folder = options.state.path if options.state else None
         tags = served_tags(simulation)
-        self._annunciator = Annunciator(simulation, self.publisher, internal_server)
+        self._annunciator = Annunciator(simulation, self.value_updater, internal_server)
         self._methods = [
-            *served_methods(simulation, self.clock, self.lockstep, self.jumped, folder),
+            *served_methods(simulation, self.clock, self.lockstep, self.on_time_jump, folder),
             *condition_methods(self._annunciator.conditions),
         ]
         methods = [*self._methods, *refresh_methods(internal_server, self._annunciator.retained)]
         warn = partial(simulation.log, "warning", "Simulation", "plant")
-        self.historian = Historian(self.publisher, tags, folder, options.history_size, warn)
+        self.historian = Historian(self.value_updater, tags, folder, options.history_size, warn)
         self._requests = RequestHandler(
             internal_server.aspace,
             simulation,
             self.clock,
             self.lockstep,
-            self.publisher,
+            self.value_updater,
             self.historian,
             tags,
             methods,
@@ -113,7 +113,7 @@ class PlantServer:
     def _resume(self, checkpoint: dict[str, Any]) -> None:
         self.clock.paused |= checkpoint["paused"]
         self.lockstep.ever_attached = checkpoint["started"]
-        self.publisher.stamp = max(self.publisher.stamp, datetime.fromisoformat(checkpoint["stamp"]))
+        self.value_updater.stamp = max(self.value_updater.stamp, datetime.fromisoformat(checkpoint["stamp"]))
         self._reattach_deadline = monotonic() + DEFAULT_LEASE
         self.simulation.log("run", "Simulation", "plant", "resumed from the checkpoint")
 
@@ -125,11 +125,11 @@ class PlantServer:
         finally:
             gc.freeze()  # Otherwise each full collection would scan the address space and delay the clock.
             gc.enable()
-        self.publisher.refresh()
+        self.value_updater.refresh()
         await self._server.start_on(self._endpoint.listening)
         self.historian.start()
         self.clock.held = self._lacks_controller
-        self.clock.pump()
+        self.clock.run_due_steps()
         self._closing = asyncio.Event()
         self._housekeeping = asyncio.create_task(self._run_housekeeping())
         self._checkpoints = asyncio.create_task(self._write_checkpoints())
@@ -151,7 +151,10 @@ class PlantServer:
         server.set_security_policy(
             ENCRYPTED if self._endpoint.access_policy.encrypted_only else UNENCRYPTED + ENCRYPTED
         )
-        self._core.certificate, self._core.private_key = identity.certificate, identity.key
+        self._internal_server.certificate, self._internal_server.private_key = (
+            identity.certificate,
+            identity.key,
+        )
         await server.init()
         await server.set_application_uri(identity.uri)
         release = version("fccu-sim")
@@ -159,15 +162,17 @@ class PlantServer:
             server.product_uri, server.name, server.name, release, release, datetime.now(UTC)
         )
         await server.register_namespace(NAMESPACE)
-        declare_capabilities(self._core.aspace)
-        add_nodes(self._core.aspace, self._requests.tags, self._methods, self._annunciator.conditions)
+        declare_capabilities(self._internal_server.aspace)
+        add_nodes(
+            self._internal_server.aspace, self._requests.tags, self._methods, self._annunciator.conditions
+        )
         self._annunciator.start()
 
-    def jumped(self) -> None:
+    def on_time_jump(self) -> None:
         """Call this after the plant's time was set by a reset, a restored snapshot or a backtrack."""
         self.lockstep.discard_samples()
-        self.publisher.jumped()
-        self._annunciator.jumped()
+        self.value_updater.on_time_jump()
+        self._annunciator.on_time_jump()
         self.clock.halt()
 
     def _lacks_controller(self) -> bool:
@@ -175,7 +180,7 @@ class PlantServer:
             return True  # A controller from before the restart has one lease period to attach again.
         needs = self._options.needs_controller
         if needs == "always":
-            return not self.lockstep.links
+            return not self.lockstep.leases
         return needs == "to start" and not self.lockstep.ever_attached
 
     async def _run_housekeeping(self) -> None:
@@ -187,12 +192,12 @@ class PlantServer:
             self.lockstep.expire()
             if self._reattach_deadline and monotonic() > self._reattach_deadline:
                 self._reattach_deadline = 0.0
-                self.clock.pump()
-            self.publisher.refresh(HOUSEKEEPING_PERIOD)
+                self.clock.run_due_steps()
+            self.value_updater.refresh(HOUSEKEEPING_PERIOD)
             while self._log_entries:
-                self._core.notify(
-                    plant_log.notice_of(
-                        self._log_entries.popleft(), self._requests.tags, self.publisher.stamp
+                self._internal_server.notify(
+                    plant_log.to_ua_event(
+                        self._log_entries.popleft(), self._requests.tags, self.value_updater.stamp
                     )
                 )
 
@@ -204,8 +209,10 @@ class PlantServer:
                 [waiting := asyncio.create_task(self._closing.wait())], timeout=CHECKPOINT_PERIOD
             )
             waiting.cancel()
-            self.publisher.refresh()
-            stamp = self.publisher.stamp if self._options.simulated_stamps else datetime.fromtimestamp(0, UTC)
+            self.value_updater.refresh()
+            stamp = (
+                self.value_updater.stamp if self._options.simulated_stamps else datetime.fromtimestamp(0, UTC)
+            )
             extra = {
                 "paused": self.clock.paused,
                 "started": self.lockstep.ever_attached,

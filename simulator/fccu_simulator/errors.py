@@ -44,7 +44,7 @@ class Refusal(FccuError):
         self.reason = reason
 
 
-def unknown(what: str, name: str, known: Iterable[str]) -> str:
+def unknown_name(what: str, name: str, known: Iterable[str]) -> str:
     """Return a message for an unknown name. It suggests the nearest name, or else lists the choices if few."""
     choices = list(known)
     by_lower_case = {choice.rpartition(".")[2].lower(): choice for choice in reversed(choices)}
@@ -61,4 +61,4 @@ def check_names(key: str, what: str, given: Iterable[str], known: Collection[str
     """Refuse any name under `key` that is not among the `known` ones."""
     for name in given:
         if name not in known:
-            raise FccuError(f"{key}: {unknown(what, name, known)}")
+            raise FccuError(f"{key}: {unknown_name(what, name, known)}")

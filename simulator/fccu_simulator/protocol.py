@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 NAMESPACE = "urn:fccu-sim:plant"
 NAMESPACE_INDEX = 2
 DEFAULT_PORT = 4840
-WANT_REASONS = 0x80
+RETURN_OPERATION_DIAGNOSTICS = 0x80
 """The bit of a request's ReturnDiagnostics that asks for additional information on each operation."""
 
 MIN_SPEED = 0.1
@@ -17,7 +17,7 @@ MAX_SPEED = 1e6
 """At this value of `Simulation.Speed`, the simulation runs as fast as it can."""
 
 MIN_LEASE, DEFAULT_LEASE, MAX_LEASE = 1.0, 10.0, 600.0  # wall-clock seconds
-MAX_MEMORY = 200_000  # characters of a controller's state
+MAX_CONTROLLER_STATE = 200_000  # characters of a controller's state
 
 
 class Identity(NamedTuple):

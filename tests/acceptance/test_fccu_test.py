@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import connected, toml, until, users_file
 
-from fccu.acceptance.expectations import Finding, JudgedSimulation
+from fccu.acceptance.expectations import CheckedSimulation, Finding
 from fccu.acceptance.report import all_findings, write_junit
 from fccu.acceptance.runner import AcceptanceOptions, AcceptanceRunner
-from fccu.certificates import own_identity
+from fccu.certificates import load_or_create_identity
 from fccu_opcua_server.security.accounts import load_accounts
 from fccu_opcua_server.security.authentication import AccessPolicy
 from fccu_opcua_server.server import Endpoint
@@ -36,7 +36,7 @@ def scenario(folder, expect=BAND, events="", duration=60):
 
 
 def judged(*arguments, **options):
-    return JudgedSimulation(load_scenario(scenario(*arguments, **options)))
+    return CheckedSimulation(load_scenario(scenario(*arguments, **options)))
 
 
 def results(simulation):
@@ -102,7 +102,7 @@ def test_what_a_run_did_not_reach_never_passes(tmp_path):
     "name", ["quick-check", "setpoint-steps", "cyclone-steps", "interaction", "feed-upsets"]
 )
 def test_a_plant_left_alone_fails_a_bundled_scenario(name):
-    simulation = JudgedSimulation(load_scenario(name))
+    simulation = CheckedSimulation(load_scenario(name))
     while not (simulation.finished or "failed" in results(simulation)):
         simulation.advance(600)
     assert "failed" in results(simulation)
@@ -145,7 +145,7 @@ def runner(stack, tmp_path):
         simulation = judged(tmp_path, events=FEED)
         access_policy = AccessPolicy(load_accounts(users_file(tmp_path)), None) if user else AccessPolicy()
         endpoint = Endpoint(
-            stack.enter_context(bind("127.0.0.1", 0)), own_identity("server", None), access_policy
+            stack.enter_context(bind("127.0.0.1", 0)), load_or_create_identity("server", None), access_policy
         )
         runner = AcceptanceRunner(
             simulation,
@@ -153,7 +153,7 @@ def runner(stack, tmp_path):
             AcceptanceOptions(None, None, speed, free_run, 60),
             SimpleNamespace(requested=False),
         )
-        playing = asyncio.create_task(runner.play())
+        playing = asyncio.create_task(runner.run())
         stack.callback(playing.cancel)
         tags = await stack.enter_async_context(connected(runner.server.url, user))
 

@@ -8,7 +8,7 @@ import tomli_w
 from fccu import simulate
 from fccu_controllers.config import load_controller
 from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop, close_loop, linear_law
-from fccu_controllers.design.analysis.margins import disk_margin, margins, one_at_a_time
+from fccu_controllers.design.analysis.margins import disk_margin, loop_at_a_time, margins
 from fccu_controllers.design.analysis.performance_weights import bandwidth, peak_sensitivity, specify
 from fccu_controllers.design.analysis.robustness import mu_curves, worst_case
 from fccu_controllers.law import Sample, Setup
@@ -103,7 +103,7 @@ def test_margins_agree_with_python_control(seed):
 def test_the_spinning_satellite_is_safe_loop_by_loop_but_not_in_both():
     s = 1j * FREQUENCIES[::10, None, None]
     loop = ((s - 100) * np.eye(2) + 10 * (s + 1) * np.array([[0, 1], [-1, 0]])) / (s**2 + 100)
-    assert disk_margin(FREQUENCIES, one_at_a_time(loop)[0]).size == pytest.approx(2)
+    assert disk_margin(FREQUENCIES, loop_at_a_time(loop)[0]).size == pytest.approx(2)
     assert disk_margin(FREQUENCIES, loop).size == pytest.approx(0.0997, abs=2e-4)
 
 
@@ -147,7 +147,7 @@ def test_a_simulated_loop_goes_unstable_at_its_gain_and_delay_margins(tmp_path, 
     file = controller(tmp_path, name)
     law = linear_law(load_controller(file), OUTPUTS)
     loop = close_loop(load_plant(column(tmp_path)).linear(INPUTS, OUTPUTS), law)
-    found = margins(loop.frequencies, one_at_a_time(loop.at_inputs)[0])
+    found = margins(loop.frequencies, loop_at_a_time(loop.at_inputs)[0])
     for change in (
         {"gains": GAINS * [share * found.gain_margin, 1]},
         {"delays": DELAYS + np.array([share * found.delay_margin, 0])},

@@ -90,11 +90,11 @@ async def test_a_stock_server_that_imports_the_nodeset_has_the_nodes_of_ours(sta
     assert export.output == "Wrote plant.xml\n"
     await stock.import_xml(tmp_path / "plant.xml")
     assert await stock.get_namespace_index(NAMESPACE) == 2
-    tags = ours.publisher.attributes
+    tags = ours.value_updater.attributes
     # asyncua's importer passes over this attribute.
     assert (tmp_path / "plant.xml").read_text("utf-8").count('Historizing="true"') == len(tags)
     imported = described(stock.iserver.aspace, tags)
     assert "Measurements.RiserTemperature.EURange" in imported
-    for name, node in described(ours._core.aspace, tags).items():
+    for name, node in described(ours._internal_server.aspace, tags).items():
         assert imported.pop(name) == node
     assert not imported

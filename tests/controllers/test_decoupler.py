@@ -13,7 +13,7 @@ from fccu_controllers.multivariable.decouplers import inverted_decoupler, normal
 from fccu_controllers.multivariable.interaction import Channels, rarta, rga, rnga
 from fccu_controllers.multivariable.reduction import residualised, steady_gain
 from fccu_simulator.config.plant import load_plant
-from fccu_simulator.numerics.steady_state import Linear, linearise
+from fccu_simulator.numerics.steady_state import StateSpace, linearise
 
 TEJA_AND_RAO = Channels(  # their equation 40
     np.array([[6.95, 0.812, 1.57], [4.51, 0.528, 1.02], [6.44, 0.753, 1.46]]),
@@ -194,7 +194,7 @@ def test_a_plant_with_a_right_half_plane_zero_is_not_inverted():
     # Each channel is a plain lag, but the determinant, 1/(10s+1)² - 2/(100s+1)², changes sign.
     rates = np.array([0.1, 0.01, 0.01, 0.1])
     b = rates[:, None] * [[1, 0], [0, 2], [1, 0], [0, 1]]
-    plant = Linear(-np.diag(rates), b, np.array([[1.0, 1, 0, 0], [0, 0, 1, 1]]), np.zeros((2, 2)))
+    plant = StateSpace(-np.diag(rates), b, np.array([[1.0, 1, 0, 0], [0, 0, 1, 1]]), np.zeros((2, 2)))
     with pytest.raises(fccu.FccuError, match="unstable: the sampled response of top and bottom"):
         inverted_decoupler(plant, 1.0, ["top", "bottom"])
 

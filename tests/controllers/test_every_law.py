@@ -6,10 +6,10 @@ import pytest
 from loops import LoopUnderTest
 from support import toml, until
 
-from fccu.results.trend import TrendKeeper
+from fccu.results.trend import TrendRecorder
 from fccu_controllers.config import load_controller
 from fccu_controllers.runtime.opcua_client import ControllerClient
-from fccu_controllers.runtime.opcua_connection import Remote
+from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_simulator.protocol import MAX_SPEED
 
 pytestmark = pytest.mark.parametrize("law", ["pi", "decoupler", "mimo-pi", "qdmc", "nqdmc"])
@@ -84,9 +84,11 @@ event = [
     path = scenario(tmp_path, extra=extra)
     rig = LoopUnderTest(law, path)
     server = await serve(path, paused=False, speed=MAX_SPEED, needs_controller="always")
-    inside, outside = TrendKeeper(rig.simulation), TrendKeeper(server.simulation)
+    inside, outside = TrendRecorder(rig.simulation), TrendRecorder(server.simulation)
     rig.run(15)
-    client = asyncio.create_task(ControllerClient(load_controller(law), Remote(server.url), wait=0).run())
+    client = asyncio.create_task(
+        ControllerClient(load_controller(law), ConnectionSettings(server.url), wait=0).run()
+    )
     await until(lambda: server.simulation.finished or client.done())
     server.lockstep.end()
     await client

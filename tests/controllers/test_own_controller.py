@@ -13,7 +13,7 @@ from fccu.run.in_process import InProcessRun
 from fccu_controllers.config import load_controller
 from fccu_controllers.runtime.law_errors import MAX_STATE
 from fccu_simulator.config.scenario import load_scenario
-from fccu_simulator.protocol import MAX_MEMORY
+from fccu_simulator.protocol import MAX_CONTROLLER_STATE
 
 EXAMPLES = ROOT / "examples"
 HEADER = 'period = "10 s"\ninputs = { CatalystFlow = {}, AirFlow = {} }'
@@ -63,7 +63,7 @@ def saving(expression):
         (None, returning("[[1], [2]]"), r"shape \(2, 1\)"),
         (None, returning("[1, [2]]"), r"returned \[1, \[2\]\]"),
         (None, saving("self.setup.low"), r"mine\.py, line 5, in save: .* JSON cannot hold"),
-        (None, saving(f"'x' * {MAX_MEMORY}"), "line 5, in save: .* characters"),
+        (None, saving(f"'x' * {MAX_CONTROLLER_STATE}"), "line 5, in save: .* characters"),
     ],
 )
 def test_a_faulty_law_gets_one_line_that_names_the_place(tmp_path, law, code, message):
@@ -77,7 +77,7 @@ def test_the_largest_state_fits_the_servers_memory(tmp_path):
         load_scenario("setpoint-steps"), load_controller(own(tmp_path, saving(f"'x' * {MAX_STATE - 2}")))
     )
     play.advance(1)
-    assert MAX_STATE < len(play.simulation.save()["controllers"]["mine"]["memory"]) <= MAX_MEMORY
+    assert MAX_STATE < len(play.simulation.save()["controllers"]["mine"]["memory"]) <= MAX_CONTROLLER_STATE
 
 
 def test_python_callers_get_the_laws_own_exception_as_the_cause(tmp_path):
@@ -156,7 +156,7 @@ async def test_the_plain_client_moves_the_plant_as_the_bundled_pi_does(serve, st
 async def test_a_client_is_told_when_the_run_has_ended(serve):
     server = await serve()
     task = asyncio.create_task(runpy.run_path(str(EXAMPLES / "plain_client.py"))["control"](server.url))
-    await until(lambda: server.lockstep.links)
+    await until(lambda: server.lockstep.leases)
     server.lockstep.end()
     with pytest.raises(Exception, match="BadShutdown"):
         await task

@@ -9,8 +9,8 @@ from pytest import approx
 from support import read_csv, until
 
 from fccu.identify.step_test import StepTestOptions, plan, prepare_plant
-from fccu_controllers.design.identification.step_test import step_live, survey
-from fccu_controllers.runtime.opcua_connection import Remote
+from fccu_controllers.design.identification.step_test import read_plant_tags, step_live
+from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_simulator.config.plant import load_plant
 from fccu_simulator.errors import FccuError
 
@@ -18,7 +18,7 @@ BRIEF = StepTestOptions(None, None, None, 100.0, 10.0)
 
 
 async def planned(server, options=BRIEF):
-    _, inputs, outputs = await survey(Remote(server.url), None, None)
+    _, inputs, outputs = await read_plant_tags(ConnectionSettings(server.url), None, None)
     return plan(inputs, outputs, options, None)
 
 
@@ -52,7 +52,7 @@ def test_era_follows_the_jump_and_dip_of_the_nonlinear_riser(fccu, tmp_path):
 @pytest.mark.parametrize("options", [{"paused": True}, {"paused": False, "speed": 1e6}])
 async def test_a_live_test_gives_the_numbers_of_one_in_process(serve, join, options):
     server = await serve(plant="reference", **options)
-    await step_live(live := await planned(server), Remote(server.url))
+    await step_live(live := await planned(server), ConnectionSettings(server.url))
     local, run = prepare_plant("reference", BRIEF)
     run()
     assert np.array(live.rows)[:, 1:] == approx(np.array(local.rows)[:, 1:], abs=1e-3)
@@ -64,7 +64,7 @@ async def test_a_live_test_gives_the_numbers_of_one_in_process(serve, join, opti
 async def test_owned_inputs_are_refused_and_a_reset_ends_the_test(serve, join):
     server = await serve(plant="reference", paused=False, speed=100)
     test = await planned(server, StepTestOptions(None, None, None, 1000.0, 1.0))
-    running = asyncio.create_task(step_live(test, Remote(server.url)))
+    running = asyncio.create_task(step_live(test, ConnectionSettings(server.url)))
     await until(lambda: test.rows)
     with pytest.raises(FccuError, match="owned by 'step-test'"):
         await planned(server)
@@ -78,7 +78,7 @@ async def test_a_scenario_that_ends_early_leaves_the_inputs_as_they_were(serve, 
     server = await serve(tmp_path / "s.toml")
     test = await planned(server)
     with pytest.raises(FccuError, match="ended"):
-        await step_live(test, Remote(server.url))
+        await step_live(test, ConnectionSettings(server.url))
     assert test.rows[-1][1] > test.starts[0]
     assert await (await join(server)).read("Inputs.CatalystFlow") == test.starts[0]
 

@@ -146,7 +146,7 @@ async def test_a_client_learns_every_alarm_of_the_unit_by_browsing_and_reading(s
 
 
 async def test_a_condition_has_every_part_that_its_standard_type_makes_mandatory(room):
-    space, checked = room[0]._core.aspace, []
+    space, checked = room[0]._internal_server.aspace, []
 
     def linked(start, *kinds, forward=True):
         references = space[start].references

@@ -140,7 +140,7 @@ async def test_every_kind_of_value_comes_back_with_a_simulated_time(serve, join)
     assert await values(tags, FEED) == [await tags.read(FEED)]
     good, bad = await past(tags, RISER)
     assert (good.StatusCode.name, bad.StatusCode.name, bad.Value.Value) == ("Good", "BadSensorFailure", None)
-    results = await ask(tags, names := list(server.publisher.attributes))
+    results = await ask(tags, names := list(server.value_updater.attributes))
     stamps = [{data.SourceTimestamp for data in result.HistoryData.DataValues} for result in results]
     assert all(each and each <= stamps[names.index(TIME)] for each in stamps)
 

@@ -7,7 +7,7 @@ from asyncua import Client, ua
 from cryptography import x509
 from support import PASSWORD, connected, users_file
 
-from fccu.certificates import own_identity
+from fccu.certificates import load_or_create_identity
 from fccu_opcua_server.security.accounts import load_accounts
 from fccu_opcua_server.security.authentication import AccessPolicy
 from fccu_simulator.errors import FccuError
@@ -16,7 +16,7 @@ POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
 
 
 def security(folder, policy="Basic256Sha256", mode="SignAndEncrypt"):
-    own_identity("client", folder)
+    load_or_create_identity("client", folder)
     return f"{policy},{mode},{folder / 'client.der'},{folder / 'client.pem'}"
 
 
@@ -150,9 +150,11 @@ def test_users_are_added_replaced_and_removed_and_no_password_is_stored(fccu, tm
 
 
 def test_a_certificate_is_kept_and_issued_again_on_the_same_key_for_a_new_name(tmp_path):
-    first, again, renamed = (own_identity("server", tmp_path, hosts) for hosts in (["a"], ["a"], ["b"]))
+    first, again, renamed = (
+        load_or_create_identity("server", tmp_path, hosts) for hosts in (["a"], ["a"], ["b"])
+    )
     assert first.certificate == again.certificate != renamed.certificate
     assert first.certificate.public_key() == renamed.certificate.public_key()
     (tmp_path / "server.pem").write_text(ssl.DER_cert_to_PEM_cert((tmp_path / "server.der").read_bytes()))
     with pytest.raises(FccuError, match=r"server\.pem: it should hold an RSA key"):
-        own_identity("server", tmp_path)
+        load_or_create_identity("server", tmp_path)

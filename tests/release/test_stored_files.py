@@ -10,6 +10,8 @@ from release import runs
 from release.comparison import differences, read_json
 from support import PASSWORD, connected, until
 
+import fccu as api
+
 pytestmark = pytest.mark.usefixtures("stored_files")
 
 
@@ -116,6 +118,14 @@ def test_a_recording_replays_to_the_released_score_and_trend(fccu, expected):
     assert status in (0, 1), output
     assert differences(expected["recording"], runs.replay_results(output, "replayed")) == []
     assert Path("replayed/debrief.html").is_file()
+
+
+def test_the_checksum_of_a_first_recording_covers_no_newer_tag(release):
+    """A recording of format 1 has only a checksum of every numeric tag, which a newer tag would change."""
+    released = read_json(release.parent / "d754d22" / "surface.json")["plants"]
+    for name, surface in released.items():
+        plant = api.Plant(name)
+        assert {tag for tag in plant.tags if not isinstance(plant[tag], str)} <= surface["tags"].keys()
 
 
 def test_a_half_finished_sweep_does_only_the_runs_that_are_left(fccu, expected):

@@ -44,8 +44,8 @@ def test_the_linear_model_holds_dead_time_exactly_in_frequency_and_in_time():
     )
     assert linear.step_response(time)[:, 0, 0] == pytest.approx(closed_form(time))
     assert linear.gain[1] == pytest.approx([4.51, 0.528, 1.02])
-    rational = fccu.Plant("linear-3x3").linear_system(INPUTS, OUTPUTS)
-    assert rational(0.1j) == pytest.approx(linear.response([0.1])[0], rel=1e-6)
+    pade_approximation = fccu.Plant("linear-3x3").linear_system(INPUTS, OUTPUTS)
+    assert pade_approximation(0.1j) == pytest.approx(linear.response([0.1])[0], rel=1e-6)
 
 
 @pytest.mark.parametrize("period", [2, 3, 20])

@@ -58,17 +58,17 @@ def upset(scenario):
 
 def test_the_timeline_is_in_plain_words_and_merges_nudges_until_they_turn(upset):
     moments = timeline(upset)
-    assert [(each.time, each.kind, each.told) for each in moments[:4]] == [
+    assert [(each.time, each.kind, each.description) for each in moments[:4]] == [
         (0, "Action", "Feed flow demand moved in 3 entries over 20 s: first to 40 kg/s, last to 38 kg/s"),
         (30, "Action", "Feed flow demand set to 39.5 kg/s"),
         (40, "Action", "Stripper level loop put in manual"),
         (40, "Fault", "Air blower trip: severity set to 1"),
     ]
     assert [each.kind for each in moments].count("Trip") == 1
-    (answered,) = (each for each in moments if "acknowledged after" in each.told)
+    (answered,) = (each for each in moments if "acknowledged after" in each.description)
     assert answered.time + answered.follow_up["acknowledged"] == 160
     unanswered = replace(upset, events=[event for event in upset.events if event.time < 160])
-    assert f"{answered.text} (never acknowledged)" in [each.told for each in timeline(unanswered)]
+    assert f"{answered.text} (never acknowledged)" in [each.description for each in timeline(unanswered)]
 
 
 def test_the_timeline_does_not_depend_on_the_words_of_messages(scenario):
@@ -96,9 +96,9 @@ def test_every_tag_that_can_be_written_has_words(scenario):
     tags = [tag for tag in simulation.tags.values() if tag.writers and not tag.name.endswith("Acknowledged")]
     for tag in tags:
         simulation.log("write", tag.name, "ada", "", Details(value=1.0))
-    told = [each.told for each in timeline(recorder.run())]
-    assert len(set(told)) == len(tags)
-    assert not [text for text in told if re.search(r"\w\.[A-Z]|true|[a-z][A-Z][a-z]{2}", text)]
+    description = [each.description for each in timeline(recorder.run())]
+    assert len(set(description)) == len(tags)
+    assert not [text for text in description if re.search(r"\w\.[A-Z]|true|[a-z][A-Z][a-z]{2}", text)]
 
 
 def test_the_page_sets_a_run_beside_the_reference_and_keeps_text_as_text(scenario, upset):

@@ -3,7 +3,7 @@
 import importlib
 
 from fccu_controllers.law import Law
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 
 LAWS = {
     "pi": "pi:DecentralizedPI",
@@ -16,7 +16,7 @@ LAWS = {
 
 def find_law(name: str) -> type[Law]:
     if name not in LAWS:
-        raise FccuError(f'{unknown("law", name, LAWS)} (a class of your own is "my_law.py:MyLaw")')
+        raise FccuError(f'{unknown_name("law", name, LAWS)} (a class of your own is "my_law.py:MyLaw")')
     module, _, attribute = LAWS[name].partition(":")
     law: type[Law] = getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
     return law

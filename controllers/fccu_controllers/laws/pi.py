@@ -7,7 +7,7 @@ import numpy as np
 
 from fccu_controllers.law import Law, Sample, Setup
 from fccu_simulator.array_types import Array
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.schema import Number, PositiveDuration, Section, parse
 
 
@@ -26,7 +26,7 @@ def active_loops(loops: Sequence[Loop], setup: Setup) -> list[Loop]:
     """Return the loop of each controlled measurement. A file may hold more loops, for other scenarios."""
     for number, loop in enumerate(loops, 1):
         if loop.input not in setup.inputs:
-            raise FccuError(f"loop {number}: {unknown('input', loop.input, setup.inputs)}")
+            raise FccuError(f"loop {number}: {unknown_name('input', loop.input, setup.inputs)}")
     active: list[Loop] = []
     for output in setup.outputs:
         found = [loop for loop in loops if loop.output == output]

@@ -11,7 +11,7 @@ from fccu_controllers.multivariable.reduction import residualised
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 from fccu_simulator.numerics.linear_model import sampled
-from fccu_simulator.numerics.steady_state import Linear
+from fccu_simulator.numerics.steady_state import StateSpace
 
 
 def static_decoupler(gain: Array) -> Array:
@@ -51,7 +51,7 @@ def normalised_decoupler(channels: Channels, ratios: Array | None = None) -> Nor
     return NormalisedDecoupler(inverse(channels.gain), leads.T, delays, leads.max(axis=1), longest)
 
 
-def inverted_decoupler(linear: Linear, period: float, outputs: Sequence[str]) -> Linear:
+def inverted_decoupler(linear: StateSpace, period: float, outputs: Sequence[str]) -> StateSpace:
     """The sampled filter F in u = v + F u, with Fᵢⱼ = -gᵢⱼ / gᵢᵢ and a zero diagonal.
 
     Each input makes up for what the others do to its output, so loop i sees gᵢᵢ alone. `outputs` are names
@@ -68,12 +68,12 @@ def inverted_decoupler(linear: Linear, period: float, outputs: Sequence[str]) ->
     # Any of the inputs may be in manual or at a limit, so the rest must be stable without them.
     for size in range(1, len(d) + 1):
         for loops in map(list, combinations(range(len(d)), size)):
-            part = Linear(a, b[:, loops], c[loops], d[loops][:, loops])
+            part = StateSpace(a, b[:, loops], c[loops], d[loops][:, loops])
             _check_inverse(part, " and ".join(outputs[i] for i in loops))
     # Each loop has a copy of the plant, in which its own input holds its output at zero.
     from_state = -c / np.diag(d)[:, None]
     from_input = np.eye(len(d)) - d / np.diag(d)[:, None]
-    return Linear(
+    return StateSpace(
         block_diag(*(a + np.outer(b[:, i], from_state[i]) for i in range(len(d)))),
         np.vstack([b + np.outer(b[:, i], from_input[i] - np.eye(len(d))[i]) for i in range(len(d))]),
         block_diag(*from_state[:, None]),
@@ -81,7 +81,7 @@ def inverted_decoupler(linear: Linear, period: float, outputs: Sequence[str]) ->
     )
 
 
-def _check_inverse(part: Linear, names: str) -> None:
+def _check_inverse(part: StateSpace, names: str) -> None:
     if is_singular(part.d):
         raise FccuError(f"the inverted decoupler is singular: the inputs first move {names} alike")
     poles = np.linalg.eigvals(part.a - part.b @ np.linalg.solve(part.d, part.c))

@@ -14,19 +14,19 @@ from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, check_names
 
 
-class InputFacts(NamedTuple):
+class InputDescription(NamedTuple):
     low: float
     high: float
     value: float
     manual: bool
 
 
-class PlantFacts(NamedTuple):
+class PlantDescription(NamedTuple):
     """What a controller can learn from a plant's tags before it attaches. Names are short ones."""
 
     controlled: tuple[str, ...]
     measurements: tuple[str, ...]
-    inputs: Mapping[str, InputFacts]
+    inputs: Mapping[str, InputDescription]
 
 
 class Answer(NamedTuple):
@@ -38,7 +38,7 @@ class Answer(NamedTuple):
 class Controller:
     """Runs a law and enforces its limits, in the same way in process and over OPC UA."""
 
-    def __init__(self, file: ControllerFile, plant: PlantFacts) -> None:
+    def __init__(self, file: ControllerFile, plant: PlantDescription) -> None:
         self.file, self.name, self.period = file, file.name, file.header.period
         self._notes: list[str] = []
         try:
@@ -62,7 +62,7 @@ class Controller:
         self._identity_text = json.dumps(self._identity)
         self._started = False
 
-    def _setup(self, plant: PlantFacts) -> Setup:
+    def _setup(self, plant: PlantDescription) -> Setup:
         inputs = self.file.header.inputs
         check_names("inputs", "input", inputs, list(plant.inputs))
         spans = []

@@ -3,19 +3,21 @@
 from time import perf_counter
 
 from fccu_controllers.config import ControllerFile
-from fccu_controllers.runtime.controller import Controller, InputFacts, PlantFacts
+from fccu_controllers.runtime.controller import Controller, InputDescription, PlantDescription
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.files.schema import within
 
 
-def plant_facts(simulation: Simulation) -> PlantFacts:
+def plant_facts(simulation: Simulation) -> PlantDescription:
     inputs = {
-        name: InputFacts(
+        name: InputDescription(
             tag.low, tag.high, float(simulation.read(tag.name)), simulation.ownership.is_manual(tag.name)
         )
         for name, tag in simulation.tags.group("Inputs").items()
     }
-    return PlantFacts(simulation.scenario.controlled, tuple(simulation.tags.group("Measurements")), inputs)
+    return PlantDescription(
+        simulation.scenario.controlled, tuple(simulation.tags.group("Measurements")), inputs
+    )
 
 
 class ClosedLoop:

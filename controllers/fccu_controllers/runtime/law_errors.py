@@ -12,9 +12,9 @@ from fccu_controllers.laws import find_law
 from fccu_controllers.runtime.user_law_loader import LawError, UserLawLoader, definition, explain, source_of
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
-from fccu_simulator.protocol import MAX_MEMORY
+from fccu_simulator.protocol import MAX_CONTROLLER_STATE
 
-MAX_STATE = MAX_MEMORY - 1000  # the rest is for the controller's identity
+MAX_STATE = MAX_CONTROLLER_STATE - 1000  # the rest is for the controller's identity
 
 
 class GuardedLaw:

@@ -8,14 +8,14 @@ import numpy as np
 from asyncua import Client, ua
 
 from fccu_controllers.config import ControllerFile
-from fccu_controllers.runtime.controller import Answer, Controller, InputFacts, PlantFacts
+from fccu_controllers.runtime.controller import Answer, Controller, InputDescription, PlantDescription
 from fccu_controllers.runtime.opcua_connection import (
     CONNECTION_ERRORS,
-    Remote,
+    ConnectionSettings,
     call,
     children,
     connect,
-    explain,
+    describe_connection_error,
     read,
     reason,
 )
@@ -28,18 +28,22 @@ NO_ANSWER = Answer([], "", "")
 log = logging.getLogger(__name__)
 
 
-async def read_facts(client: Client) -> PlantFacts:
+async def read_facts(client: Client) -> PlantDescription:
     (controlled,) = await read(client, ["Simulation.Controlled"])
     inputs = {}
     for name in await children(client, "Inputs"):
         tags = [f"Inputs.{name}.EURange", f"Inputs.{name}", f"Control.{name}.Manual"]
         span, value, manual = await read(client, tags)
-        inputs[name] = InputFacts(span.Low, span.High, value, manual)
-    return PlantFacts(tuple(controlled.split(",")), tuple(await children(client, "Measurements")), inputs)
+        inputs[name] = InputDescription(span.Low, span.High, value, manual)
+    return PlantDescription(
+        tuple(controlled.split(",")), tuple(await children(client, "Measurements")), inputs
+    )
 
 
 class ControllerClient:
-    def __init__(self, file: ControllerFile, remote: Remote, wait: float, delay: float = 0.0) -> None:
+    def __init__(
+        self, file: ControllerFile, remote: ConnectionSettings, wait: float, delay: float = 0.0
+    ) -> None:
         """Try for `wait` seconds to reach the server at first. Each answer is held back by `delay` seconds."""
         self._file, self._remote, self._wait, self._delay = file, remote, wait, delay
         self._controller: Controller | None = None
@@ -59,7 +63,11 @@ class ControllerClient:
                 log.info("the run has ended")
                 return
             except CONNECTION_ERRORS as error:
-                cause = reason(error) if isinstance(error, ua.UaStatusCodeError) else explain(error)
+                cause = (
+                    reason(error)
+                    if isinstance(error, ua.UaStatusCodeError)
+                    else describe_connection_error(error)
+                )
                 if not self._joined and time.monotonic() >= deadline:
                     raise FccuError(f"cannot join the plant at {self._remote.url}: {cause}") from None
                 if cause != logged_cause:

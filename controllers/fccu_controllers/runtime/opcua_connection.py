@@ -45,7 +45,7 @@ def check_url(url: str) -> str:
     return parts._replace(netloc=parts.netloc if port else f"{parts.netloc}:{DEFAULT_PORT}").geturl()
 
 
-def explain(error: BaseException) -> str:
+def describe_connection_error(error: BaseException) -> str:
     """Say in a few words why a connection or a request failed."""
     if isinstance(error, ConnectionRefusedError):
         return "nothing is listening there"
@@ -55,7 +55,7 @@ def explain(error: BaseException) -> str:
 
 
 @dataclass(frozen=True)
-class Remote:
+class ConnectionSettings:
     """A server's address and the credentials for it. With an identity, the channel is encrypted."""
 
     url: str
@@ -65,7 +65,7 @@ class Remote:
     server_certificate: Certificate | None = None
 
 
-async def _secure(client: Client, remote: Remote, identity: Identity) -> None:
+async def _secure(client: Client, remote: ConnectionSettings, identity: Identity) -> None:
     encrypted = ua.MessageSecurityMode.SignAndEncrypt
     policy: Any = SecurityPolicyBasic256Sha256
     endpoint = Client.find_endpoint(await client.connect_and_get_server_endpoints(), encrypted, policy.URI)
@@ -79,7 +79,7 @@ async def _secure(client: Client, remote: Remote, identity: Identity) -> None:
 
 
 @contextlib.asynccontextmanager
-async def connect(remote: Remote, name: str) -> AsyncIterator[Client]:
+async def connect(remote: ConnectionSettings, name: str) -> AsyncIterator[Client]:
     """Open a session. A refusal that a retry would not fix raises `FccuError`."""
     url = remote.url
     client = Client(url, timeout=TIMEOUT, watchdog_intervall=TIMEOUT)

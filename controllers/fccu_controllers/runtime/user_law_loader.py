@@ -14,7 +14,7 @@ from types import CodeType, ModuleType
 from typing import ClassVar
 
 from fccu_controllers.law import Law
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 
 FORMS = '"my_law.py:MyLaw" or "package.module:Class"'
 OURS = {Path(inspect.getfile(Law)).parent, Path(inspect.getfile(FccuError)).parent}
@@ -116,7 +116,7 @@ class UserLawLoader:
         law = getattr(module, self._name, None)
         if law is None:
             laws = [name for name, each in vars(module).items() if _is_law(each) and each is not Law]
-            raise FccuError(f"{where}: {unknown('class', self._name, laws)}")
+            raise FccuError(f"{where}: {unknown_name('class', self._name, laws)}")
         if not isinstance(law, type):
             raise FccuError(f"{where}: {self._name} is not a class; a law is a subclass of fccu.Law")
         if not issubclass(law, Law):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from fccu.identify.csv_import.dates import has_date_and_time
 from fccu.identify.csv_import.table_detection import Layout, is_value
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 
 _NAME_AND_UNIT = re.compile(r"(.*?\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?:, | / | in )(\S+))")
 _UNIT = re.compile(
@@ -61,7 +61,7 @@ class Header:
         if name.isdecimal() or not any(self.names):
             what = f"there is no column {name}" if name.isdecimal() else f"no header names a column {name!r}"
             raise FccuError(f"{option}: {what}; the columns are numbered from 1 to {len(self.names)}")
-        raise FccuError(f"{option}: {unknown('column', name, filter(None, self.names))}")
+        raise FccuError(f"{option}: {unknown_name('column', name, filter(None, self.names))}")
 
     def label(self, column: int, asked: str = "") -> str:
         """Return the name that the user gave. If the user gave a number, return the column's name in the file."""

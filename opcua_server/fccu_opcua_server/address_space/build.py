@@ -26,12 +26,12 @@ def served_methods(
     simulation: Simulation,
     clock: Clock,
     lockstep: Lockstep,
-    jumped: Callable[[], None],
+    on_time_jump: Callable[[], None],
     state: Path | None = None,
 ) -> list[Method]:
     return [
-        *clock_methods(simulation, clock, jumped),
-        *SnapshotStore(simulation, state, jumped).methods(),
+        *clock_methods(simulation, clock, on_time_jump),
+        *SnapshotStore(simulation, state, on_time_jump).methods(),
         *training_methods(simulation),
         *control_methods(lockstep),
     ]

@@ -17,10 +17,10 @@ from fccu_simulator.tags.table import CONTROLLERS, INSTRUCTORS
 T = ua.VariantType
 
 
-def clock_methods(simulation: Simulation, clock: Clock, jumped: Callable[[], None]) -> list[Method]:
+def clock_methods(simulation: Simulation, clock: Clock, on_time_jump: Callable[[], None]) -> list[Method]:
     def reset(caller: Caller) -> None:
         simulation.reset(caller.name)
-        jumped()
+        on_time_jump()
 
     return [
         Method(

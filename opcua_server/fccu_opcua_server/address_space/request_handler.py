@@ -16,7 +16,7 @@ from fccu_opcua_server.runtime.lockstep import Lockstep
 from fccu_opcua_server.runtime.node_builder import WRITE
 from fccu_opcua_server.runtime.value_updates import ValueUpdater
 from fccu_opcua_server.security.authentication import Caller
-from fccu_opcua_server.ua_types.method_spec import NUMBERS, Called, Declined, Method
+from fccu_opcua_server.ua_types.method_spec import NUMBERS, CallOutcome, Method, MethodRefusal
 from fccu_opcua_server.ua_types.node_ids import name_of, node_id, standard
 from fccu_opcua_server.ua_types.status_codes import GOOD, status
 from fccu_simulator.engine.simulation import Simulation
@@ -41,7 +41,7 @@ class RequestHandler:
         methods: Sequence[Method],
     ) -> None:
         self._space, self._simulation, self._clock = space, simulation, clock
-        self.refresh, self.leave = value_updater.refresh, lockstep.drop
+        self.refresh, self.detach_controller = value_updater.refresh, lockstep.drop
         self.tags = tags
         self._history = HistoryService(space, tags, historian)
         self._routes: dict[tuple[ua.NodeId, ua.NodeId], Method] = {}  # by object and method
@@ -51,7 +51,7 @@ class RequestHandler:
             self._routes |= dict.fromkeys(product(objects, ids), method)
         self._callers = {node: method.callers for (_, node), method in self._routes.items()}
 
-    def personal(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None:
+    def read_for_caller(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None:
         """Return the answer to a read if it depends on the caller's role, and None otherwise."""
         name = name_of(item.NodeId)
         if tag := self.tags.get(name):
@@ -106,7 +106,7 @@ class RequestHandler:
                 "write", tag.name, caller.name, f"set to {tag.show(number)}", Details(value=number)
             )
 
-    def call(self, caller: Caller, request: ua.CallMethodRequest) -> Called:
+    def call(self, caller: Caller, request: ua.CallMethodRequest) -> CallOutcome:
         """Call a method and return its result. For a method that has to wait, return a coroutine instead."""
         name, arguments = name_of(request.MethodId), request.InputArguments or []
         try:
@@ -116,7 +116,7 @@ class RequestHandler:
                 raise Refusal(reason, "there is no such method on that object")
             name = method.name
             caller.require(method.callers, f"call {name}")
-            values = method.take(arguments)
+            values = method.parse_inputs(arguments)
             if not method.routine:
                 self._simulation.log(
                     "call", name, caller.name, f"called with {values!r:.200}" if values else "called"
@@ -126,35 +126,35 @@ class RequestHandler:
                     "at %.10g s: call %s, by %s: %.200r", self._simulation.time, name, caller.name, values[:1]
                 )
             outputs = method.handler(caller, *values)
-        except (Refusal, Declined) as refusal:
+        except (Refusal, MethodRefusal) as refusal:
             return self._refused_call_result(
                 caller, name or request.MethodId.to_string(), len(arguments), refusal
             )
         if inspect.iscoroutine(outputs):
             return self._await_result(caller, method, len(arguments), outputs)
-        return ua.CallMethodResult(GOOD, OutputArguments=method.give(outputs))
+        return ua.CallMethodResult(GOOD, OutputArguments=method.encode_outputs(outputs))
 
     async def _await_result(
         self, caller: Caller, method: Method, count: int, outputs: Awaitable[Any]
     ) -> ua.CallMethodResult:
         try:
-            return ua.CallMethodResult(GOOD, OutputArguments=method.give(await outputs))
-        except (Refusal, Declined) as refusal:
+            return ua.CallMethodResult(GOOD, OutputArguments=method.encode_outputs(await outputs))
+        except (Refusal, MethodRefusal) as refusal:
             return self._refused_call_result(caller, method.name, count, refusal)
 
     def _refused_call_result(
-        self, caller: Caller, name: str, count: int, refusal: Refusal | Declined
+        self, caller: Caller, name: str, count: int, refusal: Refusal | MethodRefusal
     ) -> ua.CallMethodResult:
         code = self._log_refusal(caller, name, refusal)
         # The only place in a method's result that can hold text is the diagnostic of an argument.
         explanation = [ua.DiagnosticInfo(AdditionalInfo=ua.String(str(refusal)[:500]))] * min(count, 10)
         return ua.CallMethodResult(code, [code] * len(explanation), explanation)
 
-    def _log_refusal(self, caller: Caller, source: str, refusal: Refusal | Declined) -> ua.StatusCode:
+    def _log_refusal(self, caller: Caller, source: str, refusal: Refusal | MethodRefusal) -> ua.StatusCode:
         code = refusal.reason.value if isinstance(refusal, Refusal) else refusal.code
         if code != Reason.ENDED.value:
             self._simulation.log("refused", source[:100], caller.name, str(refusal)[:500])
         return status(code)
 
-    def turn_away(self, address: str, explanation: str) -> None:
+    def log_refused_connection(self, address: str, explanation: str) -> None:
         self._simulation.log("refused", "Server", f"a client at {address}", explanation[:500])

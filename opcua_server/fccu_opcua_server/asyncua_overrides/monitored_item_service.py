@@ -108,11 +108,11 @@ def _create_item(
     is_value = item_to_monitor.AttributeId == Attribute.Value
     if not is_value and isinstance(request.RequestedParameters.Filter, DataChangeFilter):
         raise fault("BadFilterNotAllowed")
-    if (personal := context.services.personal(caller, item_to_monitor)) is not None:
+    if (read_for_caller := context.services.read_for_caller(caller, item_to_monitor)) is not None:
         # Part 4 accepts the item in case the user's rights change later. Here they never change.
-        if personal.StatusCode and not personal.StatusCode.is_good():
-            raise ServiceError(personal.StatusCode.value)
-        attribute = AttributeValue(personal)
+        if read_for_caller.StatusCode and not read_for_caller.StatusCode.is_good():
+            raise ServiceError(read_for_caller.StatusCode.value)
+        attribute = AttributeValue(read_for_caller)
     tag = context.services.tags.get(name_of(item_to_monitor.NodeId))
     span = tag.high - tag.low if tag and tag.kind is float and is_value else None
     return DataItem(

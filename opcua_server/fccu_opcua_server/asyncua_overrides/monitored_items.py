@@ -23,12 +23,12 @@ from asyncua.ua.uaprotocol_auto import DataChangeFilter  # `ua` has only a subcl
 from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides.event_filter import EventFilter
 from fccu_opcua_server.asyncua_overrides.read_browse import select_range_and_timestamps
-from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, lineage
+from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, type_hierarchy
 from fccu_opcua_server.ua_types.status_codes import fault
 
 Mode, Trigger, Deadband = ua.MonitoringMode, ua.DataChangeTrigger, ua.DeadbandType
 OVERFLOW_BITS = 0x480  # These status bits tell the client that a full queue lost a value.
-OVERFLOW_EVENT_TYPES = lineage(ua.ObjectIds.EventQueueOverflowEventType)
+OVERFLOW_EVENT_TYPES = type_hierarchy(ua.ObjectIds.EventQueueOverflowEventType)
 
 
 def revised_interval(milliseconds: float) -> float:

@@ -29,7 +29,7 @@ from fccu_opcua_server.asyncua_overrides.session import Session
 from fccu_opcua_server.security.authentication import ANONYMOUS, Caller
 from fccu_opcua_server.ua_types.status_codes import fault, operations
 from fccu_simulator.errors import Reason, Refusal
-from fccu_simulator.protocol import WANT_REASONS
+from fccu_simulator.protocol import RETURN_OPERATION_DIAGNOSTICS
 
 Ids = ua.ObjectIds
 Respond = Callable[[Any], None]
@@ -67,7 +67,7 @@ class Processor(UaProcessor):
                     requesthdr, struct_from_binary(ua.ActivateSessionParameters, body), respond
                 )
             except Refusal as refusal:
-                self.iserver.services.turn_away(self.address, str(refusal))
+                self.iserver.services.log_refused_connection(self.address, str(refusal))
                 await asyncio.sleep(FAILED_LOGIN_DELAY)
                 raise fault(refusal.reason.value) from None
         elif kind in (CALL, WRITE, PUBLISH, BROWSE_NEXT):
@@ -77,7 +77,7 @@ class Processor(UaProcessor):
             if kind == CALL:
                 self._start_call(session, struct_from_binary(ua.CallParameters, body), respond)
             elif kind == WRITE:
-                with_diagnostics = bool(requesthdr.ReturnDiagnostics & WANT_REASONS)
+                with_diagnostics = bool(requesthdr.ReturnDiagnostics & RETURN_OPERATION_DIAGNOSTICS)
                 respond(session.answer_write(struct_from_binary(ua.WriteParameters, body), with_diagnostics))
             elif kind == PUBLISH:
                 timeout = requesthdr.TimeoutHint / 1000 or math.inf

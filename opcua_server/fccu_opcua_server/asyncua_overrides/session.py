@@ -72,10 +72,10 @@ class Session(InternalSession):
         """Keep the subscriptions until the client reconnects, but release the inputs that it controls."""
         self.processor = None
         self.subscriber.publish_requests.clear()
-        self._context.services.leave(self.caller, "its connection was lost")
+        self._context.services.detach_controller(self.caller, "its connection was lost")
 
     async def close_session(self, delete_subs: bool = True) -> None:
-        self._context.services.leave(self.caller, "its session closed")
+        self._context.services.detach_controller(self.caller, "its session closed")
         self.subscriber.close()
         await super().close_session(delete_subs=False)
 
@@ -89,8 +89,8 @@ class Session(InternalSession):
         ]
 
     def _read(self, item: ua.ReadValueId) -> ua.DataValue:
-        personal = self._context.services.personal(self.caller, item)
-        return personal or self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
+        read_for_caller = self._context.services.read_for_caller(self.caller, item)
+        return read_for_caller or self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
 
     def answer_write(self, params: ua.WriteParameters, with_diagnostics: bool) -> ua.WriteResponse:
         answers = [

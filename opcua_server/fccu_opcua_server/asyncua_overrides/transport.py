@@ -85,7 +85,7 @@ class Connection(OPCUAProtocol):
 
     def _refuse(self, code: str, reason: str) -> None:
         if not self._client_transport.is_closing():
-            self.iserver.services.turn_away(
+            self.iserver.services.log_refused_connection(
                 "{}:{}".format(*self._client_transport.get_extra_info("peername")), reason
             )
             kind: Any = ua.MessageType.Error

@@ -5,13 +5,13 @@ from datetime import datetime
 from asyncua import ua
 
 from fccu_opcua_server.runtime.node_builder import NodeBuilder
-from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, lineage
+from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, type_hierarchy
 from fccu_opcua_server.ua_types.node_ids import node_id
 from fccu_simulator.event_log import LogEntry
 from fccu_simulator.tags.table import EVERYONE, INSTRUCTORS, TagTable
 
 EVENT_TYPE = "PlantEventType"
-TYPES = (node_id(EVENT_TYPE), *lineage())
+TYPES = (node_id(EVENT_TYPE), *type_hierarchy())
 SEVERITIES = {"warning": 600, "refused": 300}
 
 
@@ -27,7 +27,7 @@ def add_event_type(builder: NodeBuilder) -> None:
     builder.add_event_type(EVENT_TYPE, "An entry in the plant's event log", fields)
 
 
-def notice_of(event: LogEntry, tags: TagTable, stamp: datetime) -> UaEvent:
+def to_ua_event(event: LogEntry, tags: TagTable, stamp: datetime) -> UaEvent:
     """Make the OPC UA event for a log entry.
 
     An event about a tag goes to those who may read the tag. Calls and refusals go only to instructors.

@@ -73,7 +73,7 @@ class Clock:
         self._origin: tuple[float, int] | None = None
         self._steps = 0
         self._speed_samples: deque[tuple[float, int]] = deque([(perf_counter(), 0)], maxlen=200)
-        lockstep.on_change = self.pump
+        lockstep.on_change = self.run_due_steps
 
     def values(self) -> dict[str, Value]:
         (began, first), (ended, last) = self._speed_samples[0], self._speed_samples[-1]
@@ -92,7 +92,7 @@ class Clock:
         elif tag.short == "Paused" and value != self.paused:
             self.paused, self.failure = bool(value), None
             self.halt()
-        self._schedule_pump(0)
+        self._schedule_steps(0)
 
     async def step(self, seconds: float) -> None:
         """Advance a paused plant by `seconds`, and return when it has reached the new time."""
@@ -100,7 +100,7 @@ class Clock:
             raise Refusal(Reason.OUT_OF_RANGE, "a step must be longer than 0 s")
         self._set_target(self._simulation.time + seconds)
         arrived = self._step_call = asyncio.get_running_loop().create_future()
-        self.pump()
+        self.run_due_steps()
         if not await asyncio.shield(arrived):
             raise Refusal(Reason.INVALID_STATE, str(self.failure or "the step was interrupted"))
 
@@ -124,14 +124,14 @@ class Clock:
         """Cancel any Step or StepTo in progress, and count deadlines from the present time."""
         self._target, self._origin = self._simulation.tick, None
         self._finish_step_call(arrived=False)
-        self._schedule_pump(0)
+        self._schedule_steps(0)
 
     def _finish_step_call(self, arrived: bool) -> None:
         if self._step_call is not None:
             self._step_call.set_result(arrived)
             self._step_call = None
 
-    def pump(self) -> None:
+    def run_due_steps(self) -> None:
         """Take the steps that are due and allowed, for one slice of wall time at most."""
         simulation, now = self._simulation, perf_counter()
         yield_at = now + TIME_SLICE
@@ -140,9 +140,9 @@ class Clock:
             if (allowed := self._lockstep.offer()) <= simulation.tick:
                 return None  # The controller's answer calls this method again.
             if limit <= simulation.tick:
-                return self._schedule_pump(max(self._deadline(simulation.tick + 1) - now, SHORTEST_SLEEP))
+                return self._schedule_steps(max(self._deadline(simulation.tick + 1) - now, SHORTEST_SLEEP))
             if now > yield_at:
-                return self._schedule_pump(0)
+                return self._schedule_steps(0)
             self._advance(min(limit, allowed, simulation.tick + BATCH) - simulation.tick, now)
             now = perf_counter()
         self._origin = None
@@ -182,7 +182,7 @@ class Clock:
             while len(self._speed_samples) > 2 and now - self._speed_samples[1][0] > SPEED_WINDOW:
                 self._speed_samples.popleft()
 
-    def _schedule_pump(self, delay: float) -> None:
+    def _schedule_steps(self, delay: float) -> None:
         if self._timer is not None:
             self._timer.cancel()
-        self._timer = asyncio.get_running_loop().call_later(delay, self.pump)
+        self._timer = asyncio.get_running_loop().call_later(delay, self.run_due_steps)

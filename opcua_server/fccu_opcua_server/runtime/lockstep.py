@@ -15,13 +15,13 @@ from fccu_simulator.engine.event_scheduler import NEVER
 from fccu_simulator.engine.input_ownership import Attachment
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Reason, Refusal
-from fccu_simulator.protocol import MAX_LEASE, MAX_MEMORY, MIN_LEASE
+from fccu_simulator.protocol import MAX_CONTROLLER_STATE, MAX_LEASE, MIN_LEASE
 
 LONGEST_WAIT = 0.5  # s; a call that blocks for longer trips some clients' watchdogs
 MAX_NOTE = 500
 
 
-class Turn(Enum):
+class ExchangeState(Enum):
     """Where a controller is in the exchange of a sample and its moves."""
 
     IDLE = auto()
@@ -42,7 +42,7 @@ class ControllerLease:
     attachment: Attachment
     lease: float
     expires: float
-    turn: Turn = Turn.IDLE
+    turn: ExchangeState = ExchangeState.IDLE
     offered: int = -1
     """The step of the latest sample that fell due."""
     wake_up: asyncio.Event = field(default_factory=asyncio.Event)
@@ -51,10 +51,10 @@ class ControllerLease:
 class Lockstep:
     def __init__(self, simulation: Simulation, free_run: bool) -> None:
         self._simulation, self._free_run = simulation, free_run
-        self.links: dict[Caller, ControllerLease] = {}
+        self.leases: dict[Caller, ControllerLease] = {}
         self.late_answers = 0
         self.ever_attached = False
-        self.last_departure = ""
+        self.last_detach_reason = ""
         self.on_change: Callable[[], None] = lambda: None
         self._ended = False
 
@@ -68,7 +68,7 @@ class Lockstep:
         lease: float,
     ) -> None:
         self._refuse_if_ended()
-        if caller in self.links:
+        if caller in self.leases:
             raise Refusal(Reason.INVALID_STATE, "this session is already attached")
         if not MIN_LEASE <= lease <= MAX_LEASE:
             raise Refusal(Reason.OUT_OF_RANGE, f"a lease is {MIN_LEASE:g} to {MAX_LEASE:g} s")
@@ -78,7 +78,7 @@ class Lockstep:
             )
         for tag_name in reads:
             caller.require(self._simulation.tags.find(tag_name).readers, f"read {tag_name}")
-        self.links[caller] = ControllerLease(
+        self.leases[caller] = ControllerLease(
             self._simulation.attach(name, period, inputs, reads), lease, monotonic() + lease
         )
         self.ever_attached = True
@@ -89,9 +89,9 @@ class Lockstep:
         self.drop(caller, "it asked to")
 
     def drop(self, caller: Caller, why: str) -> None:
-        if controller := self.links.pop(caller, None):
+        if controller := self.leases.pop(caller, None):
             self._simulation.detach(controller.attachment, "the run ended" if self._ended else why)
-            self.last_departure = why
+            self.last_detach_reason = why
             controller.wake_up.set()
             self.on_change()
 
@@ -101,42 +101,46 @@ class Lockstep:
         """Apply the moves that answer the last sample, then wait a short time for the next sample."""
         controller, simulation = self._lease_of(caller), self._simulation
         attachment = controller.attachment
-        if len(memory) > MAX_MEMORY:
-            raise Refusal(Reason.OUT_OF_RANGE, f"a controller's memory is at most {MAX_MEMORY} characters")
-        if controller.turn is Turn.DELIVERED and (moves or not attachment.inputs):
+        if len(memory) > MAX_CONTROLLER_STATE:
+            raise Refusal(
+                Reason.OUT_OF_RANGE, f"a controller's memory is at most {MAX_CONTROLLER_STATE} characters"
+            )
+        if controller.turn is ExchangeState.DELIVERED and (moves or not attachment.inputs):
             simulation.answer(attachment, moves, memory, note[:MAX_NOTE])
-            controller.turn = Turn.IDLE
-        elif controller.turn is Turn.STALE:
-            controller.turn = Turn.IDLE
+            controller.turn = ExchangeState.IDLE
+        elif controller.turn is ExchangeState.STALE:
+            controller.turn = ExchangeState.IDLE
         elif moves:
             raise Refusal(
                 Reason.INVALID_STATE, "there is no sample to answer; call with no moves to fetch one"
             )
-        if controller.turn is Turn.IDLE:  # A call that leaves a sample unanswered does not renew the lease.
+        if (
+            controller.turn is ExchangeState.IDLE
+        ):  # A call that leaves a sample unanswered does not renew the lease.
             controller.expires = monotonic() + controller.lease
             self.on_change()
         return (
             self._await_sample(caller, controller)
-            if controller.turn is Turn.IDLE
+            if controller.turn is ExchangeState.IDLE
             else self._deliver_sample(controller)
         )
 
     async def _await_sample(self, caller: Caller, controller: ControllerLease) -> ControllerSample:
-        if controller.turn is Turn.IDLE and self._lease_of(caller) is controller:
+        if controller.turn is ExchangeState.IDLE and self._lease_of(caller) is controller:
             controller.wake_up.clear()
             timer = asyncio.get_running_loop().call_later(LONGEST_WAIT, controller.wake_up.set)
             await controller.wake_up.wait()
             timer.cancel()
         # It was detached. Its next call is refused with the reason.
-        if controller not in self.links.values():
+        if controller not in self.leases.values():
             return ControllerSample(self._simulation.time, [], False, "")
         return self._deliver_sample(controller)
 
     def _deliver_sample(self, controller: ControllerLease) -> ControllerSample:
         simulation, attachment = self._simulation, controller.attachment
-        if controller.turn is Turn.IDLE:
+        if controller.turn is ExchangeState.IDLE:
             return ControllerSample(simulation.time, [], False, "")
-        controller.turn = Turn.DELIVERED
+        controller.turn = ExchangeState.DELIVERED
         values = simulation.sample(attachment).tolist()
         return ControllerSample(
             simulation.time, values, attachment.restart, attachment.memory if attachment.restart else ""
@@ -145,17 +149,17 @@ class Lockstep:
     def offer(self) -> int:
         """Offer samples to the controllers that are due. Returns the step up to which the plant may go."""
         tick, limit = self._simulation.tick, NEVER
-        for controller in self.links.values():
+        for controller in self.leases.values():
             due, period = controller.attachment.due, controller.attachment.period
-            if due <= tick and controller.turn is Turn.IDLE:
+            if due <= tick and controller.turn is ExchangeState.IDLE:
                 controller.turn, controller.offered, controller.expires = (
-                    Turn.OFFERED,
+                    ExchangeState.OFFERED,
                     tick,
                     monotonic() + controller.lease,
                 )
                 controller.wake_up.set()
             if due <= tick and self._free_run:
-                if controller.turn is not Turn.STALE and tick >= controller.offered + period:
+                if controller.turn is not ExchangeState.STALE and tick >= controller.offered + period:
                     self.late_answers += 1
                     controller.offered = tick
                 due = tick + period - tick % period
@@ -164,24 +168,28 @@ class Lockstep:
 
     def expire(self) -> None:
         """Detach every controller whose lease has expired."""
-        for caller, controller in list(self.links.items()):
+        for caller, controller in list(self.leases.items()):
             if monotonic() > controller.expires:
                 self.drop(caller, f"its lease lapsed after {controller.lease:g} s without an answer")
 
     def extend_leases(self, seconds: float) -> None:
         """Extend every lease, because the server itself was stalled for that long."""
-        for controller in self.links.values():
+        for controller in self.leases.values():
             controller.expires += seconds
 
     def discard_samples(self) -> None:
         """Discard the unanswered samples, because the plant's time has jumped."""
-        for controller in self.links.values():
-            controller.turn = Turn.STALE if controller.turn in (Turn.DELIVERED, Turn.STALE) else Turn.IDLE
+        for controller in self.leases.values():
+            controller.turn = (
+                ExchangeState.STALE
+                if controller.turn in (ExchangeState.DELIVERED, ExchangeState.STALE)
+                else ExchangeState.IDLE
+            )
 
     def end(self) -> None:
         """Tell the controllers that the run has ended, so that they detach and do not attach again."""
         self._ended = True
-        for controller in self.links.values():
+        for controller in self.leases.values():
             controller.wake_up.set()
 
     def _refuse_if_ended(self) -> None:
@@ -190,6 +198,6 @@ class Lockstep:
 
     def _lease_of(self, caller: Caller) -> ControllerLease:
         self._refuse_if_ended()
-        if caller not in self.links:
+        if caller not in self.leases:
             raise Refusal(Reason.INVALID_STATE, "this session is not attached, or its lease has lapsed")
-        return self.links[caller]
+        return self.leases[caller]

@@ -15,7 +15,7 @@ from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.method_spec import Argument, Method
 from fccu_simulator.array_types import Array
 from fccu_simulator.engine.simulation import Simulation
-from fccu_simulator.errors import FccuError, Reason, Refusal, unknown
+from fccu_simulator.errors import FccuError, Reason, Refusal, unknown_name
 from fccu_simulator.files.atomic_write import write_atomically
 from fccu_simulator.persistence import snapshot
 from fccu_simulator.tags.table import INSTRUCTORS
@@ -29,12 +29,12 @@ _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE) 
 
 
 class SnapshotStore:
-    def __init__(self, simulation: Simulation, state: Path | None, jumped: Callable[[], None]) -> None:
+    def __init__(self, simulation: Simulation, state: Path | None, on_time_jump: Callable[[], None]) -> None:
         """Named snapshots are files in the state folder, or else in the user's data folder.
 
-        `jumped` is called after the plant's state has been replaced.
+        `on_time_jump` is called after the plant's state has been replaced.
         """
-        self._simulation, self._on_jump = simulation, jumped
+        self._simulation, self._on_jump = simulation, on_time_jump
         default_folder = (
             platformdirs.user_data_path("fccu-sim", appauthor=False)
             / "snapshots"
@@ -86,7 +86,7 @@ class SnapshotStore:
         if not is_condition and not self._path(name).is_file():
             raise Refusal(
                 Reason.NOT_FOUND,
-                unknown("snapshot", name, [*scenario.plant.conditions, *self._saved_names()]),
+                unknown_name("snapshot", name, [*scenario.plant.conditions, *self._saved_names()]),
             )
         try:
             if is_condition:

@@ -42,7 +42,7 @@ class ValueUpdater:
         """Each tag's value attribute. Its DataValue is replaced, never altered, when the tag changes."""
         self.on_refresh: list[Callable[[], None]] = []
 
-    def jumped(self) -> None:
+    def on_time_jump(self) -> None:
         """Call this after the plant's time was set, so that the jump does not move the timestamps."""
         self._time = self._simulation.time
 

@@ -38,6 +38,6 @@ def base_fields(
     }
 
 
-def lineage(*numbers: int) -> tuple[ua.NodeId, ...]:
+def type_hierarchy(*numbers: int) -> tuple[ua.NodeId, ...]:
     """Return the NodeIds of standard event types, given from subtype to supertype, and add BaseEventType."""
     return tuple(standard(number) for number in (*numbers, ua.ObjectIds.BaseEventType))

@@ -12,10 +12,10 @@ from fccu_simulator.tags.table import Role
 T = ua.VariantType
 NUMBERS = {T.Double, T.Float, T.SByte, T.Byte, T.Int16, T.UInt16, T.Int32, T.UInt32, T.Int64, T.UInt64}
 REQUIRED = object()
-Called: TypeAlias = ua.CallMethodResult | Awaitable[ua.CallMethodResult]
+CallOutcome: TypeAlias = ua.CallMethodResult | Awaitable[ua.CallMethodResult]
 
 
-class Declined(FccuError):
+class MethodRefusal(FccuError):
     """A call that was refused with an OPC UA status code that has no `Reason`. The call changed nothing."""
 
     def __init__(self, code: str, message: str) -> None:
@@ -33,7 +33,7 @@ class Argument:
     data_type: int = 0
     """The standard subtype that the argument is declared as, such as Duration. 0 means `type` itself."""
 
-    def take(self, variant: ua.Variant) -> Any:
+    def parse_inputs(self, variant: ua.Variant) -> Any:
         """Return the value that a client sent, or raise `Refusal` if it has the wrong type."""
         value = variant.Value
         if self.is_array and (value is None or value == []):
@@ -70,15 +70,17 @@ class Method:
     def parent(self) -> str:
         return self.name.rpartition(".")[0]
 
-    def take(self, variants: Sequence[ua.Variant]) -> list[Any]:
+    def parse_inputs(self, variants: Sequence[ua.Variant]) -> list[Any]:
         if len(variants) > len(self.inputs):
             raise Refusal(Reason.TOO_MANY_ARGUMENTS, f"{self.name} takes {len(self.inputs)} arguments")
         left_out = self.inputs[len(variants) :]
         if left_out and left_out[0].default is REQUIRED:
             raise Refusal(Reason.ARGUMENTS_MISSING, f"{self.name} needs its argument {left_out[0].name}")
-        given = [argument.take(variant) for argument, variant in zip(self.inputs, variants, strict=False)]
+        given = [
+            argument.parse_inputs(variant) for argument, variant in zip(self.inputs, variants, strict=False)
+        ]
         return given + [argument.default for argument in left_out]
 
-    def give(self, values: Sequence[Any] | None) -> list[ua.Variant]:
+    def encode_outputs(self, values: Sequence[Any] | None) -> list[ua.Variant]:
         """Convert the handler's results to the output arguments."""
         return [ua.Variant(value, each.type) for each, value in zip(self.outputs, values or (), strict=True)]

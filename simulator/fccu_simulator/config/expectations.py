@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self, TypeAlias
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from fccu_simulator.config.plant import LoadedPlant
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.schema import Duration, NonNegative, Section, Span, seconds, steps_until
 
 TIME_METRICS = ("rise_time", "settling_time")
@@ -17,7 +17,7 @@ FORBIDDABLE_EVENTS = ("trip", "alarm")
 
 def _one_of(what: str, name: str, known: Sequence[str]) -> str:
     if name not in known:
-        raise ValueError(unknown(what, name, known))
+        raise ValueError(unknown_name(what, name, known))
     return name
 
 
@@ -40,14 +40,14 @@ class Window(Section):
         return range(steps_until(self.start, step), end + 1)
 
 
-class Band(Window):
+class RangeExpectation(Window):
     """The expectation that a tag stays within a range."""
 
     tag: str
     within: Span
 
 
-class Absence(Window):
+class NoEventExpectation(Window):
     """The expectation that no event of a given kind is logged."""
 
     no: str
@@ -58,7 +58,7 @@ class Absence(Window):
         return _one_of("kind of event", kind, FORBIDDABLE_EVENTS)
 
 
-class Ceiling(Section):
+class MetricLimit(Section):
     """The expectation that a metric of the whole run is at or below a limit."""
 
     metric: str
@@ -78,7 +78,7 @@ class Ceiling(Section):
         return self
 
 
-Expectation: TypeAlias = Band | Absence | Ceiling
+Expectation: TypeAlias = RangeExpectation | NoEventExpectation | MetricLimit
 
 
 def _parse_expectation(table: object) -> object:
@@ -87,7 +87,7 @@ def _parse_expectation(table: object) -> object:
         return table
     if not isinstance(table, dict):
         raise ValueError("should be a table")
-    for form in (Band, Ceiling, Absence):
+    for form in (RangeExpectation, MetricLimit, NoEventExpectation):
         if any(field.is_required() and key in table for key, field in form.model_fields.items()):
             return form.model_validate(table)
     raise ValueError("give tag and within; or metric, of and at_most; or no")
@@ -98,11 +98,11 @@ ExpectTable = Annotated[Expectation, BeforeValidator(_parse_expectation)]
 
 def check_against(expectation: Expectation, plant: LoadedPlant, controlled: Sequence[str]) -> None:
     """Refuse an expectation that names what this plant or scenario does not have."""
-    if isinstance(expectation, Band) and plant.tags.find(expectation.tag).kind is str:
+    if isinstance(expectation, RangeExpectation) and plant.tags.find(expectation.tag).kind is str:
         raise FccuError(f"{expectation.tag} is text, so it cannot be within a range")
-    if isinstance(expectation, Ceiling):
+    if isinstance(expectation, MetricLimit):
         what, names = "controlled measurement", list(controlled)
         if expectation.metric in INPUT_METRICS:
             what, names = "input", list(plant.model.manipulated)
         if expectation.of not in names:
-            raise FccuError(f"of: {unknown(what, expectation.of, names)}")
+            raise FccuError(f"of: {unknown_name(what, expectation.of, names)}")

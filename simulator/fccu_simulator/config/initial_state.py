@@ -5,7 +5,7 @@ from pydantic import Field, StrictBool
 
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, check_names
-from fccu_simulator.files.schema import Number, Section, TagValues
+from fccu_simulator.files.schema import Number, Section, TagAssignments
 from fccu_simulator.models.base import Model
 from fccu_simulator.numerics.steady_state import steady_state
 from fccu_simulator.tags.table import TagTable
@@ -13,7 +13,7 @@ from fccu_simulator.tags.table import TagTable
 
 class InitialState(Section):
     description: str = ""
-    set: TagValues = Field(default_factory=dict)
+    set: TagAssignments = Field(default_factory=dict)
     state: dict[str, Number] = Field(default_factory=dict)
     steady: StrictBool | None = None
     hold: dict[str, Number] = Field(default_factory=dict)

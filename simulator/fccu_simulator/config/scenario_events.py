@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, StrictBool, model_validator
 
 from fccu_simulator.errors import FccuError
-from fccu_simulator.files.schema import Duration, Number, Section, TagValues
+from fccu_simulator.files.schema import Duration, Number, Section, TagAssignments
 from fccu_simulator.tags.table import Tag, TagTable, Value
 
 
@@ -45,7 +45,7 @@ class ScenarioEvent(Section):
     at: Duration = 0.0
     when: Trigger | None = None
     delay: Duration = 0.0
-    set: TagValues = Field(min_length=1)
+    set: TagAssignments = Field(min_length=1)
     ramp: Duration = 0.0
 
     @model_validator(mode="after")
@@ -61,13 +61,13 @@ class ScenarioEvent(Section):
             self.when.check(tags)
         for name, value in self.set.items():
             tag = tags.find(name)
-            tag.accept(as_written(tag, value))
+            tag.accept(coerce_boolean(tag, value))
             if self.ramp and tag.kind is not float:
                 raise FccuError(f"{name} is true or false, so it cannot ramp")
             if self.ramp and tag.group == "Alarms":
                 raise FccuError(f"{name} counts down by itself, so it cannot ramp")
 
 
-def as_written(tag: Tag, value: object) -> object:
+def coerce_boolean(tag: Tag, value: object) -> object:
     """Convert 0 or 1 for a Boolean tag. Files may use these, as they do for a malfunction's severity."""
     return bool(value) if tag.kind is bool and value in (0, 1) else value

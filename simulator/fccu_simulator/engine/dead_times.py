@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fccu_simulator.array_types import Array
-from fccu_simulator.models.base import DELAYING, Model
+from fccu_simulator.models.base import DEAD_TIMES_ENABLED, Model
 
 
 class DeadTimes:
@@ -36,7 +36,7 @@ class DeadTimes:
             model_input[: len(model.tagged_model_inputs)], (self._whole_steps.max() + 2, 1)
         )
         model_input[self._targets] = model_input[self._sources]
-        model_input[model.model_input_index(DELAYING.name)[0]] = 1.0
+        model_input[model.model_input_index(DEAD_TIMES_ENABLED.name)[0]] = 1.0
 
     def advance(self, tick: int) -> None:
         """Store the model's inputs for the step from `tick`, and set the delayed inputs for that step."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from fccu_simulator.config.scenario_events import ScenarioEvent, as_written
+from fccu_simulator.config.scenario_events import ScenarioEvent, coerce_boolean
 from fccu_simulator.files.schema import steps_until
 from fccu_simulator.tags.values import TagValueStore
 
@@ -57,7 +57,7 @@ class EventScheduler:
             if firing_tick is not None and firing_tick <= tick:
                 del self._armed[number]
                 writes += [
-                    (name, as_written(self._tag_values.tags[name], to), event.ramp)
+                    (name, coerce_boolean(self._tag_values.tags[name], to), event.ramp)
                     for name, to in event.set.items()
                 ]
         return writes

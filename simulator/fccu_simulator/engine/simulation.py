@@ -5,7 +5,7 @@ from typing import Any
 
 from fccu_simulator.array_types import Array
 from fccu_simulator.config.scenario import Scenario
-from fccu_simulator.config.scenario_events import as_written
+from fccu_simulator.config.scenario_events import coerce_boolean
 from fccu_simulator.config.standard_tags import LONGEST_RUN
 from fccu_simulator.engine.action_log import Action, ActionLog
 from fccu_simulator.engine.input_ownership import Attachment
@@ -61,7 +61,7 @@ class Simulation:
     def schedule(self, name: str, value: float, who: str, delay: float, ramp: float) -> None:
         """Add an event to the scenario, `delay` seconds from now."""
         tag = self.tags.find(name)
-        tag.accept(written := as_written(tag, value))
+        tag.accept(written := coerce_boolean(tag, value))
         if (
             not (0 <= delay <= LONGEST_RUN and 0 <= ramp <= LONGEST_RUN)
             or len(self._loop.scheduler.extra) >= MOST_SCHEDULED

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from fccu_simulator.array_types import Array
 from fccu_simulator.files.schema import Duration, Fraction, NonNegative, Positive, Section, Span, steps_until
-from fccu_simulator.tags.table import Tag, hidden
+from fccu_simulator.tags.table import Tag, instructor_tag
 
 FAULTS = ("Bias", "Drift", "Noise", "Frozen", "Failed")
 
@@ -85,13 +85,17 @@ def fault_tags(tag: Tag) -> list[Tag]:
     """Return the malfunction tags of one instrument, in the order of `FAULTS`."""
     prefix, span = f"Malfunctions.{tag.short}", tag.high - tag.low
     return [
-        hidden(f"{prefix}.Bias", "Offset added to the reading", tag.unit, -span, span),
-        hidden(
+        instructor_tag(f"{prefix}.Bias", "Offset added to the reading", tag.unit, -span, span),
+        instructor_tag(
             f"{prefix}.Drift", "Rate at which the reading drifts; 0 mends it", f"{tag.unit}/h", -span, span
         ),
-        hidden(f"{prefix}.Noise", "Standard deviation of extra noise on the reading", tag.unit, 0, span),
-        hidden(f"{prefix}.Frozen", "The reading stays at its last value, and looks good", "", 0, 1, False),
-        hidden(
+        instructor_tag(
+            f"{prefix}.Noise", "Standard deviation of extra noise on the reading", tag.unit, 0, span
+        ),
+        instructor_tag(
+            f"{prefix}.Frozen", "The reading stays at its last value, and looks good", "", 0, 1, False
+        ),
+        instructor_tag(
             f"{prefix}.Failed", "The transmitter gives no reading, and its status is Bad", "", 0, 1, False
         ),
     ]

@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.formats import StoredFormat, Tables
 
 MAX_FILE_BYTES = 4_000_000
@@ -55,7 +55,7 @@ def locate(kind: Kind, source: Source, beside: Path | None = None) -> Path:
         return path
     if Path(source).suffix or len(Path(source).parts) > 1:
         raise FccuError(f"{path}: no such {kind} file")
-    raise FccuError(unknown(kind, str(source), names))
+    raise FccuError(unknown_name(kind, str(source), names))
 
 
 def read_text(path: Path) -> str:

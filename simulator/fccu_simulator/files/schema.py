@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic import model_validator as validator
 
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 
 _SECONDS = {"ms": 0.001, "s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60}
 _SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400}
@@ -75,7 +75,7 @@ Fraction = Annotated[Number, Field(ge=0, le=1)]
 Duration = Annotated[float, BeforeValidator(seconds)]
 PositiveDuration = Annotated[Duration, Field(gt=0)]
 Span = Annotated[tuple[Number, Number], BeforeValidator(_pair), AfterValidator(_ordered)]
-TagValues = Annotated[dict[str, Any], BeforeValidator(flatten)]
+TagAssignments = Annotated[dict[str, Any], BeforeValidator(flatten)]
 
 
 class Section(BaseModel):
@@ -90,7 +90,7 @@ class Section(BaseModel):
             keys = [field.alias or name for name, field in cls.model_fields.items()]
             for key in data:
                 if key not in keys:
-                    raise ValueError(unknown("key", key, keys))
+                    raise ValueError(unknown_name("key", key, keys))
         return data
 
 

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Mapping
 from typing import Any
 
-from fccu_simulator.errors import FccuError, unknown
+from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.schema import parse
 from fccu_simulator.models.base import Model
 
@@ -21,7 +21,7 @@ MODELS = {
 def resolve_parameters(name: str, parameters: Mapping[str, Any]) -> Any:
     """Return the named model's parameters, with `parameters` overriding the defaults."""
     if name not in MODELS:
-        raise FccuError(unknown("model", name, MODELS))
+        raise FccuError(unknown_name("model", name, MODELS))
     return parse(importlib.import_module(MODELS[name]).Parameters, parameters, under="parameters")
 
 

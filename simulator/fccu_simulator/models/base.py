@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from fccu_simulator.array_types import Array, Expr
-from fccu_simulator.tags.table import Tag, View
+from fccu_simulator.tags.table import ScaledInput, Tag
 
 if TYPE_CHECKING:
     from fccu_simulator.equipment.discrete_logic import Logic, Wiring
@@ -56,7 +56,7 @@ class Delay(NamedTuple):
     lag: float
 
 
-DELAYING = internal("Delaying")
+DEAD_TIMES_ENABLED = internal("Delaying")
 """This is 1 in a simulation. At 0 the equations bypass their dead times, as the steady-state search needs."""
 
 
@@ -73,7 +73,7 @@ class Model:
     """The measurements under control when no scenario says otherwise."""
     equations: Callable[[Mapping[str, Expr], Mapping[str, Expr]], Balances]
     """The equations take the states by name and the model inputs by tag name."""
-    views: tuple[View, ...] = ()
+    views: tuple[ScaledInput, ...] = ()
     delays: tuple[Delay, ...] = ()
     signals: tuple[str, ...] = ()
     logic: tuple[Callable[["Wiring"], "Logic"], ...] = ()

@@ -12,7 +12,7 @@ from fccu_simulator.array_types import Expr
 from fccu_simulator.files.schema import Fraction, NonNegative, Positive, Section
 from fccu_simulator.models.base import Balances, Model, State
 from fccu_simulator.models.physics import GAS_CONSTANT, arrhenius
-from fccu_simulator.tags.table import hidden, measurement, plant_input, setpoint
+from fccu_simulator.tags.table import instructor_tag, measurement, plant_input, setpoint
 
 
 class Lump(NamedTuple):
@@ -77,7 +77,9 @@ INPUTS = {
     ),
 }
 """The key is the name of the state that follows the input."""
-ACTIVITY = hidden("Disturbances.CatalystActivity", "Catalyst activity, relative to design", "", 0, 2, 1.0)
+ACTIVITY = instructor_tag(
+    "Disturbances.CatalystActivity", "Catalyst activity, relative to design", "", 0, 2, 1.0
+)
 
 
 def heat_capacity_flow(catalyst_flow: Expr, p: Parameters) -> Expr:

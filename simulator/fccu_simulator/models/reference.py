@@ -12,12 +12,12 @@ from fccu_simulator.models.regenerator import (
     Air,
     Bed,
     RegeneratorParameters,
-    Spent,
+    SpentCatalyst,
     bed_rates,
     cyclone_temperature,
 )
 from fccu_simulator.models.riser import Catalyst, Feed, RiserParameters, catalytic_coke, crack
-from fccu_simulator.tags.table import View, hidden, measurement, plant_input, setpoint
+from fccu_simulator.tags.table import ScaledInput, instructor_tag, measurement, plant_input, setpoint
 
 FLOW_PER_PERCENT = 4.9  # kg/s of catalyst for each % of valve opening
 VALID_COKE = 0.01  # kg/kg; beyond it the equations go on making coke on dead catalyst
@@ -36,15 +36,17 @@ INPUTS = (
     plant_input("FeedFlow", "Demand for gas oil feed", "kg/s", 20, 60, 40.63),
     plant_input("FeedTemperature", "Demand for feed preheat", "K", 350, 650, 434.63),
 )
-CATALYST_VALVE = View(
+CATALYST_VALVE = ScaledInput(
     plant_input("CatalystValve", "The catalyst demand as a valve opening, 4.9 kg/s per %", "%", 0, 100, 60.0),
     of="Inputs.CatalystFlow",
     factor=FLOW_PER_PERCENT,
 )
 DISTURBANCES = (
-    hidden("Disturbances.CokeFactor", "Coking tendency of the feed, relative to design", "", 0.5, 2, 1.0),
-    hidden("Disturbances.CatalystActivity", "Catalyst activity, relative to design", "", 0, 2, 1.0),
-    hidden("Disturbances.AirTemperature", "Temperature of the combustion air", "K", 250, 600, 360.0),
+    instructor_tag(
+        "Disturbances.CokeFactor", "Coking tendency of the feed, relative to design", "", 0.5, 2, 1.0
+    ),
+    instructor_tag("Disturbances.CatalystActivity", "Catalyst activity, relative to design", "", 0, 2, 1.0),
+    instructor_tag("Disturbances.AirTemperature", "Temperature of the combustion air", "K", 250, 600, 360.0),
 )
 MEASUREMENTS = (
     measurement("RiserTemperature", "Riser outlet temperature", "K", 250, 1250),
@@ -95,7 +97,9 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
         state["regenerator_temperature"],
         p.regenerator.catalyst_holdup,
     )
-    spent = Spent(flow, state["stripper_temperature"], state["stripper_coke"], p.catalyst_heat_capacity)
+    spent = SpentCatalyst(
+        flow, state["stripper_temperature"], state["stripper_coke"], p.catalyst_heat_capacity
+    )
     activity = model_input["Disturbances.CatalystActivity"]
     catalyst = Catalyst(flow, bed.temperature, bed.coke, activity, p.catalyst_heat_capacity)
 

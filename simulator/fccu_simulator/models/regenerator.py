@@ -42,7 +42,7 @@ class Air(NamedTuple):
     temperature: Expr  # K
 
 
-class Spent(NamedTuple):
+class SpentCatalyst(NamedTuple):
     """The catalyst that enters the bed."""
 
     flow: Expr  # kg/s
@@ -70,7 +70,7 @@ def co2_share(bed: Bed, p: RegeneratorParameters) -> Expr:
     return (sigma + promoted * (1 + sigma)) / ((1 + sigma) * (1 + promoted))
 
 
-def bed_rates(bed: Bed, spent: Spent, air: Air, p: RegeneratorParameters) -> BedRates:
+def bed_rates(bed: Bed, spent: SpentCatalyst, air: Air, p: RegeneratorParameters) -> BedRates:
     """The bed's balances of coke, oxygen and heat:
 
     W_r dCr/dt        = Fs (Cs - Cr) - burn M_coke

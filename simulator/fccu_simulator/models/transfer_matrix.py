@@ -10,7 +10,7 @@ from pydantic import Field
 from fccu_simulator.array_types import Expr
 from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.files.schema import Duration, Number, Section
-from fccu_simulator.models.base import DELAYING, Balances, Delay, Model, State, internal
+from fccu_simulator.models.base import DEAD_TIMES_ENABLED, Balances, Delay, Model, State, internal
 from fccu_simulator.models.linear_io import Signals
 
 
@@ -34,7 +34,9 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
     for number, channel in enumerate(p.channel, 1):
         name, input_value = f"channel_{number}", model_input[f"Inputs.{channel.input}"]
         if channel.dead_time:
-            input_value = ca.if_else(model_input[DELAYING.name], model_input[f"Internal.{name}"], input_value)
+            input_value = ca.if_else(
+                model_input[DEAD_TIMES_ENABLED.name], model_input[f"Internal.{name}"], input_value
+            )
         deviation = input_value - p.inputs[channel.input].start
         if channel.time_constant:
             rates[name] = (deviation - state[name]) / channel.time_constant
@@ -64,7 +66,7 @@ def build(p: Parameters) -> Model:
         states=states,
         model_inputs=(
             *p.input_tags(),
-            DELAYING,
+            DEAD_TIMES_ENABLED,
             *(internal(name) for name, c in named.items() if c.dead_time),
         ),
         measurements=p.measurement_tags(),

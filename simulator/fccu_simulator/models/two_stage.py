@@ -12,7 +12,7 @@ from fccu_simulator.files.schema import Number
 from fccu_simulator.models import reference
 from fccu_simulator.models.base import Balances, Model, State
 from fccu_simulator.models.physics import arrhenius
-from fccu_simulator.models.regenerator import Air, Bed, RegeneratorParameters, Spent, bed_rates
+from fccu_simulator.models.regenerator import Air, Bed, RegeneratorParameters, SpentCatalyst, bed_rates
 from fccu_simulator.models.riser import Catalyst, Feed, RiserParameters, exposure
 from fccu_simulator.tags.table import measurement, setpoint
 
@@ -60,7 +60,9 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
     second_bed_input = {**model_input, "Inputs.AirFlow": (1 - p.first_bed_air) * air_flow}
     shared = reference.equations(p.model_copy(update={"regenerator": second}), state, second_bed_input)
     rates = dict(shared.rates)
-    spent = Spent(flow, state["stripper_temperature"], state["stripper_coke"], p.catalyst_heat_capacity)
+    spent = SpentCatalyst(
+        flow, state["stripper_temperature"], state["stripper_coke"], p.catalyst_heat_capacity
+    )
     for name, bed_parameters, share in (
         ("first_bed", first, p.first_bed_air),
         ("regenerator", second, 1 - p.first_bed_air),

@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fccu_simulator.array_types import Array
-from fccu_simulator.models.base import DELAYING, Model
-from fccu_simulator.numerics.steady_state import Linear, linearise
+from fccu_simulator.models.base import DEAD_TIMES_ENABLED, Model
+from fccu_simulator.numerics.steady_state import StateSpace, linearise
 
 
-def sampled(linear: Linear, period: float) -> Linear:
+def sampled(linear: StateSpace, period: float) -> StateSpace:
     """Discretise with a zero-order hold, so that x' = A x + B u leads from one sample to the next."""
     from scipy.linalg import expm
 
     states, inputs = linear.b.shape
     exponential = expm(period * np.block([[linear.a, linear.b], [np.zeros((inputs, states + inputs))]]))
-    return Linear(exponential[:states, :states], exponential[:states, states:], linear.c, linear.d)
+    return StateSpace(exponential[:states, :states], exponential[:states, states:], linear.c, linear.d)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class LinearModel:
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     """Inputs and outputs are given by their short names."""
-    core: Linear
+    core: StateSpace
     delays: Array
     taps: Array
 
@@ -66,7 +66,7 @@ class LinearModel:
             total += (elapsed >= 0)[:, None, None] * ((c @ states + d)[:, :, taps] @ self.taps[taps])
         return total
 
-    def rational(self, order: int = 5) -> Linear:
+    def pade_approximation(self, order: int = 5) -> StateSpace:
         """Replace each dead time with a Padé approximation, so that poles and zeros can be computed."""
         from scipy.linalg import block_diag
 
@@ -75,9 +75,9 @@ class LinearModel:
             block_diag(*parts) for parts in zip(*(_pade(delay, order) for delay in self.delays), strict=True)
         )
         augmented = np.block([[a, b @ pc], [np.zeros((len(pa), len(a))), pa]])
-        return Linear(augmented, np.r_[b @ pd, pb] @ self.taps, np.c_[c, d @ pc], d @ pd @ self.taps)
+        return StateSpace(augmented, np.r_[b @ pd, pb] @ self.taps, np.c_[c, d @ pc], d @ pd @ self.taps)
 
-    def sampled(self, period: float) -> Linear:
+    def sampled(self, period: float) -> StateSpace:
         """Discretise: x' = A x + B u over one period, and y = C x' + D u at its end.
 
         Past inputs become extra states, which represent the dead times.
@@ -95,7 +95,7 @@ class LinearModel:
             return slice(n + (back - 1) * m, n + back * m) if back else slice(n + depth * m, None)
 
         for tap, whole in enumerate(whole_periods):
-            tap_model = Linear(a, b[:, [tap]] @ self.taps[[tap]], c, d)
+            tap_model = StateSpace(a, b[:, [tap]] @ self.taps[[tap]], c, d)
             late = sampled(tap_model, period - max(self.delays[tap] - whole * period, 0.0)).b
             step[:n, column(whole)] += late
             if depth:
@@ -103,7 +103,7 @@ class LinearModel:
             output_matrix[:, column(whole + 1 if whole else 0)] += d[:, [tap]] @ self.taps[[tap]]
         for back in range(1, depth + 1):
             step[column(back), column(back - 1)] = np.eye(m)
-        return Linear(step[:, :-m], step[:, -m:], output_matrix[:, :-m], output_matrix[:, -m:])
+        return StateSpace(step[:, :-m], step[:, -m:], output_matrix[:, :-m], output_matrix[:, -m:])
 
 
 def _pade(delay: float, order: int) -> tuple[Array, Array, Array, Array]:
@@ -123,7 +123,7 @@ def linear_model(
     delays = [delay for delay in model.delays if delay.source in inputs]
     if model.delays:
         model_input = model_input.copy()
-        model_input[model.model_input_index(DELAYING.name)[0]] = 1.0
+        model_input[model.model_input_index(DEAD_TIMES_ENABLED.name)[0]] = 1.0
     core = linearise(model, state, model_input, [*inputs, *(delay.target for delay in delays)], outputs)
     taps = np.eye(len(inputs))[[*range(len(inputs)), *(list(inputs).index(delay.source) for delay in delays)]]
     seconds = np.array([0.0] * len(inputs) + [delay.seconds for delay in delays])

@@ -14,7 +14,7 @@ Evaluate = Callable[[Array], tuple[Array, Array]]
 """A function that returns the residuals at a point, and their Jacobian."""
 
 
-class Linear(NamedTuple):
+class StateSpace(NamedTuple):
     """dx/dt = A x + B u and y = C x + D u, in deviations from an operating point, with time in seconds."""
 
     a: Array
@@ -25,7 +25,7 @@ class Linear(NamedTuple):
 
 def linearise(
     model: Model, state: Array, model_input: Array, inputs: Sequence[str], outputs: Sequence[str]
-) -> Linear:
+) -> StateSpace:
     """Return the linear model from `inputs` (tag names) to `outputs` (short names of measurements)."""
     x, u = ca.SX.sym("x", len(state)), ca.SX.sym("u", len(model_input))
     rates, measured, _ = model.function(x, u)
@@ -33,7 +33,7 @@ def linearise(
     a, b, c, d = (np.array(m) for m in ca.Function("linear", [x, u], jacobians)(state, model_input))
     columns, factors = (list(part) for part in zip(*map(model.model_input_index, inputs), strict=True))
     rows = [model.output_index(name) for name in outputs]
-    return Linear(a, b[:, columns] * factors, c[rows], d[rows][:, columns] * factors)
+    return StateSpace(a, b[:, columns] * factors, c[rows], d[rows][:, columns] * factors)
 
 
 def steady_state(

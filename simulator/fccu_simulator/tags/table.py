@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from fccu_simulator.errors import Reason, Refusal, unknown
+from fccu_simulator.errors import Reason, Refusal, unknown_name
 
 Value: TypeAlias = float | bool | str
 
@@ -90,7 +90,9 @@ def setpoint(name: str, description: str, unit: str, low: float, high: float) ->
     return Tag(f"Setpoints.{name}", description, unit, low, high, writers=OPERATORS | CONTROLLERS)
 
 
-def hidden(name: str, description: str, unit: str, low: float, high: float, initial: Value = 0.0) -> Tag:
+def instructor_tag(
+    name: str, description: str, unit: str, low: float, high: float, initial: Value = 0.0
+) -> Tag:
     """Make the tag of a disturbance or malfunction, which only instructors can read or write."""
     return Tag(name, description, unit, low, high, initial, INSTRUCTORS, INSTRUCTORS)
 
@@ -113,7 +115,7 @@ class TagTable(Mapping[str, Tag]):
     def find(self, name: str) -> Tag:
         """Return the tag, or raise a `Refusal` that suggests the nearest name."""
         if name not in self._tags:
-            raise Refusal(Reason.UNKNOWN, unknown("tag", name, self._tags))
+            raise Refusal(Reason.UNKNOWN, unknown_name("tag", name, self._tags))
         return self._tags[name]
 
     def group(self, group: str) -> dict[str, Tag]:
@@ -121,7 +123,7 @@ class TagTable(Mapping[str, Tag]):
         return {tag.short: tag for tag in self._tags.values() if tag.group == group}
 
 
-class View(NamedTuple):
+class ScaledInput(NamedTuple):
     """An input that shows another input on a different scale: the value of `of` is `factor` times that of `tag`."""
 
     tag: Tag

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fccu_simulator.array_types import Array
-from fccu_simulator.tags.table import TagTable, Value, View
+from fccu_simulator.tags.table import ScaledInput, TagTable, Value
 
 
 class TagValueStore:
@@ -16,7 +16,7 @@ class TagValueStore:
     A view and the input that it shows are linked: a write to either updates both.
     """
 
-    def __init__(self, tags: TagTable, views: Sequence[View]) -> None:
+    def __init__(self, tags: TagTable, views: Sequence[ScaledInput]) -> None:
         self.tags = tags
         self.columns = [name for name, tag in tags.items() if tag.kind is not str]
         self.index = {name: i for i, name in enumerate(self.columns)}

@@ -60,7 +60,10 @@ def test_the_simultaneous_design_reaches_the_known_optimum_feasibly(linear, seed
     controller = control.ss(
         np.zeros((2, 2)), np.diag([1, 10]), np.diag(ki / 60 / [1, 0.9]), np.diag(kp * [1, 10 / 0.9])
     )
-    assert control.feedback(control.ss(*linear.rational()) * controller, np.eye(2)).poles().real.max() < 0
+    assert (
+        control.feedback(control.ss(*linear.pade_approximation()) * controller, np.eye(2)).poles().real.max()
+        < 0
+    )
 
 
 def test_the_sequential_design_closes_its_second_loop_around_the_first(linear):

@@ -62,7 +62,7 @@ def zeros(linear: LinearModel) -> Complex:
 
     Dead times go through Padé's approximation, and zeros beyond its reach are left out.
     """
-    a, b, c, d = linear.rational(PADE_ORDER)
+    a, b, c, d = linear.pade_approximation(PADE_ORDER)
     system = matrix_balance(np.block([[a, b], [c, d]]), permute=False)[0]
     found = eigvals(system, np.diag([1.0] * len(a) + [0.0] * len(d)))
     poles = np.linalg.eigvals(a)

@@ -35,7 +35,7 @@ def sensitivity(loop: Complex) -> Complex:
     return np.asarray(np.linalg.inv(np.eye(loop.shape[-1]) + loop), dtype=complex)
 
 
-def one_at_a_time(loop: Complex) -> Complex:
+def loop_at_a_time(loop: Complex) -> Complex:
     """Return each loop's response with that loop broken and the others closed, by loop and frequency."""
     return np.asarray(1 / np.diagonal(sensitivity(loop), axis1=1, axis2=2).T - 1)
 

@@ -26,7 +26,7 @@ MAX_CORNERS = 256
 MAX_SWEEPS = 4
 
 
-def largest(matrices: Complex) -> Array:
+def max_singular_value(matrices: Complex) -> Array:
     """The greatest singular value at each frequency."""
     return np.asarray(np.linalg.svd(matrices, compute_uv=False)[..., 0])
 
@@ -35,7 +35,10 @@ def tolerated(loop: Complex) -> dict[str, float]:
     """Return the relative uncertainty that the loop tolerates at every frequency: 1 / ‖T‖∞ and 1 / μ(T)."""
     size = loop.shape[-1]
     complementary = np.eye(size) - sensitivity(loop)
-    return {"full": 1 / largest(complementary).max(), "diagonal": 1 / mu(complementary, [1] * size).max()}
+    return {
+        "full": 1 / max_singular_value(complementary).max(),
+        "diagonal": 1 / mu(complementary, [1] * size).max(),
+    }
 
 
 def mu_curves(loop: LinearClosedLoop, performance: Complex, uncertainty: Array) -> dict[str, Array]:
@@ -47,7 +50,7 @@ def mu_curves(loop: LinearClosedLoop, performance: Complex, uncertainty: Array) 
     moves, errors = -uncertainty[:, None, None] * loop.controller @ s, performance[:, :, None] * s
     whole = np.block([[moves @ loop.plant, moves], [errors @ loop.plant, errors]])
     return {
-        "nominal_performance": largest(errors),
+        "nominal_performance": max_singular_value(errors),
         "robust_stability": mu(moves @ loop.plant, [1] * size),
         "robust_performance": mu(whole, [1] * size + [size]),
     }
@@ -102,8 +105,8 @@ def worst_case(linear: LinearModel, law: LinearLaw, wanted: Specification, share
             # The coarse grid can be wrong, so instability is confirmed on a fine one.
             unstable = encircles(np.linalg.det(np.eye(size) + loop), size) and not exact(case).loop.stable
             s = sensitivity(loop)
-            costs[case] = np.inf if unstable else largest(weight * s).max()
-            peaks.append(0.0 if unstable else largest(s).max())
+            costs[case] = np.inf if unstable else max_singular_value(weight * s).max()
+            peaks.append(0.0 if unstable else max_singular_value(s).max())
         return costs.get(case, 0.0)
 
     count, ends = 2 * size**2, (0, len(LEVELS) - 1)

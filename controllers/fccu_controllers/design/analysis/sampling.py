@@ -9,7 +9,7 @@ from fccu_controllers.design.analysis.batched_linalg import Complex
 from fccu_controllers.multivariable.interaction import Channels
 from fccu_simulator.array_types import Array
 from fccu_simulator.numerics.linear_model import LinearModel, sampled
-from fccu_simulator.numerics.steady_state import Linear
+from fccu_simulator.numerics.steady_state import StateSpace
 
 PERIODS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0)
 
@@ -40,7 +40,7 @@ def sampled_plant(linear: LinearModel, period: float, lowest: float, per_decade:
     # A delayed input changes once within a period. This is the effect of its newer value.
     newer = np.hstack(
         [
-            sampled(Linear(a, b[:, [tap]], c, d), period - max(rest, 0.0)).b
+            sampled(StateSpace(a, b[:, [tap]], c, d), period - max(rest, 0.0)).b
             for tap, rest in enumerate(linear.delays - whole * period)
         ]
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
-from fccu_simulator.numerics.steady_state import Linear
+from fccu_simulator.numerics.steady_state import StateSpace
 
 NEGLIGIBLE = 2e-3
 """A state is left out if its Hankel singular value is below this share of the largest."""
@@ -17,7 +17,7 @@ MIN_POLE_MAGNITUDE = 1e-3
 
 
 class Realisation(NamedTuple):
-    model: Linear
+    model: StateSpace
     """Stable and in continuous time, with A in blocks of one real pole or one complex pair."""
     singular_values: Array
     """The Hankel singular values, with outputs and inputs scaled alike, divided by the largest."""
@@ -68,10 +68,12 @@ def era(
     a = (left[:, :order] / root).T @ later @ (right[:order].T / root)
     b = (root[:, None] * right[:order])[:, : len(per_input)] * per_input
     c = (left[:, :order] * root)[: len(per_output)] * per_output
-    return Realisation(_continuous(Linear(a, b, c, step_responses[0]), period), values / values[0], threshold)
+    return Realisation(
+        _continuous(StateSpace(a, b, c, step_responses[0]), period), values / values[0], threshold
+    )
 
 
-def _continuous(sampled: Linear, period: float) -> Linear:
+def _continuous(sampled: StateSpace, period: float) -> StateSpace:
     """Convert each mode to continuous time, keeping its gain. A pole that noise made unstable is mirrored."""
     poles, eigenvectors = np.linalg.eig(sampled.a)
     modal_b, modal_c = np.linalg.solve(eigenvectors, sampled.b), sampled.c @ eigenvectors
@@ -92,4 +94,4 @@ def _continuous(sampled: Linear, period: float) -> Linear:
         else:
             a[at, at], b[at], c[:, at] = rate.real, input_row.real, modal_c[:, k].real
         at += 2 if pole.imag else 1
-    return Linear(a, b, c, sampled.d)
+    return StateSpace(a, b, c, sampled.d)

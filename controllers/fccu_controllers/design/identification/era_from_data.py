@@ -15,7 +15,7 @@ from fccu_controllers.design.identification.input_steps import (
 )
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
-from fccu_simulator.numerics.steady_state import Linear
+from fccu_simulator.numerics.steady_state import StateSpace
 
 MAX_ROWS, SEARCH_ROWS = 6000, 900
 MAX_REFINED_ORDER = 8  # states
@@ -138,7 +138,7 @@ def fit_era(moves: list[InputSteps], outputs: list[Series], order: int | None) -
             break
     fit = _refit(found, moves, outputs, lead)[1]
     a, b, c, d = fit.realisation.model
-    return fit._replace(realisation=found._replace(model=Linear(a, b[:, :count], c, d[:, :count])))
+    return fit._replace(realisation=found._replace(model=StateSpace(a, b[:, :count], c, d[:, :count])))
 
 
 def _squares(moves: list[InputSteps], time: Array) -> list[InputSteps]:
@@ -170,7 +170,9 @@ def _refine(found: Realisation, moves: list[InputSteps], outputs: list[Series], 
         own = np.diag(-np.exp(x[:n]))
         own[pairs + 1, pairs + 1] = own[pairs, pairs]
         own[pairs + 1, pairs], own[pairs, pairs + 1] = np.exp(x[pairs + 1]), -np.exp(x[pairs + 1])
-        return found._replace(model=Linear(own, b, x[n:].reshape(c.shape) * sizes if x[n:].size else c, d))
+        return found._replace(
+            model=StateSpace(own, b, x[n:].reshape(c.shape) * sizes if x[n:].size else c, d)
+        )
 
     rates = decays.copy()
     rates[pairs + 1] = a[pairs + 1, pairs]
@@ -200,5 +202,5 @@ def _refit(
         targets.append(values / values.std())
     weights, errors = regress(np.concatenate(blocks), np.concatenate(targets))
     direct, b = weights[: p * (m + 1)].reshape(p, -1), weights[p * (m + 1) :].reshape(m, -1).T
-    fit = StateFit(found._replace(model=Linear(a, b, c, direct[:, 1:])), direct[:, 0], lead)
+    fit = StateFit(found._replace(model=StateSpace(a, b, c, direct[:, 1:])), direct[:, 0], lead)
     return errors, fit

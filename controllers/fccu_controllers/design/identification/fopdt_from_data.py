@@ -28,14 +28,14 @@ class OutputFit(NamedTuple):
     time_constant: Array
     dead_time: Array
     offset: float
-    unrest: Array
+    initial_deviation: Array
     """The initial deviation of each channel from its steady state."""
     watched: Array
     """The length of each channel's response in the record, in s."""
 
     def predict(self, moves: list[InputSteps], time: Array) -> Array:
         columns = _columns(moves, time, self.time_constant, self.dead_time, True)
-        return np.asarray(columns @ np.r_[self.offset, self.gain, self.unrest])
+        return np.asarray(columns @ np.r_[self.offset, self.gain, self.initial_deviation])
 
 
 def _columns(moves: list[InputSteps], time: Array, lags: Array, delays: Array, free_start: bool) -> Array:
@@ -131,7 +131,7 @@ def fit_least_squares(moves: list[InputSteps], time: Array, values: Array) -> Ou
     return OutputFit(weights[1 : 1 + n], lags, delays, weights[0], deviations, problem.watched)
 
 
-def lone_steps(moves: list[InputSteps], j: int, end: float) -> list[tuple[float, float, float]]:
+def isolated_steps(moves: list[InputSteps], j: int, end: float) -> list[tuple[float, float, float]]:
     """Return the times (previous move, step, next move) of the longest steps that input `j` makes alone."""
     others = np.concatenate([[], *(each.steps for k, each in enumerate(moves) if k != j)])
     edges = np.unique(np.r_[0.0, others, moves[j].steps, end])
@@ -141,11 +141,11 @@ def lone_steps(moves: list[InputSteps], j: int, end: float) -> list[tuple[float,
 
 
 def fit_two_points(moves: list[InputSteps], time: Array, values: Array) -> OutputFit:
-    """Fit by the two-point method, from the mean response to each input's `lone_steps`. Each needs at least one."""
+    """Fit by the two-point method, from the mean response to each input's `isolated_steps`. Each needs at least one."""
     gains, lags, delays, watched = np.zeros((4, len(moves)))
     period = float(np.median(np.diff(time)))
     for j, each in enumerate(moves):
-        steps = lone_steps(moves, j, time[-1])
+        steps = isolated_steps(moves, j, time[-1])
         watched[j] = hold = min(end - at for _, at, end in steps)
         edges = hold * np.linspace(0, 1, 10_001) ** 3  # closer at first, for a quick response in a long hold
         since, spans = edges[:-1], np.diff(edges)

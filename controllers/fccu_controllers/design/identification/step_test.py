@@ -10,11 +10,11 @@ from asyncua import Client, ua
 
 from fccu_controllers.runtime.opcua_connection import (
     CONNECTION_ERRORS,
-    Remote,
+    ConnectionSettings,
     call,
     children,
     connect,
-    explain,
+    describe_connection_error,
     node_id,
     read,
     reason,
@@ -89,17 +89,17 @@ def step_in_process(test: StepTest, simulation: Simulation) -> None:
 
 
 @contextlib.asynccontextmanager
-async def _session(remote: Remote) -> AsyncIterator[Client]:
+async def _session(remote: ConnectionSettings) -> AsyncIterator[Client]:
     try:
         async with connect(remote, NAME) as client:
             yield client
     except CONNECTION_ERRORS as error:
-        cause = reason(error) if isinstance(error, ua.UaStatusCodeError) else explain(error)
+        cause = reason(error) if isinstance(error, ua.UaStatusCodeError) else describe_connection_error(error)
         raise FccuError(f"cannot step the plant at {remote.url}: {cause}") from None
 
 
-async def survey(
-    remote: Remote, inputs: Sequence[str] | None, outputs: Sequence[str] | None
+async def read_plant_tags(
+    remote: ConnectionSettings, inputs: Sequence[str] | None, outputs: Sequence[str] | None
 ) -> tuple[str, list[Tag], list[Tag]]:
     """Read the plant's name, and the present state of the inputs and measurements with these short names."""
     async with _session(remote) as client:
@@ -125,7 +125,7 @@ async def survey(
         return plant, tags[: len(inputs)], tags[len(inputs) :]
 
 
-async def step_live(test: StepTest, remote: Remote) -> None:
+async def step_live(test: StepTest, remote: ConnectionSettings) -> None:
     """Run the test as an attached controller, so the plant waits for each sample. Then restore the inputs."""
     moved = False
     try:
@@ -166,7 +166,7 @@ async def _restore_inputs(test: StepTest, client: Client) -> None:
             await client.get_node(node_id(tag.name)).write_value(float(tag.initial))
 
 
-async def _reconnect_and_restore_inputs(test: StepTest, remote: Remote) -> None:
+async def _reconnect_and_restore_inputs(test: StepTest, remote: ConnectionSettings) -> None:
     try:
         async with _session(remote) as client:
             await _restore_inputs(test, client)

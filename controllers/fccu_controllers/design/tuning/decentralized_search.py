@@ -15,7 +15,7 @@ from fccu_controllers.design.analysis import batched_linalg
 from fccu_controllers.design.analysis.batched_linalg import Complex
 from fccu_controllers.design.analysis.controllability import interaction_measure
 from fccu_controllers.design.analysis.performance_weights import performance_weight
-from fccu_controllers.design.tuning.genetic_algorithm import Best, Progress, minimise
+from fccu_controllers.design.tuning.genetic_algorithm import Progress, SearchResult, minimise
 from fccu_controllers.multivariable.interaction import inverse
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
@@ -33,7 +33,7 @@ def shaping(size: int, beta: float) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Problem:
+class DecentralizedProblem:
     response: Complex
     """The shaped plant W2 G W1, by frequency, output and input. The first frequency stands for steady state."""
     integrator: Complex
@@ -71,16 +71,18 @@ class Problem:
         return np.asarray(np.where(unstable, 1 + np.log1p(np.abs(loops).mean(axis=-1)), used - 1))
 
 
-def paper_problem(linear: LinearModel, beta: float = 0.1) -> Problem:
+def paper_problem(linear: LinearModel, beta: float = 0.1) -> DecentralizedProblem:
     """The continuous 2 x 2 problem of the paper's section 9. It gives no bounds; ours are 10, and 10 per minute."""
     frequencies = np.geomspace(1e-5, 100, 200) / 60
     before, after = shaping(2, beta)
     weight = performance_weight(frequencies, np.array([0.1024, 0.0906]) / 60, 1.6242)
     bounds = np.array([[10, 10 / 60]] * 2)
-    return Problem(after @ linear.response(frequencies) @ before, 1 / (1j * frequencies), weight, bounds)
+    return DecentralizedProblem(
+        after @ linear.response(frequencies) @ before, 1 / (1j * frequencies), weight, bounds
+    )
 
 
-class Design(NamedTuple):
+class DecentralizedDesign(NamedTuple):
     """The shaped plant's controller, front (proportional + integral / s). The PI gains are diagonals."""
 
     front: Array
@@ -93,7 +95,9 @@ class Design(NamedTuple):
     generations: int
 
 
-def simultaneous(problem: Problem, seed: int = 0, progress: Progress | None = None) -> Design:
+def simultaneous(
+    problem: DecentralizedProblem, seed: int = 0, progress: Progress | None = None
+) -> DecentralizedDesign:
     """Search for all the gains at once, on the whole plant."""
     _check_dominance(problem)
     bounds = problem.bounds * np.sign(np.diag(problem.response[0]).real)[:, None]
@@ -107,7 +111,9 @@ def simultaneous(problem: Problem, seed: int = 0, progress: Progress | None = No
     return _design(problem, gains(best.x)[0], [best._replace(violation=excess)])
 
 
-def independent(problem: Problem, seed: int = 0, progress: Progress | None = None) -> Design:
+def independent(
+    problem: DecentralizedProblem, seed: int = 0, progress: Progress | None = None
+) -> DecentralizedDesign:
     """Each loop on its own channel, behind the compensator G(0)⁻¹ (equation 37).
 
     The compensator is scaled to leave each loop its own steady gain, so that the bounds keep their meaning.
@@ -120,8 +126,11 @@ def independent(problem: Problem, seed: int = 0, progress: Progress | None = Non
 
 
 def sequential(
-    problem: Problem, seed: int = 0, progress: Progress | None = None, order: Sequence[int] | None = None
-) -> Design:
+    problem: DecentralizedProblem,
+    seed: int = 0,
+    progress: Progress | None = None,
+    order: Sequence[int] | None = None,
+) -> DecentralizedDesign:
     """One loop after another, each on the plant with the earlier ones closed (equation 38).
 
     Unless an order is given, the loop with the highest required bandwidth comes first.
@@ -139,7 +148,9 @@ def sequential(
 DESIGNS = {"independent": independent, "sequential": sequential, "simultaneous": simultaneous}
 
 
-def _one_loop(problem: Problem, i: int, channel: Complex, seed: int, progress: Progress | None) -> Best:
+def _one_loop(
+    problem: DecentralizedProblem, i: int, channel: Complex, seed: int, progress: Progress | None
+) -> SearchResult:
     """Search for the gains of one loop. The result's `x` holds Kp and Ki."""
     bounds = problem.bounds[i] * np.sign(channel[0].real)
 
@@ -152,7 +163,7 @@ def _one_loop(problem: Problem, i: int, channel: Complex, seed: int, progress: P
     return best._replace(x=bounds * best.x**GENE_EXPONENT, violation=float(used))
 
 
-def _check_dominance(problem: Problem) -> None:
+def _check_dominance(problem: DecentralizedProblem) -> None:
     if (steady := problem.interaction[0]) >= 1:
         raise FccuError(
             f"no design is feasible: the interaction measure μ(E) is {steady:.3g} at steady state, and integral "
@@ -160,7 +171,9 @@ def _check_dominance(problem: Problem) -> None:
         )
 
 
-def _design(problem: Problem, gains: Array, searches: Sequence[Best]) -> Design:
+def _design(
+    problem: DecentralizedProblem, gains: Array, searches: Sequence[SearchResult]
+) -> DecentralizedDesign:
     costs, worst = problem.evaluate(gains[None])[0], max(best.violation for best in searches)
     if worst > 1e-12:
         raise FccuError(
@@ -168,4 +181,6 @@ def _design(problem: Problem, gains: Array, searches: Sequence[Best]) -> Design:
             f"1 / μ(E), and μ(E) peaks at {problem.interaction.max():.3g}"
         )
     generations = sum(best.generations for best in searches)
-    return Design(np.eye(len(gains)), gains[:, 0], gains[:, 1], float(costs[0]), 1 + worst, generations)
+    return DecentralizedDesign(
+        np.eye(len(gains)), gains[:, 0], gains[:, 1], float(costs[0]), 1 + worst, generations
+    )

@@ -33,7 +33,7 @@ SCALES = (1.0, 0.1, 0.01)
 an active constraint, so the rounds take these in turn."""
 
 
-class Best(NamedTuple):
+class SearchResult(NamedTuple):
     """The feasible individual of least cost so far or, if there is none, the one of least violation."""
 
     x: Array
@@ -46,16 +46,16 @@ class Best(NamedTuple):
         return self.violation <= 0
 
 
-Progress = Callable[[Best], None]
+Progress = Callable[[SearchResult], None]
 
 
 def minimise(
     objective: Objective, low: Array, high: Array, seed: int = 0, progress: Progress | None = None
-) -> Best:
+) -> SearchResult:
     """The same seed gives the same answer. `progress` is called after each round."""
     random = np.random.default_rng(seed)
     genes = _latin_hypercube(random, len(low))
-    best = Best(low, np.inf, np.inf, 0)
+    best = SearchResult(low, np.inf, np.inf, 0)
     multipliers, penalty, tolerance, idle = np.zeros(1), 0.1, 0.1, 0
     for round_ in range(ROUNDS):
         before = best
@@ -87,11 +87,11 @@ def _latin_hypercube(random: np.random.Generator, size: int) -> Array:
     return random.permuted(np.tile(np.linspace(0, 1, POPULATION)[:, None], size), axis=0)
 
 
-def _better(best: Best, population: Array, costs: Array, constraints: Array) -> Best:
+def _better(best: SearchResult, population: Array, costs: Array, constraints: Array) -> SearchResult:
     violations = constraints.max(axis=1, initial=0)
     i = np.lexsort((costs, violations))[0]
     if (violations[i], costs[i]) < (best.violation, best.cost):
-        return Best(population[i], float(costs[i]), float(violations[i]), best.generations + 1)
+        return SearchResult(population[i], float(costs[i]), float(violations[i]), best.generations + 1)
     return best._replace(generations=best.generations + 1)
 
 

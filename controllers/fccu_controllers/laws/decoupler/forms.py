@@ -14,7 +14,7 @@ from fccu_controllers.multivariable.decouplers import normalised_decoupler, stat
 from fccu_controllers.multivariable.interaction import Channels
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
-from fccu_simulator.numerics.steady_state import Linear
+from fccu_simulator.numerics.steady_state import StateSpace
 
 MAX_DELAY = 200
 """The longest dead time, in samples. It limits the saved state, which is sent with every answer."""
@@ -84,7 +84,7 @@ class Normalised:
 class Inverted:
     """The inverted decoupler, u = v + F u. F receives the moves really made, including an operator's."""
 
-    def __init__(self, setup: Setup, inputs: Sequence[str], feedback: Linear) -> None:
+    def __init__(self, setup: Setup, inputs: Sequence[str], feedback: StateSpace) -> None:
         self._feedback = feedback
         effect = np.eye(len(inputs)) - feedback.d
         self._solver = np.linalg.inv(effect)

@@ -42,20 +42,20 @@ class Annunciator:
         """Call this after the conditions' nodes have been added."""
         for condition in self.conditions:
             condition.on_change = self._announce
-            condition.follow()
+            condition.update_from_tags()
         self._simulation.listen(self._on_log_entry)
         self._simulation.on_row.append(self._on_trend_row)
         self._value_updater.on_refresh.append(self._refresh)
 
-    def jumped(self) -> None:
+    def on_time_jump(self) -> None:
         self._last_polled = None
         for condition in self.conditions:
-            condition.jumped()
+            condition.on_time_jump()
 
     def retained(self) -> list[UaEvent]:
         """Return the latest event of each condition whose Retain field is true."""
         self._refresh()
-        return [each.notice for each in self.conditions if each.status.retain]
+        return [each.latest_event for each in self.conditions if each.status.retain]
 
     def _on_log_entry(self, event: LogEntry) -> None:
         name, _, leaf = event.source.rpartition(".")
@@ -63,7 +63,7 @@ class Annunciator:
             return
         self._last_polled = None
         if event.kind in ("alarm", "alarm state"):
-            condition.follow(event.who, raised=event.kind == "alarm")
+            condition.update_from_tags(event.who, raised=event.kind == "alarm")
         elif event.kind == "write" and leaf == "ShelvedFor":
             condition.shelf_written()
 
@@ -77,7 +77,7 @@ class Annunciator:
         if polled != self._last_polled:
             self._last_polled = polled
             for condition in self.conditions:
-                condition.follow()
+                condition.update_from_tags()
 
     def _on_trend_row(self, _time: float, _row: Array) -> None:
         self._poll_unlogged_changes()
@@ -91,13 +91,13 @@ class Annunciator:
 
     def _announce(self, condition: Condition, is_event: bool) -> None:
         self._value_updater.restamp()
-        self._write_nodes(condition, condition.renew(self._value_updater.stamp))
+        self._write_nodes(condition, condition.start_new_event(self._value_updater.stamp))
         if condition.status.shelved:
             self._shelved[condition] = None
         else:
             self._shelved.pop(condition, None)
         if is_event:
-            self._server.notify(condition.notice)
+            self._server.notify(condition.latest_event)
 
     def _write_nodes(self, condition: Condition, fields: Fields) -> None:
         stamps = {"SourceTimestamp": self._value_updater.stamp, "ServerTimestamp": datetime.now(UTC)}

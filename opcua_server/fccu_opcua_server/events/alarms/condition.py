@@ -15,7 +15,7 @@ from fccu_opcua_server.events.alarms import fields as table
 from fccu_opcua_server.events.alarms.fields import MS, Fields, Status
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.event import SERVER, UaEvent
-from fccu_opcua_server.ua_types.method_spec import Declined
+from fccu_opcua_server.ua_types.method_spec import MethodRefusal
 from fccu_opcua_server.ua_types.node_ids import node_id
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.equipment.alarms import LONGEST_SHELF, Alarm
@@ -31,7 +31,7 @@ class Condition:
         self._is_level = simulation.tags[alarm.tag].kind is float
         self.types = table.LEVEL if self._is_level else table.OFF_NORMAL
         self.status = Status()
-        """The status that clients were last sent. It is inactive until the first `follow`."""
+        """The status that clients were last sent. It is inactive until the first `update_from_tags`."""
         self.fields: Fields = {
             **table.fixed_fields(short, alarm, self._is_level),
             **table.status_fields(self.status, alarm, self._is_level),
@@ -55,7 +55,7 @@ class Condition:
         return ua.Variant(MS * float(self._read("ShelvedFor")))
 
     @property
-    def notice(self) -> UaEvent:
+    def latest_event(self) -> UaEvent:
         """The condition's latest event."""
         return UaEvent(self.types, self.fields | {"": ua.Variant(node_id(self.name))}, (SERVER, table.ALARMS))
 
@@ -69,7 +69,7 @@ class Condition:
             math.isnan(float(read(self.alarm.tag))),
         )
 
-    def follow(self, who: str = "plant", raised: bool = False, anew: bool = False) -> None:
+    def update_from_tags(self, who: str = "plant", raised: bool = False, anew: bool = False) -> None:
         """Update the status from the alarm's tags.
 
         With `anew`, clients get an event even if nothing changed.
@@ -93,12 +93,12 @@ class Condition:
         self._event_ids.clear()
         self._comment = self._user = ""
 
-    def jumped(self) -> None:
+    def on_time_jump(self) -> None:
         self._forget_occurrence()
         self._one_shot = False
-        self.follow(anew=self.fields["EventId"].Value is not None)
+        self.update_from_tags(anew=self.fields["EventId"].Value is not None)
 
-    def renew(self, stamp: datetime) -> Fields:
+    def start_new_event(self, stamp: datetime) -> Fields:
         """Make the fields those of a new event, and return the ones that changed."""
         self._event_ids.append(event_id := secrets.token_bytes(16))
         fields = table.status_fields(self.status, self.alarm, self._is_level) | {
@@ -117,9 +117,11 @@ class Condition:
         return changed
 
     def _check_request(self, event_id: bytes, comment: str) -> None:
-        self.follow()
+        self.update_from_tags()
         if event_id not in self._event_ids:
-            raise Declined("BadEventIdUnknown", f"that event is not of the latest occurrence of {self.name}")
+            raise MethodRefusal(
+                "BadEventIdUnknown", f"that event is not of the latest occurrence of {self.name}"
+            )
         if len(comment) > LONGEST_COMMENT:
             raise Refusal(Reason.INVALID_ARGUMENT, f"a comment is at most {LONGEST_COMMENT} characters")
 
@@ -130,7 +132,7 @@ class Condition:
     def acknowledge(self, caller: Caller, event_id: bytes, comment: str) -> None:
         self._check_request(event_id, comment)
         if self.status.acknowledged:
-            raise Declined("BadConditionBranchAlreadyAcked", f"{self.name} needs no acknowledgement")
+            raise MethodRefusal("BadConditionBranchAlreadyAcked", f"{self.name} needs no acknowledgement")
         if comment:
             self._set_comment(caller, comment)
         self._simulation.write(self.part("Acknowledged"), True, caller.name)
@@ -138,31 +140,33 @@ class Condition:
     def add_comment(self, caller: Caller, event_id: bytes, comment: str) -> None:
         self._check_request(event_id, comment)
         self._set_comment(caller, comment)
-        self.follow(caller.name, anew=True)
+        self.update_from_tags(caller.name, anew=True)
 
     def timed_shelve(self, caller: Caller, milliseconds: float) -> None:
         if not 0 < milliseconds / MS <= LONGEST_SHELF:
             longest = f"{MS * LONGEST_SHELF:.0f} ms"
-            raise Declined("BadShelvingTimeOutOfRange", f"a shelving time is above 0 and at most {longest}")
+            raise MethodRefusal(
+                "BadShelvingTimeOutOfRange", f"a shelving time is above 0 and at most {longest}"
+            )
         self._shelve(caller, milliseconds / MS, one_shot=False)
 
     def one_shot_shelve(self, caller: Caller) -> None:
         self._shelve(caller, LONGEST_SHELF, one_shot=True)
 
     def _shelve(self, caller: Caller, seconds: float, one_shot: bool) -> None:
-        self.follow()
+        self.update_from_tags()
         if self.status.shelved and self._one_shot == one_shot:
-            raise Declined("BadConditionAlreadyShelved", f"{self.name} is shelved that way already")
+            raise MethodRefusal("BadConditionAlreadyShelved", f"{self.name} is shelved that way already")
         self._one_shot, self._shelving = one_shot, True
         try:
             self._simulation.write(self.part("ShelvedFor"), seconds, caller.name)
         finally:
             self._shelving = False
-        self.follow(caller.name)
+        self.update_from_tags(caller.name)
 
     def unshelve(self, caller: Caller) -> None:
         if not self.status.shelved:
-            raise Declined("BadConditionNotShelved", f"{self.name} is not shelved")
+            raise MethodRefusal("BadConditionNotShelved", f"{self.name} is not shelved")
         self._simulation.write(self.part("ShelvedFor"), 0.0, caller.name)
 
     def shelf_written(self) -> None:

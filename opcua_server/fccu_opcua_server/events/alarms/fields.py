@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from asyncua import ua
 
 from fccu_opcua_server.runtime.value_updates import SENSOR_FAILURE
-from fccu_opcua_server.ua_types.event import lineage
+from fccu_opcua_server.ua_types.event import type_hierarchy
 from fccu_opcua_server.ua_types.node_ids import node_id, standard
 from fccu_opcua_server.ua_types.status_codes import GOOD
 from fccu_simulator.equipment.alarms import LONGEST_SHELF, Alarm
@@ -19,8 +19,8 @@ ALARMS = node_id("Alarms")
 SEVERITIES = {"low": 300, "medium": 600, "high": 900}
 MS = 1000.0  # milliseconds in a second; an OPC UA Duration is in milliseconds
 _ALARM = Ids.AlarmConditionType, Ids.AcknowledgeableConditionType, Ids.ConditionType
-LEVEL = lineage(Ids.ExclusiveLevelAlarmType, Ids.ExclusiveLimitAlarmType, Ids.LimitAlarmType, *_ALARM)
-OFF_NORMAL = lineage(Ids.OffNormalAlarmType, Ids.DiscreteAlarmType, *_ALARM)
+LEVEL = type_hierarchy(Ids.ExclusiveLevelAlarmType, Ids.ExclusiveLimitAlarmType, Ids.LimitAlarmType, *_ALARM)
+OFF_NORMAL = type_hierarchy(Ids.OffNormalAlarmType, Ids.DiscreteAlarmType, *_ALARM)
 
 
 class Status(NamedTuple):

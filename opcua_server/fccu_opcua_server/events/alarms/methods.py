@@ -6,7 +6,7 @@ from asyncua import ua
 
 from fccu_opcua_server.events.alarms.condition import Condition
 from fccu_opcua_server.security.authentication import Caller
-from fccu_opcua_server.ua_types.method_spec import Argument, Declined, Method
+from fccu_opcua_server.ua_types.method_spec import Argument, Method, MethodRefusal
 from fccu_opcua_server.ua_types.node_ids import node_id
 from fccu_simulator.tags.table import OPERATORS
 
@@ -19,11 +19,11 @@ SHELVING_TIME = (Argument("ShelvingTime", "Simulated time, ms", T.Double, data_t
 
 
 def _enable(_caller: Caller) -> None:
-    raise Declined("BadConditionAlreadyEnabled", "every alarm that is served is enabled")
+    raise MethodRefusal("BadConditionAlreadyEnabled", "every alarm that is served is enabled")
 
 
 def _disable(_caller: Caller) -> None:
-    raise Declined("BadNotSupported", "an alarm is disabled in the plant file; shelve it instead")
+    raise MethodRefusal("BadNotSupported", "an alarm is disabled in the plant file; shelve it instead")
 
 
 def _methods(condition: Condition) -> list[Method]:

@@ -9,8 +9,8 @@ from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalSer
 from fccu_opcua_server.asyncua_overrides.monitored_items import EventItem
 from fccu_opcua_server.asyncua_overrides.subscription import Subscription
 from fccu_opcua_server.security.authentication import Caller
-from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, lineage
-from fccu_opcua_server.ua_types.method_spec import Argument, Declined, Method
+from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, type_hierarchy
+from fccu_opcua_server.ua_types.method_spec import Argument, Method, MethodRefusal
 from fccu_opcua_server.ua_types.node_ids import standard
 from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.tags.table import EVERYONE
@@ -21,7 +21,7 @@ ITEM = Argument("MonitoredItemId", "One of its event items", T.UInt32)
 
 
 def _refresh_event(kind: int, message: str) -> UaEvent:
-    types = lineage(kind, Ids.SystemEventType)
+    types = type_hierarchy(kind, Ids.SystemEventType)
     return UaEvent(types, base_fields(types[0], SERVER, "Server", datetime.now(UTC), message, 100))
 
 
@@ -31,7 +31,7 @@ def _own_subscription(server: PlantInternalServer, caller: Caller, number: int) 
             if session.caller is not caller:
                 raise Refusal(Reason.DENIED, "that subscription is another session's")
             return session.subscriber.find(number)
-    raise Declined("BadSubscriptionIdInvalid", f"there is no subscription {number}")
+    raise MethodRefusal("BadSubscriptionIdInvalid", f"there is no subscription {number}")
 
 
 def refresh_methods(server: PlantInternalServer, retained: Callable[[], list[UaEvent]]) -> list[Method]:
@@ -49,13 +49,13 @@ def refresh_methods(server: PlantInternalServer, retained: Callable[[], list[UaE
 
     def refresh(caller: Caller, subscription: int) -> None:
         if not (items := _own_subscription(server, caller, subscription).events):
-            raise Declined("BadNothingToDo", "that subscription has no event items")
+            raise MethodRefusal("BadNothingToDo", "that subscription has no event items")
         resend(items)
 
     def refresh_item(caller: Caller, subscription: int, number: int) -> None:
         item = _own_subscription(server, caller, subscription).items.get(number)
         if not isinstance(item, EventItem):
-            raise Declined("BadMonitoredItemIdInvalid", f"that subscription has no event item {number}")
+            raise MethodRefusal("BadMonitoredItemIdInvalid", f"that subscription has no event item {number}")
         resend([item])
 
     return [

@@ -10,7 +10,7 @@ from fccu_simulator.models.physics import AIR_MOLAR_MASS, COKE_MOLAR_MASS, TRICK
 from fccu_simulator.models.regenerator import (
     Air,
     Bed,
-    Spent,
+    SpentCatalyst,
     bed_rates,
     burn_rate,
     co2_share,
@@ -117,7 +117,7 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
     reaction = reactor.react(catalyst, state, model_input, p)
     burning = bed_rates(
         bed,
-        Spent(spent.flow, state["stripper_temperature"], state["stripper_coke"], heat_capacity),
+        SpentCatalyst(spent.flow, state["stripper_temperature"], state["stripper_coke"], heat_capacity),
         air,
         p.regenerator,
     )

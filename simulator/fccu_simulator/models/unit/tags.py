@@ -9,7 +9,7 @@ from fccu_simulator.models.unit.parameters import (
     DESIGN_REGENERATOR,
     DESIGN_STRIPPING_STEAM,
 )
-from fccu_simulator.tags.table import Tag, hidden, measurement, plant_input, setpoint
+from fccu_simulator.tags.table import Tag, instructor_tag, measurement, plant_input, setpoint
 
 VALVES = {"RegeneratedValve": "regenerated catalyst valve", "SpentValve": "spent catalyst valve"}
 VALVE_FAULTS = {
@@ -50,7 +50,7 @@ MODEL_INPUTS = (
     _base_setpoint("RegeneratorPressure", "regenerator's pressure", "kPa", 180, 340, DESIGN_REGENERATOR),
     _base_setpoint("StripperLevel", "stripper's level", "%", 10, 90, DESIGN_LEVEL),
     *reference.DISTURBANCES,
-    *(hidden(f"Malfunctions.{name}", what, "", 0, 1) for name, what in MALFUNCTIONS.items()),
+    *(instructor_tag(f"Malfunctions.{name}", what, "", 0, 1) for name, what in MALFUNCTIONS.items()),
 )
 MEASUREMENTS = (
     *reference.MEASUREMENTS,
