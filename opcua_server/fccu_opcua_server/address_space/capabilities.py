@@ -4,8 +4,8 @@ from asyncua import ua
 from asyncua.server.address_space import AddressSpace
 
 from fccu_opcua_server import limits
-from fccu_opcua_server.history.service import NODE_VALUES
-from fccu_opcua_server.ua_types.node_ids import standard
+from fccu_opcua_server.history import capabilities as history
+from fccu_opcua_server.ua_types.standard_values import set_standard_values
 
 T = ua.VariantType
 PROFILE = "http://opcfoundation.org/UA-Profile/Transport/uatcp-uasc-uabinary"
@@ -44,38 +44,12 @@ CAPABILITIES = {
         **{f"OperationLimits_MaxNodesPer{service}": limits.OPERATIONS for service in LIMITED_SERVICES},
     }.items()
 }
-NOT_OFFERED = (
-    "AccessHistoryEvents",
-    "InsertData",
-    "ReplaceData",
-    "UpdateData",
-    "DeleteRaw",
-    "DeleteAtTime",
-    "InsertAnnotation",
-    "InsertEvent",
-    "ReplaceEvent",
-    "UpdateEvent",
-    "DeleteEvent",
-)
-HISTORY_CAPABILITIES = {
-    "AccessHistoryDataCapability": ua.Variant(True),
-    "MaxReturnDataValues": ua.Variant(NODE_VALUES, T.UInt32),
-    "MaxReturnEventValues": ua.Variant(0, T.UInt32),
-    "ServerTimestampSupported": ua.Variant(True),
-} | {f"{name}Capability": ua.Variant(False) for name in NOT_OFFERED}
-
-
-def _set_values(space: AddressSpace, values: dict[str, ua.Variant], prefix: str) -> None:
-    """Set the standard nodes whose symbolic names are `prefix` and a key of `values`."""
-    for name, value in values.items():
-        node = space[standard(getattr(ua.ObjectIds, prefix + name))]
-        node.attributes[ua.AttributeIds.Value].value = ua.DataValue(value)
 
 
 def declare_capabilities(space: AddressSpace) -> None:
-    _set_values(space, CAPABILITIES, "Server_ServerCapabilities_")
-    _set_values(space, HISTORY_CAPABILITIES, "HistoryServerCapabilities_")
-    _set_values(
+    set_standard_values(space, CAPABILITIES, "Server_ServerCapabilities_")
+    history.advertise(space)
+    set_standard_values(
         space, {"Auditing": ua.Variant(False), "ServerDiagnostics_EnabledFlag": ua.Variant(False)}, "Server_"
     )
-    _set_values(space, {"RedundancySupport": ua.Variant(0, T.Int32)}, "Server_ServerRedundancy_")
+    set_standard_values(space, {"RedundancySupport": ua.Variant(0, T.Int32)}, "Server_ServerRedundancy_")
