@@ -88,3 +88,78 @@ def test_a_state_space_plant_follows_its_matrices_and_refuses_wrong_sizes(tmp_pa
     assert plant["Measurements.Y"] == pytest.approx(10.5 + 2 * (1 - 2 * np.exp(-1) + np.exp(-2)), abs=1e-3)
     with pytest.raises(fccu.FccuError, match="c should have 1 rows of 2 numbers"):
         fccu.Plant(toml(tmp_path, "p", text.replace("[[0, 2]]", "[[2]]")))
+
+
+def one_channel(keys):
+    return f"""
+        model = "transfer-matrix"
+        parameters.inputs.U.start = 5
+        parameters.outputs.Y.start = 100
+        parameters.channel = [{{ input = "U", output = "Y", gain = 0.2, dead_time = 3.4, {keys} }}]
+    """
+
+
+@pytest.mark.parametrize(
+    ("keys", "denominator"),
+    [
+        ("time_constant = 0, integrating = true", [1, 0]),
+        ("time_constant = 8, integrating = true", [8, 1, 0]),
+        ("time_constant = 8, damping = 0.3", [64, 4.8, 1]),
+        ("time_constant = 8, damping = 2", [64, 32, 1]),
+        ("time_constant = 8, damping = 1, integrating = true", [64, 16, 1, 0]),
+    ],
+)
+def test_integrating_and_second_order_channels_follow_their_transfer_functions(tmp_path, keys, denominator):
+    path = toml(tmp_path, "p", one_channel(keys))
+    plant, linear, outputs = fccu.Plant(path), load_plant(path).linear(["U"], ["Y"]), []
+    s = 1j * np.geomspace(1e-3, 3, 7)
+    assert linear.response(s.imag)[:, 0, 0] == pytest.approx(
+        0.2 * np.exp(-3.4 * s) / np.polyval(denominator, s)
+    )
+    plant["Inputs.U"] = 6
+    for _ in range(60):
+        plant.step(1)
+        outputs.append(plant["Measurements.Y"] - 100)
+    assert outputs == pytest.approx(linear.step_response(np.arange(1, 61.0))[:, 0, 0], abs=5e-3)
+
+
+TANK = """
+    model = "transfer-matrix"
+    parameters.inputs = { In = {}, Out = {} }
+    parameters.outputs = { Level = { start = 50 }, Flow = {} }
+    parameters.channel = [
+        { input = "In", output = "Level", gain = 0.01, time_constant = 5, integrating = true },
+        { input = "Out", output = "Level", gain = -0.02, time_constant = 0, integrating = true },
+        { input = "Out", output = "Flow", gain = 3, time_constant = 4 },
+    ]
+"""
+LEVEL = """
+    model = "state-space"
+    [parameters]
+    inputs = { In = {} }
+    outputs = { Level = { start = 50 } }
+    a = [[0]]
+    b = [[0.002]]
+    c = [[1]]
+    d = [[0]]
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "start"), [(LEVEL, ""), (TANK, ""), (TANK, 'set = { "Inputs.In" = 2, "Inputs.Out" = 1 }')]
+)
+def test_an_integrator_at_rest_is_a_steady_state(tmp_path, text, start):
+    plant = fccu.Plant(toml(tmp_path, "p", f"{text}\n[start]\n{start}"))
+    plant.step(100)
+    assert plant["Measurements.Level"] == pytest.approx(50, abs=1e-9)
+
+
+@pytest.mark.parametrize("text", [LEVEL, TANK])
+def test_an_integrator_that_is_not_at_rest_is_named(tmp_path, text):
+    with pytest.raises(fccu.FccuError, match="these inputs keep Level rising or falling"):
+        fccu.Plant(toml(tmp_path, "p", text + '\n[start]\nset = { "Inputs.In" = 2 }'))
+
+
+def test_damping_without_a_time_constant_is_refused(tmp_path):
+    with pytest.raises(fccu.FccuError, match="damping needs a time_constant"):
+        fccu.Plant(toml(tmp_path, "p", one_channel("time_constant = 0, damping = 1")))

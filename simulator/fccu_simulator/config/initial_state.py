@@ -7,7 +7,7 @@ from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.files.schema import Number, Section, TagAssignments
 from fccu_simulator.models.base import Model
-from fccu_simulator.numerics.steady_state import steady_state
+from fccu_simulator.numerics.steady_state import IntegratorNotAtRestError, steady_state
 from fccu_simulator.tags.table import TagTable
 
 
@@ -66,6 +66,8 @@ def _find_steady_state(
         return steady_state(
             model, state, model_input, start.hold, [f"Inputs.{name}" for name in start.adjust]
         )
+    except IntegratorNotAtRestError:
+        raise
     except FccuError:
         raise FccuError(
             "found no steady state near the design point with these parameters and inputs; "

@@ -14,6 +14,10 @@ Evaluate = Callable[[Array], tuple[Array, Array]]
 """A function that returns the residuals at a point, and their Jacobian."""
 
 
+class IntegratorNotAtRestError(FccuError):
+    """A linear plant has no steady state, because its inputs keep an integrator moving."""
+
+
 class StateSpace(NamedTuple):
     """dx/dt = A x + B u and y = C x + D u, in deviations from an operating point, with time in seconds."""
 
@@ -49,7 +53,8 @@ def steady_state(
     rates, measured, _ = model.function(x, u)
     residual = ca.vertcat(rates, *(measured[model.output_index(name)] - at for name, at in hold.items()))
     unknowns = ca.vertcat(x, *(u[i] for i in free))
-    system = ca.Function("steady", [x, u], [residual, ca.jacobian(residual, unknowns)])
+    derivative = ca.jacobian(residual, unknowns)
+    system = ca.Function("steady", [x, u], [residual, derivative])
     tags = [model.model_inputs[i] for i in free]
     low = np.r_[model.bounds[0], [tag.low for tag in tags]]
     high = np.r_[model.bounds[1], [tag.high for tag in tags]]
@@ -62,7 +67,15 @@ def steady_state(
         return residuals.full().ravel(), jacobian.full()
 
     start = np.r_[state, model_input[free]]
-    point = _newton(evaluate, start, (low, high), scale)
+    point: Array | None
+    if not ca.depends_on(derivative, unknowns) and _has_integrator(
+        evaluate(start)[1][: len(state), : len(state)]
+    ):
+        point = _rest_with_integrators(model, evaluate, start, model_input, scale)
+        if np.any(point < low) or np.any(point > high):
+            raise FccuError("found no steady state")
+    else:
+        point = _newton(evaluate, start, (low, high), scale)
     if point is None:
         guess = _guess_by_simulation(evaluate, start, (low, high), len(state))
         point = _newton(evaluate, guess, (low, high), scale)
@@ -70,6 +83,39 @@ def steady_state(
         raise FccuError("found no steady state")
     model_input[free] = point[len(state) :]
     return point[: len(state)], model_input
+
+
+def _has_integrator(a: Array) -> bool:
+    return bool(np.isfinite(a).all() and np.linalg.matrix_rank(a) < len(a))
+
+
+def _rest_with_integrators(
+    model: Model, evaluate: Evaluate, point: Array, model_input: Array, scale: Array
+) -> Array:
+    """Return the nearest steady state of a linear plant. An integrator can rest anywhere, so it stays in place."""
+    first, jacobian = evaluate(point)
+    residuals = first
+    for _ in range(2):  # The second pass removes the rounding error of the first.
+        point = point + scale * np.linalg.lstsq(jacobian * scale, -residuals)[0]
+        residuals = evaluate(point)[0]
+    if np.abs(residuals).max() <= 1e-9 * np.abs(first).max() + 1e-14:
+        return point
+    states = len(model.states)
+    if np.abs(residuals[:states]).max() <= 1e-9 * np.abs(first).max():
+        raise FccuError("found no steady state")
+    _, sizes, directions = np.linalg.svd(jacobian[:states, :states])
+    drift = directions[sizes <= 1e-12 * sizes[0]]
+    drift = drift.T @ drift @ residuals[:states]
+    change = np.abs(
+        model.outputs(point[:states] + drift, model_input) - model.outputs(point[:states], model_input)
+    )
+    moving = [
+        tag.short for tag, size in zip(model.measurements, change, strict=True) if size > 1e-6 * change.max()
+    ]
+    raise IntegratorNotAtRestError(
+        f"the plant has no steady state: these inputs keep {', '.join(moving) or 'an integrator'} rising or "
+        "falling; balance the inputs, let one move with hold and adjust, or start with steady = false"
+    )
 
 
 def _solvable(residuals: Array, jacobian: Array) -> bool:
