@@ -10,6 +10,10 @@ import click
 
 from fccu_simulator.errors import FccuError
 
+# Our matrices are small, so BLAS threads would only take processor time from the other processes.
+# OpenBLAS reads this once, when NumPy loads, so it must be set before the commands are imported below.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 SECTIONS = {
     "Run and compare controllers": ("run", "compare", "sweep", "test"),
     "Serve the plant": ("serve", "control", "user", "export"),
@@ -45,8 +49,6 @@ def fccu() -> None:
 
 
 def main() -> None:
-    # Our matrices are small, so BLAS threads would only take processor time from the other processes.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

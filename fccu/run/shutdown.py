@@ -12,6 +12,18 @@ SIGNALS = [
 ]
 
 
+def _take_standard_input() -> int:
+    """Return a new descriptor for standard input, and put the null device on descriptor 0.
+
+    On Windows, a native library that inspects descriptor 0 while it loads waits for any read of it to finish.
+    A thread that reads descriptor 0 would therefore hang the import of NumPy or SciPy (NumPy issue 24290).
+    """
+    pipe, null = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(null, 0)
+    os.close(null)
+    return pipe
+
+
 class StopRequest:
     """A request to stop. Signals set this flag instead of raising an exception at an arbitrary line."""
 
@@ -26,7 +38,7 @@ class StopRequest:
             if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, self._on_signal)
         if supervised:
-            threading.Thread(target=self._watch_parent, daemon=True).start()
+            threading.Thread(target=self._watch_parent, args=(_take_standard_input(),), daemon=True).start()
 
     def request(self) -> None:
         self.requested = True
@@ -49,8 +61,8 @@ class StopRequest:
         finally:
             self._interruptible = False
 
-    def _watch_parent(self) -> None:
-        while os.read(0, 1024):
+    def _watch_parent(self, pipe: int) -> None:
+        while os.read(pipe, 1024):
             pass
         self.request()
 
