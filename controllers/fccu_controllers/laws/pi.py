@@ -1,5 +1,6 @@
-"""Decentralized PI control: each controlled measurement moves one input."""
+"""Decentralized P, PI and PID control: each controlled measurement moves one input."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,14 +9,31 @@ import numpy as np
 from fccu_controllers.law import Law, Sample, Setup
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, unknown_name
-from fccu_simulator.files.schema import Number, PositiveDuration, Section, parse
+from fccu_simulator.files.schema import Duration, Fraction, Number, Positive, PositiveDuration, Section, parse
 
 
 class Loop(Section):
+    """One loop in the ideal (ISA) form, with setpoint r and measurement y:
+
+    u = gain (b r - y + (r - y) / (Ti s) - Td s y / (1 + Td s / N))
+    """
+
     output: str
     input: str
     gain: Number  # input units per output unit
-    integral_time: PositiveDuration
+    integral_time: PositiveDuration | None = None  # Ti; without it, there is no integral action
+    derivative_time: Duration = 0.0  # Td
+    derivative_filter: Positive = 10.0  # N
+    setpoint_weight: Fraction = 1.0  # b
+
+    @property
+    def integral_gain(self) -> float:
+        """Input units per output unit and second."""
+        return self.gain / self.integral_time if self.integral_time else 0.0
+
+    @property
+    def is_plain_pi(self) -> bool:
+        return self.integral_time is not None and self.derivative_time == 0 and self.setpoint_weight == 1
 
 
 class Settings(Section):
@@ -74,10 +92,91 @@ def _nan_to_zero(values: Array) -> Array:
     return np.where(np.isnan(values), 0.0, values)
 
 
-def loop_increments(loops: Sequence[Loop], setup: Setup) -> Increments:
-    """The PI terms of one loop for each controlled measurement."""
-    gains = np.array([[loop.gain * float(loop.input == name) for loop in loops] for name in setup.inputs])
-    return Increments(gains, gains / [loop.integral_time for loop in loops], setup.period)
+class PID:
+    """One loop, sampled every T seconds. The integral and the derivative are backward differences:
+
+    P = gain (b r - y)
+    I = I_before + gain T (r - y) / Ti
+    D = (Tf D_before - gain Td (y - y_before)) / (Tf + T), with Tf = Td / N
+
+    With integral action, P and I are in velocity form, as in `Increments`. What a limit cuts from D is not
+    lost in that way, since the decay of D would then move the input backwards. Without integral action, the
+    input is bias + P + D, and only a takeover or somebody else's move changes the bias.
+    """
+
+    def __init__(self, loop: Loop, setup: Setup) -> None:
+        self._loop, self._period = loop, setup.period
+        self.input = at = setup.inputs.index(loop.input)
+        self._low, self._high = float(setup.low[at]), float(setup.high[at])
+        self._max_move = float(setup.max_move[at])
+        self.start()
+
+    def start(self) -> None:
+        self._weighted_error = self._measured = self._input_before = self._demand = self._bias = math.nan
+        self._derivative = 0.0
+        self._withheld = 0.0  # the part of the derivative term that the limits kept from the input
+
+    def step(self, setpoint: float, measured: float, present: float, is_manual: bool) -> float:
+        """Return the input's new demand. While the measurement is bad, the input holds."""
+        loop = self._loop
+        if is_manual or present not in (self._demand, self._input_before):
+            self._bias, self._withheld = math.nan, 0.0
+        weighted_error = loop.setpoint_weight * setpoint - measured
+        change, self._weighted_error = weighted_error - self._weighted_error, weighted_error
+        derivative_before = self._derivative
+        self._update_derivative(measured)
+        if math.isnan(weighted_error):
+            demand, self._withheld = present, 0.0
+        elif loop.integral_time is None:
+            terms = loop.gain * weighted_error + self._derivative
+            if math.isnan(self._bias):
+                self._bias = present - terms
+            demand = self._bias + terms
+        else:
+            proportional = 0.0 if math.isnan(change) else loop.gain * change
+            move = proportional + loop.integral_gain * self._period * (setpoint - measured)
+            demand = present + move
+            if loop.derivative_time:
+                without_derivative = present + self._withheld - derivative_before
+                demand = self._move_pi_part(without_derivative, move) + self._derivative
+                self._withheld = demand - self._limited(demand, present)
+        self._input_before = present
+        self._demand = present if is_manual else self._limited(demand, present)
+        return demand
+
+    def _update_derivative(self, measured: float) -> None:
+        loop = self._loop
+        rise, self._measured = measured - self._measured, measured
+        if math.isnan(rise):
+            self._derivative = 0.0
+            return
+        filter_time = loop.derivative_time / loop.derivative_filter
+        kick = loop.gain * loop.derivative_time * rise
+        self._derivative = (filter_time * self._derivative - kick) / (filter_time + self._period)
+
+    def _move_pi_part(self, before: float, move: float) -> float:
+        """Move P + I no faster than the input can move, and stop it at a limit unless D keeps the demand inside."""
+        low = min(self._low, self._low - self._derivative)
+        high = max(self._high, self._high - self._derivative)
+        return min(max(before + min(max(move, -self._max_move), self._max_move), low), high)
+
+    def _limited(self, demand: float, present: float) -> float:
+        """What the runtime will make of a demand."""
+        demand = min(max(demand, self._low), self._high)
+        return min(max(demand, present - self._max_move), present + self._max_move)
+
+    def save(self) -> float | list[float]:
+        if self._loop.is_plain_pi:
+            return self._weighted_error
+        terms = [self._weighted_error, self._measured, self._derivative, self._withheld, self._bias]
+        return [*terms, self._input_before, self._demand]
+
+    def restore(self, saved: Any) -> None:
+        if self._loop.is_plain_pi:
+            self._weighted_error = saved
+            return
+        self._weighted_error, self._measured, self._derivative, self._withheld, self._bias = saved[:5]
+        self._input_before, self._demand = saved[5:]
 
 
 class DecentralizedPI(Law):
@@ -85,16 +184,22 @@ class DecentralizedPI(Law):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._terms = loop_increments(active_loops(parse(Settings, setup.settings).loop, setup), setup)
+        self._loops = [PID(loop, setup) for loop in active_loops(parse(Settings, setup.settings).loop, setup)]
 
     def start(self, sample: Sample) -> None:
-        self._terms.start()
+        for loop in self._loops:
+            loop.start()
 
     def step(self, sample: Sample) -> Array:
-        return sample.inputs + self._terms.step(sample)
+        demands, manual = sample.inputs.tolist(), sample.manual.tolist()
+        signals = zip(self._loops, sample.setpoints.tolist(), sample.measured.tolist(), strict=True)
+        for loop, setpoint, measured in signals:
+            demands[loop.input] = loop.step(setpoint, measured, demands[loop.input], manual[loop.input])
+        return np.array(demands)
 
     def save(self) -> Any:
-        return self._terms.save()
+        return [loop.save() for loop in self._loops]
 
     def restore(self, saved: Any) -> None:
-        self._terms.restore(saved)
+        for loop, state in zip(self._loops, saved, strict=True):
+            loop.restore(state)

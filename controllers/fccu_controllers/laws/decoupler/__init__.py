@@ -1,10 +1,10 @@
 """PI loops behind a decoupler, which moves the other inputs so that each loop upsets only its own output."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from fccu_controllers.law import Law, Sample, Setup
 from fccu_controllers.laws.decoupler.forms import Inverted, Normalised, Static
@@ -27,11 +27,20 @@ class Channel(Section):
     dead_time: Duration = 0.0
 
 
+def _plain_pi(loop: Loop) -> Loop:
+    if not loop.is_plain_pi:
+        raise ValueError(
+            "the decoupler's loops need an integral_time, and take no derivative_time or setpoint_weight; "
+            'those loops need law = "pi"'
+        )
+    return loop
+
+
 class Settings(Section):
     form: Literal["static", "normalised", "inverted"]
     model: str | None = None
     channel: list[Channel] = Field(default_factory=list)
-    loop: list[Loop]
+    loop: list[Annotated[Loop, AfterValidator(_plain_pi)]]
 
 
 def read_channels(settings: Settings, setup: Setup, inputs: Sequence[str]) -> Channels:
@@ -84,7 +93,7 @@ class DecoupledPI(Law):
         settings = parse(Settings, setup.settings)
         loops = active_loops(settings.loop, setup)
         gains = np.diag([loop.gain for loop in loops])
-        self._terms = Increments(gains, gains / [loop.integral_time for loop in loops], setup.period)
+        self._terms = Increments(gains, np.diag([loop.integral_gain for loop in loops]), setup.period)
         self._decoupler = _decoupler(settings, setup, [loop.input for loop in loops])
 
     def start(self, sample: Sample) -> None:
