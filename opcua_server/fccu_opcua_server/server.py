@@ -22,6 +22,7 @@ from fccu_opcua_server.events import plant_log
 from fccu_opcua_server.events.alarms.annunciator import Annunciator
 from fccu_opcua_server.events.alarms.methods import condition_methods
 from fccu_opcua_server.events.alarms.refresh import refresh_methods
+from fccu_opcua_server.history.capabilities import list_event_types
 from fccu_opcua_server.history.historian import DEFAULT_SIZE, Historian
 from fccu_opcua_server.runtime.checkpoints import StateFolder
 from fccu_opcua_server.runtime.clock import Clock
@@ -29,6 +30,7 @@ from fccu_opcua_server.runtime.lockstep import Lockstep
 from fccu_opcua_server.runtime.value_updates import ValueUpdater
 from fccu_opcua_server.security.authentication import AccessPolicy
 from fccu_opcua_server.sockets import authority
+from fccu_opcua_server.ua_types.event import UaEvent
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.event_log import LogEntry
 from fccu_simulator.persistence import snapshot
@@ -36,6 +38,7 @@ from fccu_simulator.protocol import DEFAULT_LEASE, NAMESPACE, Identity
 
 HOUSEKEEPING_PERIOD = 0.05  # s
 CHECKPOINT_PERIOD = 0.5  # s
+WAITING_LOG_ENTRIES = 10_000
 Policy = ua.SecurityPolicyType
 ENCRYPTED = [
     Policy.Basic256Sha256_SignAndEncrypt,
@@ -86,7 +89,9 @@ class PlantServer:
         )
         folder = options.state.path if options.state else None
         tags = served_tags(simulation)
-        self._annunciator = Annunciator(simulation, self.value_updater, internal_server)
+        self._annunciator = Annunciator(
+            simulation, self.value_updater, internal_server.aspace, self._send_event
+        )
         self._methods = [
             *served_methods(simulation, self.clock, self.lockstep, self.on_time_jump, folder),
             *condition_methods(self._annunciator.conditions),
@@ -105,7 +110,7 @@ class PlantServer:
             methods,
         )
         internal_server.services = self._requests
-        self._log_entries: deque[LogEntry] = deque(maxlen=1000)
+        self._log_entries: deque[tuple[LogEntry, datetime]] = deque(maxlen=WAITING_LOG_ENTRIES)
         self._reattach_deadline = 0.0
         if checkpoint:
             self._resume(checkpoint)
@@ -113,12 +118,13 @@ class PlantServer:
     def _resume(self, checkpoint: dict[str, Any]) -> None:
         self.clock.paused |= checkpoint["paused"]
         self.lockstep.ever_attached = checkpoint["started"]
-        self.value_updater.stamp = max(self.value_updater.stamp, datetime.fromisoformat(checkpoint["stamp"]))
+        self.value_updater.continue_after(datetime.fromisoformat(checkpoint["stamp"]))
         self._reattach_deadline = monotonic() + DEFAULT_LEASE
         self.simulation.log("run", "Simulation", "plant", "resumed from the checkpoint")
 
     async def __aenter__(self) -> Self:
-        self.simulation.listen(self._log_entries.append)
+        self.simulation.listen(self._queue_log_entry)
+        self.value_updater.on_refresh.append(self._send_log_entries)
         gc.disable()  # Building makes no garbage, and collections would double its time.
         try:
             await self._build()
@@ -166,14 +172,27 @@ class PlantServer:
         add_nodes(
             self._internal_server.aspace, self._requests.tags, self._methods, self._annunciator.conditions
         )
+        list_event_types(self._internal_server.aspace)
         self._annunciator.start()
 
     def on_time_jump(self) -> None:
         """Call this after the plant's time was set by a reset, a restored snapshot or a backtrack."""
         self.lockstep.discard_samples()
         self.value_updater.on_time_jump()
+        self.clock.on_time_jump()
         self._annunciator.on_time_jump()
-        self.clock.halt()
+
+    def _queue_log_entry(self, entry: LogEntry) -> None:
+        self._log_entries.append((entry, self.value_updater.next_stamp()))
+
+    def _send_log_entries(self) -> None:
+        while self._log_entries:
+            entry, stamp = self._log_entries.popleft()
+            self._send_event(plant_log.to_ua_event(entry, self._requests.tags, stamp))
+
+    def _send_event(self, event: UaEvent) -> None:
+        self._internal_server.notify(event)
+        self.historian.add_event(event)
 
     def _lacks_controller(self) -> bool:
         if self._reattach_deadline and self.simulation.ownership.awaited(self.simulation.tick):
@@ -194,12 +213,7 @@ class PlantServer:
                 self._reattach_deadline = 0.0
                 self.clock.run_due_steps()
             self.value_updater.refresh(HOUSEKEEPING_PERIOD)
-            while self._log_entries:
-                self._internal_server.notify(
-                    plant_log.to_ua_event(
-                        self._log_entries.popleft(), self._requests.tags, self.value_updater.stamp
-                    )
-                )
+            self._send_log_entries()
 
     async def _write_checkpoints(self) -> None:
         """Write a checkpoint twice a second, in another thread, and a last one when the server closes."""

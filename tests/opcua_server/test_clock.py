@@ -92,5 +92,9 @@ async def test_a_solver_failure_pauses_the_plant_at_its_last_good_state(start, j
     tags = await join(server)
     await tags.reaches("Simulation.Paused", True)
     server.expect("the solver failed at 0 s")
-    assert await tags.read("Measurements.RegeneratorTemperature") == pytest.approx(965.4, abs=0.01)
+    data = await tags.node("Measurements.RegeneratorTemperature").read_data_value(raise_on_bad_status=False)
+    assert (data.Value.Value, data.StatusCode.name) == (
+        pytest.approx(965.4, abs=0.01),
+        "UncertainLastUsableValue",
+    )
     assert await tags.status("Simulation.Step", 1.0) == "BadInvalidState"

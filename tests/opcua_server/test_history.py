@@ -92,6 +92,10 @@ def selected(store, start, end, count, bounds, cap):
         (60, None, 6, [60, 70], [60, 70, "none"]),
         (None, 70, 3, [70, 60, 40], [70, 60, 40]),
         (None, 35, 6, [30, 10], [40, 30, 10, "none"]),
+        (35, None, 0, [40, 60, 70], [30, 40, 60, 70]),
+        (None, 35, 0, [30, 10], [40, 30, 10]),
+        (None, None, 2, [70, 60], [70, 60]),
+        (None, None, 0, [70, 60, 40, 30, 10], [70, 60, 40, 30, 10]),
     ],
 )
 @pytest.mark.parametrize("cap", [1, 100])
@@ -123,7 +127,7 @@ def test_the_oldest_values_go_first_but_a_quiet_tag_keeps_its_last(tmp_path):
             for batch in range(first, first + 30_000, 200):
                 store.append([Instant(t, 0, {TIME: t / 7}) for t in range(batch, batch + 200)])
             kept = store.rows(TIME, -FOREVER, FOREVER, 10**6)
-            assert store.rows("quiet", -FOREVER, FOREVER, 10) == [(-1, 0, "b")]
+            assert store.rows("quiet", -FOREVER, FOREVER, 10) == [(-1, 0, "b", 0)]
         assert [number(row[2]) for row in kept] == [t / 7 for t in range(kept[0][0], first + 30_000)]
         assert 0.9 * size < (tmp_path / FILE).stat().st_size < 1.1 * size
 
@@ -172,9 +176,8 @@ async def test_each_node_gets_its_own_status(serve, join, tmp_path):
     assert [result.StatusCode.name for result in await ask(tags, expected)] == list(expected.values())
     for details, code in (
         (raw(LONG_AGO, LONG_AGO), "GoodNoData"),
-        (raw(end=UNSET), "BadHistoryOperationInvalid"),
         (raw(modified=True), "BadHistoryOperationUnsupported"),
-        (ua.ReadAtTimeDetails([LONG_AGO]), "BadHistoryOperationUnsupported"),
+        (ua.ReadAtTimeDetails([]), "BadInvalidArgument"),
         (ua.ReadEventDetails(), "BadHistoryOperationUnsupported"),
     ):
         assert (await ask(tags, [RISER], details))[0].StatusCode.name == code
@@ -257,8 +260,8 @@ async def test_a_damaged_or_newer_file_is_refused_and_left_alone(serve, stack, t
     state, path = stack.enter_context(StateFolder(tmp_path)), tmp_path / FILE
     Store(path).close()
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
-    for content, cause in ((path.read_bytes(), "its format is 2"), (b"junk" * 500, "not a database")):
+        database.execute("PRAGMA user_version = 99")
+    for content, cause in ((path.read_bytes(), "its format is 99"), (b"junk" * 500, "not a database")):
         path.write_bytes(content)
         with pytest.raises(FccuError, match=f"{FILE} cannot be used.*{cause}"):
             await serve(state=state)

@@ -10,7 +10,7 @@ WINDOW = 500  # instants in one transaction; a long one would stop a running ser
 
 
 def instants(store: Store, names: Sequence[str]) -> Iterator[tuple[datetime, list[Value | None]]]:
-    """Yield each stored instant with the tags' values at that time. None means a bad or missing value."""
+    """Yield each stored instant with the tags' values at that time. None means that there was no good value."""
     newest, low = store.newest(), -FOREVER
     while newest:
         with store.transaction():
@@ -29,7 +29,8 @@ def _column(store: Store, name: str, times: Sequence[int]) -> list[Value | None]
     value = None
     for time in times:
         while rows and rows[-1][0] <= time:
-            value = _value(rows.pop()[2], store.kinds[name])
+            _, _, stored, uncertain = rows.pop()
+            value = None if uncertain else _value(stored, store.kinds[name])
         column.append(value)
     return column
 

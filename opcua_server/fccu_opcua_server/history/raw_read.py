@@ -1,17 +1,27 @@
 """Selects the values of a raw history read by the rules of OPC UA Part 11, and makes its continuation points."""
 
 import struct
-import zlib
+from datetime import datetime
 from typing import NamedTuple, Self
 
 from asyncua import ua
 
-from fccu_opcua_server.history.store import FOREVER, Row, Store, microseconds
+from fccu_opcua_server.history.continuation import seal, unseal
+from fccu_opcua_server.history.store import FOREVER, UNSET, Row, Store, microseconds
 from fccu_opcua_server.ua_types.status_codes import fault
 
-UNSET = microseconds(ua.get_win_epoch())
 SECOND = 10**6  # µs
 CONTINUATION_POINT = struct.Struct("<qqI???")
+
+
+def time_range(start_time: datetime, end_time: datetime) -> tuple[int, int]:
+    """Where a read begins, and where it stops. With no start time, it goes back from the end or from the newest."""
+    start, end = microseconds(start_time), microseconds(end_time)
+    if start <= UNSET:
+        return end if end > UNSET else FOREVER, -FOREVER
+    if end <= UNSET:
+        return start, FOREVER
+    return start, end + 1 if start == end else end
 
 
 class Page(NamedTuple):
@@ -35,34 +45,24 @@ class Query(NamedTuple):
 
     @classmethod
     def asked(cls, details: ua.ReadRawModifiedDetails) -> Self:
-        start, end = microseconds(details.StartTime), microseconds(details.EndTime)
+        origin, far = time_range(details.StartTime, details.EndTime)
         wanted, bounds = details.NumValuesPerNode, details.ReturnBounds
-        # Part 11 requires at least two of the start, the end and the number of values.
-        if [start > UNSET, end > UNSET, wanted > 0].count(True) < 2:
-            raise fault("BadHistoryOperationInvalid")
-        if start <= UNSET:
-            start, end = end, -FOREVER
-        elif end <= UNSET:
-            end = FOREVER
-        elif start == end:
-            end += 1
-        return cls(start, end, wanted, end < start, bounds, bounds)
+        # Part 11 requires two of the start, the end and the count. Clients do ask with fewer, and an end that
+        # they leave open then has no bound.
+        origin_bound = bounds and origin != FOREVER
+        far_bound = origin_bound and (wanted > 0 or abs(far) != FOREVER)
+        return cls(origin, far, wanted, far < origin, origin_bound, far_bound)
 
     def point(self, name: str) -> bytes:
-        """Encode the query as a continuation point, so that the server keeps no state.
-
-        A checksum makes it valid for the tag `name` only.
-        """
-        body = CONTINUATION_POINT.pack(*self)
-        return body + zlib.crc32(body + name.encode()).to_bytes(4)
+        """Encode the query as a continuation point that is valid for the tag `name` only."""
+        return seal(CONTINUATION_POINT, name, *self)
 
     @classmethod
     def resumed(cls, point: bytes, name: str) -> Self:
-        if len(point) == CONTINUATION_POINT.size + 4:
-            query = cls(*CONTINUATION_POINT.unpack_from(point))
-            if query.point(name) == point and abs(query.origin) < 2**58 and abs(query.far) <= FOREVER:
-                return query
-        raise fault("BadContinuationPointInvalid")
+        query = cls(*unseal(CONTINUATION_POINT, name, point))
+        if abs(query.origin) >= 2**58 or abs(query.far) > FOREVER:
+            raise fault("BadContinuationPointInvalid")
+        return query
 
     def page(self, store: Store, name: str, server_limit: int) -> Page:
         """Read the first page, which holds at most `server_limit` values."""
@@ -84,6 +84,7 @@ class Query(NamedTuple):
         if not more:
             after = reached + sign * SECOND if open_ended else self.far
             return Page(before, rows, after if last_bound_missing else None, None)
-        wanted = self.wanted - max_values if open_ended else self.wanted
+        counts_down = open_ended and self.wanted > 0
+        wanted = self.wanted - max_values if counts_down else self.wanted
         rest = self._replace(origin=reached + sign, wanted=wanted, origin_bound=False)
-        return Page(before, rows, None, rest if wanted or not open_ended else None)
+        return Page(before, rows, None, rest if wanted or not counts_down else None)

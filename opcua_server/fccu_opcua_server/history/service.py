@@ -1,28 +1,46 @@
 """The HistoryRead service."""
 
-import struct
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 from asyncua import ua
 from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AddressSpace
 
+from fccu_opcua_server.events.alarms.fields import ALARMS
+from fccu_opcua_server.history.event_read import EventRead
 from fccu_opcua_server.history.historian import Historian
-from fccu_opcua_server.history.raw_read import UNSET, Page, Query
-from fccu_opcua_server.history.store import Store, Stored
-from fccu_opcua_server.runtime.value_updates import SENSOR_FAILURE
+from fccu_opcua_server.history.processed_read import ProcessedRead, values_at
+from fccu_opcua_server.history.raw_read import Query
+from fccu_opcua_server.history.readings import HAS_STAMPS, Reading, Stamps, data_result
+from fccu_opcua_server.history.store import Store
 from fccu_opcua_server.security.authentication import Caller
-from fccu_opcua_server.ua_types.node_ids import VARIANT_TYPES, name_of, standard
-from fccu_opcua_server.ua_types.status_codes import GOOD, fault, status
+from fccu_opcua_server.ua_types.event import SERVER
+from fccu_opcua_server.ua_types.node_ids import VARIANT_TYPES, name_of
+from fccu_opcua_server.ua_types.status_codes import GOOD, fault
 from fccu_simulator.tags.table import Tag, TagTable
 
 NODE_VALUES, RESPONSE_VALUES = 10_000, 50_000  # limits in one response: for each node, and in total
-Stamps = ua.TimestampsToReturn
-HAS_VALUE, HAS_STATUS = 1, 2
-HAS_STAMPS = {Stamps.Source: 4, Stamps.Server: 8, Stamps.Both: 12}
-TICKS = struct.Struct("<q")
-BOUND_NOT_FOUND = status("BadBoundNotFound")
+RESPONSE_ROWS = 500_000  # stored values that one response aggregates; an interval that was begun is finished
+T = TypeVar("T")
+
+
+@dataclass
+class Request:
+    """What the nodes of one request share."""
+
+    caller: Caller
+    details: object
+    stamps: Stamps
+    nodes: int
+    until: int
+    rows_left: int
+
+    @property
+    def max_values(self) -> int:
+        return min(NODE_VALUES, RESPONSE_VALUES // self.nodes)
 
 
 class HistoryService:
@@ -30,23 +48,51 @@ class HistoryService:
         self._space, self._tags, self._historian = space, tags, historian
 
     async def read(self, caller: Caller, asked: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
-        if asked.TimestampsToReturn not in HAS_STAMPS and not asked.ReleaseContinuationPoints:
+        details, items, stamps = asked.HistoryReadDetails, asked.NodesToRead, asked.TimestampsToReturn
+        if asked.ReleaseContinuationPoints:  # The server keeps no state for a point.
+            return [ua.HistoryReadResult(GOOD) for _ in items]
+        if stamps not in HAS_STAMPS and not isinstance(details, ua.ReadEventDetails):
             raise fault("BadTimestampsToReturnInvalid")
+        if isinstance(details, ua.ReadProcessedDetails) and len(details.AggregateType or ()) != len(items):
+            raise fault("BadAggregateListMismatch")
         await self._historian.catch_up()
-        server_limit = min(NODE_VALUES, RESPONSE_VALUES // len(asked.NodesToRead))
+        request = Request(caller, details, stamps, len(items), self._historian.stored_until, RESPONSE_ROWS)
         results = []
-        for item in asked.NodesToRead:
+        for index, item in enumerate(items):
             try:
-                results.append(await self._read_one(self._tag(caller, item), item, asked, server_limit))
+                results.append(await self._read_node(request, index, item))
             except ServiceError as error:
                 results.append(ua.HistoryReadResult(ua.StatusCode(ua.UInt32(error.code))))
         return results
 
+    async def _read_node(
+        self, request: Request, index: int, item: ua.HistoryReadValueId
+    ) -> ua.HistoryReadResult:
+        details, point = request.details, item.ContinuationPoint
+        if item.NodeId not in self._space:
+            raise fault("BadNodeIdUnknown")
+        if isinstance(details, ua.ReadEventDetails) and item.NodeId in (SERVER, ALARMS):
+            events = EventRead(details, request.caller.role, request.nodes)
+            return await self._run(partial(events.page, item.NodeId.to_string(), point))
+        tag = self._tag(request.caller, item)
+        if request.stamps == Stamps.Server and self._historian.simulated_stamps:
+            raise fault("BadTimestampNotSupported")  # The store cannot select by server timestamp.
+        if isinstance(details, ua.ReadProcessedDetails):
+            return await self._read_processed(
+                request, ProcessedRead(tag, details, details.AggregateType[index], point)
+            )
+        if isinstance(details, ua.ReadAtTimeDetails):
+            return await self._run(partial(_read_at_times, request, tag, details, point))
+        if point:
+            return await self._run(partial(_read_raw, request, tag, Query.resumed(point, tag.name)))
+        if isinstance(details, ua.ReadRawModifiedDetails) and not details.IsReadModified:
+            return await self._run(partial(_read_raw, request, tag, Query.asked(details)))
+        raise fault("BadHistoryOperationUnsupported")
+
     def _tag(self, caller: Caller, item: ua.HistoryReadValueId) -> Tag:
         tag = self._tags.get(name_of(item.NodeId))
         if tag is None:
-            known = item.NodeId in self._space
-            raise fault("BadHistoryOperationUnsupported" if known else "BadNodeIdUnknown")
+            raise fault("BadHistoryOperationUnsupported")
         if caller.role not in tag.readers:
             raise fault("BadUserAccessDenied")
         if item.IndexRange:
@@ -55,54 +101,35 @@ class HistoryService:
             raise fault("BadDataEncodingInvalid")
         return tag
 
-    async def _read_one(
-        self, tag: Tag, item: ua.HistoryReadValueId, asked: ua.HistoryReadParameters, server_limit: int
-    ) -> ua.HistoryReadResult:
-        details, stamps = asked.HistoryReadDetails, asked.TimestampsToReturn
-        query = Query.resumed(item.ContinuationPoint, tag.name) if item.ContinuationPoint else None
-        if asked.ReleaseContinuationPoints:
-            return ua.HistoryReadResult(GOOD)
-        if query is None:
-            if not isinstance(details, ua.ReadRawModifiedDetails) or details.IsReadModified:
-                raise fault("BadHistoryOperationUnsupported")
-            query = Query.asked(details)
-        if stamps == Stamps.Server and self._historian.simulated_stamps:
-            raise fault("BadTimestampNotSupported")  # The store cannot select by server timestamp.
-        result = await self._historian.read(partial(_read_page, tag, query, server_limit, stamps))
-        return result or ua.HistoryReadResult(status("BadDataUnavailable"))
+    async def _read_processed(self, request: Request, read: ProcessedRead) -> ua.HistoryReadResult:
+        if request.rows_left > 0:  # Otherwise this node gets only a continuation point.
+            max_rows = RESPONSE_ROWS // request.nodes
+            chunks = await self._run(
+                lambda store: read.calculate(store, request.max_values, max_rows, request.until)
+            )
+            while await self._run(lambda _: next(chunks, False)):
+                pass
+            request.rows_left -= read.rows_read
+        return await self._run(lambda _: data_result(read.readings, read.kind, request.stamps, read.point))
+
+    async def _run(self, job: Callable[[Store], T]) -> T:
+        if (result := await self._historian.read(job)) is None:
+            raise fault("BadDataUnavailable")
+        return result
 
 
-def _read_page(
-    tag: Tag, query: Query, server_limit: int, stamps: Stamps, store: Store
+def _read_raw(request: Request, tag: Tag, query: Query, store: Store) -> ua.HistoryReadResult:
+    def missing(time: int | None) -> list[Reading]:
+        return [] if time is None else [Reading(time, None, ua.StatusCodes.BadBoundNotFound)]
+
+    page = query.page(store, tag.name, request.max_values)
+    readings = [*missing(page.before), *map(Reading.of, page.rows), *missing(page.after)]
+    point = page.rest.point(tag.name) if page.rest else None
+    return data_result(readings, VARIANT_TYPES[tag.kind], request.stamps, point)
+
+
+def _read_at_times(
+    request: Request, tag: Tag, details: ua.ReadAtTimeDetails, point: bytes | None, store: Store
 ) -> ua.HistoryReadResult:
-    page = query.page(store, tag.name, server_limit)
-    values = _encode(page, tag.kind, stamps)
-    body: Any = struct.pack("<i", len(values)) + b"".join(values)
-    data = ua.ExtensionObject(standard(ua.ObjectIds.HistoryData_Encoding_DefaultBinary), Body=body)
-    point: Any = page.rest.point(tag.name) if page.rest else None
-    return ua.HistoryReadResult(GOOD if values else status("GoodNoData"), point, data)
-
-
-def _encode(page: Page, kind: type, stamps: Stamps) -> list[bytes]:
-    """Encode DataValues as OPC UA binary, in the store's thread. asyncua would do it in the clock's thread."""
-    mask = HAS_STAMPS[stamps]
-    source, server = stamps != Stamps.Server, stamps != Stamps.Source
-    good = bytes([mask | HAS_VALUE, VARIANT_TYPES[kind].value])
-    width = 8 if kind is float else 1
-
-    def encode_value(time: int, lag: int, value: Stored, bad: ua.StatusCode = SENSOR_FAILURE) -> bytes:
-        if value is None:
-            head = struct.pack("<BI", mask | HAS_STATUS, bad.value)
-        elif isinstance(value, str):
-            head = good + struct.pack("<i", len(text := value.encode())) + text
-        else:
-            head = good + value.to_bytes(width, "little", signed=True)
-        ticks = 10 * (time - UNSET)
-        source_timestamp = TICKS.pack(ticks) if source else b""
-        server_timestamp = TICKS.pack(ticks + 10 * lag) if server else b""
-        return head + source_timestamp + server_timestamp
-
-    def missing(time: int | None) -> list[bytes]:
-        return [] if time is None else [encode_value(time, 0, None, BOUND_NOT_FOUND)]
-
-    return [*missing(page.before), *(encode_value(*row) for row in page.rows), *missing(page.after)]
+    readings, rest = values_at(store, tag.name, details, point, request.max_values, request.until)
+    return data_result(readings, VARIANT_TYPES[tag.kind], request.stamps, rest)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from time import perf_counter
 
 from fccu_opcua_server.runtime.lockstep import Lockstep
+from fccu_opcua_server.runtime.speed_monitor import SpeedMonitor
 from fccu_simulator.config.standard_tags import LONGEST_RUN
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Reason, Refusal, SolverError
@@ -64,7 +65,10 @@ class Clock:
         self._simulation, self._lockstep = simulation, lockstep
         self.speed, self.paused = float(speed), paused
         self.failure: SolverError | None = None
+        self.stuck = False
+        """True from a failure of the solver until the plant takes a step, or its time is set."""
         self.overruns = 0
+        self._speed_monitor = SpeedMonitor(simulation.log)
         self.held: Callable[[], bool] = lambda: True
         """The plant waits while this is true, as it does until the server is up."""
         self._target = simulation.tick
@@ -120,6 +124,10 @@ class Clock:
             raise Refusal(Reason.INVALID_STATE, "the scenario has ended; call Simulation.Reset")
         self._target, self.failure = min(target, simulation.end), None
 
+    def on_time_jump(self) -> None:
+        self.failure, self.stuck = None, False
+        self.halt()
+
     def halt(self) -> None:
         """Cancel any Step or StepTo in progress, and count deadlines from the present time."""
         self._target, self._origin = self._simulation.tick, None
@@ -135,9 +143,11 @@ class Clock:
         """Take the steps that are due and allowed, for one slice of wall time at most."""
         simulation, now = self._simulation, perf_counter()
         yield_at = now + TIME_SLICE
+        self._speed_monitor.end_wait(now)
         while not (simulation.finished or self.held() or (self.paused and simulation.tick >= self._target)):
             limit = self._target if self.paused else self._latest_due_step(now)
             if (allowed := self._lockstep.offer()) <= simulation.tick:
+                self._speed_monitor.begin_wait(now)
                 return None  # The controller's answer calls this method again.
             if limit <= simulation.tick:
                 return self._schedule_steps(max(self._deadline(simulation.tick + 1) - now, SHORTEST_SLEEP))
@@ -155,6 +165,7 @@ class Clock:
         tick = self._simulation.tick
         if self._origin is None:
             self._origin = now, tick
+            self._speed_monitor.restart()
             self._speed_samples = deque([(now, self._steps)], maxlen=200)
         if self.speed >= MAX_SPEED:
             return tick + BATCH
@@ -171,11 +182,14 @@ class Clock:
         if not self.paused and self.speed < MAX_SPEED:
             late = (now - OVERRUN_TOLERANCE - self._deadline(before + 1)) * self.speed / simulation.step
             self.overruns += min(steps, max(math.ceil(late), 0))
+            self._speed_monitor.observe(now, simulation.time, self.speed, is_late=late > 0)
         try:
             simulation.advance(steps)
         except SolverError as error:
-            self.paused, self.failure = True, error
+            self.paused, self.failure, self.stuck = True, error, True
             self.halt()
+        else:
+            self.stuck = False
         self._steps += simulation.tick - before
         if now - self._speed_samples[-1][0] > 0.1:
             self._speed_samples.append((now, self._steps))

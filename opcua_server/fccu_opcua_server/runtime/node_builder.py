@@ -16,6 +16,7 @@ from fccu_simulator.tags.table import Tag
 A, Ids = ua.AttributeIds, ua.ObjectIds
 READ, WRITE = 1 << ua.AccessLevel.CurrentRead, 1 << ua.AccessLevel.CurrentWrite
 HISTORY = 1 << ua.AccessLevel.HistoryRead
+EVENTS = 1 << ua.EventNotifier.SubscribeToEvents | 1 << ua.EventNotifier.HistoryRead
 
 
 class NodeBuilder:
@@ -63,7 +64,12 @@ class NodeBuilder:
         has_events: bool = False,
     ) -> None:
         self._add(
-            name, ua.NodeClass.Object, {A.EventNotifier: int(has_events)}, description, kind, is_standard
+            name,
+            ua.NodeClass.Object,
+            {A.EventNotifier: EVENTS if has_events else 0},
+            description,
+            kind,
+            is_standard,
         )
 
     def add_variable(

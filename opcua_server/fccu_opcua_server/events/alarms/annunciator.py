@@ -1,11 +1,12 @@
 """Keeps the conditions up to date with the plant's alarms, and sends an event for each change."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 import numpy as np
 from asyncua import ua
+from asyncua.server.address_space import AddressSpace
 
-from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
 from fccu_opcua_server.events.alarms.condition import Condition, conditions_of
 from fccu_opcua_server.events.alarms.fields import UNSHELVE_TIME, Fields
 from fccu_opcua_server.runtime.value_updates import ValueUpdater
@@ -24,9 +25,14 @@ class Annunciator:
     """
 
     def __init__(
-        self, simulation: Simulation, value_updater: ValueUpdater, server: PlantInternalServer
+        self,
+        simulation: Simulation,
+        value_updater: ValueUpdater,
+        space: AddressSpace,
+        send: Callable[[UaEvent], None],
     ) -> None:
-        self._simulation, self._value_updater, self._server = simulation, value_updater, server
+        self._simulation, self._value_updater, self._space = simulation, value_updater, space
+        self._send = send
         self.conditions = conditions_of(simulation)
         self._by_name = {each.name: each for each in self.conditions}
         index = simulation.tag_values.index
@@ -41,7 +47,7 @@ class Annunciator:
     def start(self) -> None:
         """Call this after the conditions' nodes have been added."""
         for condition in self.conditions:
-            condition.on_change = self._announce
+            condition.on_change, condition.quality_of = self._announce, self._value_updater.quality
             condition.update_from_tags()
         self._simulation.listen(self._on_log_entry)
         self._simulation.on_row.append(self._on_trend_row)
@@ -73,6 +79,7 @@ class Annunciator:
             numbers[self._switches].tobytes(),
             np.isnan(numbers[self._inputs]).tobytes(),
             [*texts.values()],
+            self._value_updater.solver_failed,
         )
         if polled != self._last_polled:
             self._last_polled = polled
@@ -90,17 +97,16 @@ class Annunciator:
             self._write_nodes(condition, {UNSHELVE_TIME: condition.time_on_shelf})
 
     def _announce(self, condition: Condition, is_event: bool) -> None:
-        self._value_updater.restamp()
-        self._write_nodes(condition, condition.start_new_event(self._value_updater.stamp))
+        self._write_nodes(condition, condition.start_new_event(self._value_updater.next_stamp()))
         if condition.status.shelved:
             self._shelved[condition] = None
         else:
             self._shelved.pop(condition, None)
         if is_event:
-            self._server.notify(condition.latest_event)
+            self._send(condition.latest_event)
 
     def _write_nodes(self, condition: Condition, fields: Fields) -> None:
         stamps = {"SourceTimestamp": self._value_updater.stamp, "ServerTimestamp": datetime.now(UTC)}
         for path, value in fields.items():
-            node = self._server.aspace[node_id(condition.part(path))]
+            node = self._space[node_id(condition.part(path))]
             node.attributes[ua.AttributeIds.Value].value = ua.DataValue(value, **stamps)  # type: ignore[arg-type]

@@ -13,10 +13,12 @@ from asyncua import ua
 
 from fccu_opcua_server.events.alarms import fields as table
 from fccu_opcua_server.events.alarms.fields import MS, Fields, Status
+from fccu_opcua_server.runtime.value_updates import SENSOR_FAILURE
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.event import SERVER, UaEvent
 from fccu_opcua_server.ua_types.method_spec import MethodRefusal
 from fccu_opcua_server.ua_types.node_ids import node_id
+from fccu_opcua_server.ua_types.status_codes import GOOD
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.equipment.alarms import LONGEST_SHELF, Alarm
 from fccu_simulator.errors import Reason, Refusal
@@ -39,9 +41,10 @@ class Condition:
             table.UNSHELVE_TIME: ua.Variant(0.0),
         }
         self.on_change: Callable[[Condition, bool], None] = lambda _condition, _is_event: None
+        self.quality_of: Callable[[str], ua.StatusCode] = lambda _tag: GOOD
         self._event_ids: deque[bytes] = deque(maxlen=KNOWN_EVENTS)
         self._comment = self._user = ""
-        self._one_shot = self._one_shot_cleared = self._shelving = False
+        self._one_shot = self._one_shot_cleared = self._shelving = self._has_new_comment = False
 
     def part(self, path: str) -> str:
         """Return the name of the node at a browse path."""
@@ -66,7 +69,7 @@ class Condition:
             bool(self._read("Acknowledged")),
             state == "suppressed" or (state == "shelved" and any(map(read, self.alarm.suppressed_by))),
             "Unshelved" if state != "shelved" else "OneShotShelved" if self._one_shot else "TimedShelved",
-            math.isnan(float(read(self.alarm.tag))),
+            SENSOR_FAILURE if math.isnan(float(read(self.alarm.tag))) else self.quality_of(self.alarm.tag),
         )
 
     def update_from_tags(self, who: str = "plant", raised: bool = False, anew: bool = False) -> None:
@@ -112,35 +115,38 @@ class Condition:
         }
         changed = {path: value for path, value in fields.items() if value != self.fields[path]}
         changed |= {time: fields["Time"] for path, time in table.CHANGE_TIMES.items() if path in changed}
+        if self._has_new_comment:  # even if its text is that of the last one
+            changed[table.CHANGE_TIMES["Comment"]], self._has_new_comment = fields["Time"], False
         changed[table.UNSHELVE_TIME] = fields[table.UNSHELVE_TIME]  # its node counts down between events
         self.fields |= changed
         return changed
 
-    def _check_request(self, event_id: bytes, comment: str) -> None:
+    def _check_request(self, event_id: bytes, comment: str | None) -> None:
         self.update_from_tags()
         if event_id not in self._event_ids:
             raise MethodRefusal(
                 "BadEventIdUnknown", f"that event is not of the latest occurrence of {self.name}"
             )
-        if len(comment) > LONGEST_COMMENT:
+        if len(comment or "") > LONGEST_COMMENT:
             raise Refusal(Reason.INVALID_ARGUMENT, f"a comment is at most {LONGEST_COMMENT} characters")
 
     def _set_comment(self, caller: Caller, comment: str) -> None:
-        self._comment, self._user = comment, caller.name
+        self._comment, self._user, self._has_new_comment = comment, caller.name, True
         self._simulation.log("write", self.part("Comment"), caller.name, f"set to {comment!r}")
 
-    def acknowledge(self, caller: Caller, event_id: bytes, comment: str) -> None:
+    def acknowledge(self, caller: Caller, event_id: bytes, comment: str | None) -> None:
         self._check_request(event_id, comment)
         if self.status.acknowledged:
             raise MethodRefusal("BadConditionBranchAlreadyAcked", f"{self.name} needs no acknowledgement")
-        if comment:
+        if comment is not None:
             self._set_comment(caller, comment)
         self._simulation.write(self.part("Acknowledged"), True, caller.name)
 
-    def add_comment(self, caller: Caller, event_id: bytes, comment: str) -> None:
+    def add_comment(self, caller: Caller, event_id: bytes, comment: str | None) -> None:
         self._check_request(event_id, comment)
-        self._set_comment(caller, comment)
-        self.update_from_tags(caller.name, anew=True)
+        if comment is not None:
+            self._set_comment(caller, comment)
+            self.update_from_tags(caller.name, anew=True)
 
     def timed_shelve(self, caller: Caller, milliseconds: float) -> None:
         if not 0 < milliseconds / MS <= LONGEST_SHELF:

@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 from asyncua import ua
 
-from fccu_opcua_server.runtime.value_updates import SENSOR_FAILURE
 from fccu_opcua_server.ua_types.event import type_hierarchy
 from fccu_opcua_server.ua_types.node_ids import node_id, standard
 from fccu_opcua_server.ua_types.status_codes import GOOD
@@ -28,7 +27,7 @@ class Status(NamedTuple):
     acknowledged: bool = True
     suppressed: bool = False
     shelving: Literal["Unshelved", "TimedShelved", "OneShotShelved"] = "Unshelved"
-    bad_input: bool = False
+    quality: ua.StatusCode = GOOD
 
     @property
     def shelved(self) -> bool:
@@ -90,7 +89,7 @@ def fixed_fields(name: str, alarm: Alarm, is_level: bool) -> Fields:
 def status_fields(status: Status, alarm: Alarm, is_level: bool) -> Fields:
     fields = {
         "Retain": ua.Variant(status.retain),
-        "Quality": ua.Variant(SENSOR_FAILURE if status.bad_input else GOOD),
+        "Quality": ua.Variant(status.quality),
         "SuppressedOrShelved": ua.Variant(status.suppressed or status.shelved),
         **_two_state("ActiveState", status.active, "Active", "Inactive"),
         **_two_state("AckedState", status.acknowledged, "Acknowledged", "Unacknowledged"),
@@ -108,6 +107,7 @@ def status_fields(status: Status, alarm: Alarm, is_level: bool) -> Fields:
 CHANGE_TIMES = {
     "ActiveState": "ActiveState/TransitionTime",
     "AckedState": "AckedState/TransitionTime",
+    "SuppressedState": "SuppressedState/TransitionTime",
     "Quality": "Quality/SourceTimestamp",
     "Comment": "Comment/SourceTimestamp",
     "LastSeverity": "LastSeverity/SourceTimestamp",

@@ -11,9 +11,19 @@ from fccu_opcua_server.ua_types.node_ids import node_id
 from fccu_simulator.tags.table import OPERATORS
 
 Ids, T = ua.ObjectIds, ua.VariantType
+
+
+class CommentArgument(Argument):
+    """A comment with neither text nor locale is None. An empty text with a locale clears it (Part 9, 5.5.6)."""
+
+    def parse_inputs(self, variant: ua.Variant) -> str | None:
+        text: str = super().parse_inputs(variant)
+        return text if text or variant.Value.Locale else None
+
+
 COMMENT_ARGUMENTS = (
     Argument("EventId", "Of an event of the alarm's latest occurrence", T.ByteString),
-    Argument("Comment", "Shown with the alarm, and logged", T.LocalizedText),
+    CommentArgument("Comment", "Shown with the alarm, and logged", T.LocalizedText),
 )
 SHELVING_TIME = (Argument("ShelvingTime", "Simulated time, ms", T.Double, data_type=Ids.Duration),)
 
