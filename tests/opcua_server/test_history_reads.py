@@ -1,15 +1,17 @@
 """Processed, at-time and event history, timestamps and quality, seen through a stock client."""
 
 import math
+import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
 from asyncua import ua
+from asyncua.ua.ua_binary import struct_to_binary
 from support import toml, until, users_file
 
 from fccu_opcua_server.history import event_read, service
-from fccu_opcua_server.history.store import FOREVER, Store, StoredEvent
+from fccu_opcua_server.history.store import FOREVER, SCHEMA, Store, StoredEvent
 from fccu_opcua_server.runtime.checkpoints import StateFolder
 from fccu_opcua_server.security.accounts import load_accounts
 from fccu_opcua_server.security.authentication import AccessPolicy
@@ -177,6 +179,34 @@ async def test_events_come_in_pages_in_either_direction(serve, join, monkeypatch
     assert await events(tags, source=FEED, start=times[4], end=times[1]) == oldest_first[4:1:-1]
     assert await events(tags, source=FEED, start=times[1], count=3) == oldest_first[1:4]
     assert await events(tags, source=FEED, start=times[2], end=times[2]) == oldest_first[2:3]
+
+
+async def test_pages_are_shortened_to_a_size_limit_and_lose_nothing(serve, join, monkeypatch):
+    tags = await join(server := await serve(simulated_stamps=True))
+    for flow in range(40):
+        await tags.write(FEED, 36 + flow / 10)
+        server.historian.sample()
+    whole = await tags.node(FEED).read_raw_history(), await events(tags)
+    read, sizes = service.HistoryService.read, []
+
+    async def limited(self, caller, asked, _max_bytes):
+        results = await read(self, caller, asked, 500)
+        sizes.append(len(struct_to_binary(results[0])))
+        return results
+
+    monkeypatch.setattr(service.HistoryService, "read", limited)
+    assert (await tags.node(FEED).read_raw_history(), await events(tags)) == whole
+    assert 300 < max(sizes) <= 500
+
+
+def test_a_file_of_format_1_keeps_its_values_and_counts_as_recorded_throughout(tmp_path):
+    with closing(sqlite3.connect(path := tmp_path / "old.sqlite")) as database:
+        database.executescript(SCHEMA)
+        database.executescript(
+            "INSERT INTO tags VALUES (1, 'A', 'str'); INSERT INTO samples VALUES (1, 5, 0, 'a'), (1, 9, 2, NULL)"
+        )
+    with closing(Store(path)) as store:
+        assert (store.rows("A", 0, 10, 10), store.spans()) == ([(5, 0, "a", 0), (9, 2, None, 0)], [(5, 9)])
 
 
 def test_a_flood_of_events_pushes_out_only_older_events():

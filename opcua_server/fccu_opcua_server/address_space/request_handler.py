@@ -68,9 +68,9 @@ class RequestHandler:
         return None
 
     async def read_history(
-        self, caller: Caller, parameters: ua.HistoryReadParameters
+        self, caller: Caller, parameters: ua.HistoryReadParameters, max_bytes: int = 0
     ) -> list[ua.HistoryReadResult]:
-        return await self._history.read(caller, parameters)
+        return await self._history.read(caller, parameters, max_bytes)
 
     def write(self, caller: Caller, item: ua.WriteValue) -> tuple[ua.StatusCode, str]:
         """Carry out a write. Return its status, and the reason if it was refused."""

@@ -18,11 +18,12 @@ POINT = struct.Struct("<qqI")  # the time and id of the last event examined, and
 
 
 class EventRead:
-    def __init__(self, details: ua.ReadEventDetails, role: str, nodes: int) -> None:
+    def __init__(self, details: ua.ReadEventDetails, role: str, nodes: int, max_events: int) -> None:
         self._filter, self._role, self._wanted = EventFilter(details.Filter), role, details.NumValuesPerNode
         self._origin, self._far = time_range(details.StartTime, details.EndTime)
         operands = sum(len(each.FilterOperands or ()) for each in details.Filter.WhereClause.Elements or ())
         fields = len(details.Filter.SelectClauses) + operands
+        self._max_events = max_events
         self._limit = max(min(RESPONSE_EVENTS, RESPONSE_FIELDS // fields) // nodes, 1)
 
     def page(self, notifier: str, point: bytes | None, store: Store) -> ua.HistoryReadResult:
@@ -36,7 +37,7 @@ class EventRead:
         rows = store.events(self._role, notifier, (time, key), self._far, backward, self._limit + 1)
         events: list[bytes] = []
         examined = 0
-        while examined < min(len(rows), self._limit) and len(events) < room:
+        while examined < min(len(rows), self._limit) and len(events) < min(room, self._max_events):
             time, key, body = rows[examined]
             examined += 1
             if self._filter.passes(event := restored_event(body)):

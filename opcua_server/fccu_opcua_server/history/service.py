@@ -24,6 +24,7 @@ from fccu_simulator.tags.table import Tag, TagTable
 
 NODE_VALUES, RESPONSE_VALUES = 10_000, 50_000  # limits in one response: for each node, and in total
 RESPONSE_ROWS = 500_000  # stored values that one response aggregates; an interval that was begun is finished
+RESULT_BYTES = 80  # the most that a node's result takes, apart from its values
 T = TypeVar("T")
 
 
@@ -36,18 +37,18 @@ class Request:
     stamps: Stamps
     nodes: int
     until: int
+    max_values: int  # for each node
     rows_left: int
-
-    @property
-    def max_values(self) -> int:
-        return min(NODE_VALUES, RESPONSE_VALUES // self.nodes)
 
 
 class HistoryService:
     def __init__(self, space: AddressSpace, tags: TagTable, historian: Historian) -> None:
         self._space, self._tags, self._historian = space, tags, historian
 
-    async def read(self, caller: Caller, asked: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
+    async def read(
+        self, caller: Caller, asked: ua.HistoryReadParameters, max_bytes: int = 0
+    ) -> list[ua.HistoryReadResult]:
+        """If `max_bytes` is given, the pages are shortened until the results fit, or have one value each."""
         details, items, stamps = asked.HistoryReadDetails, asked.NodesToRead, asked.TimestampsToReturn
         if asked.ReleaseContinuationPoints:  # The server keeps no state for a point.
             return [ua.HistoryReadResult(GOOD) for _ in items]
@@ -56,7 +57,20 @@ class HistoryService:
         if isinstance(details, ua.ReadProcessedDetails) and len(details.AggregateType or ()) != len(items):
             raise fault("BadAggregateListMismatch")
         await self._historian.catch_up()
-        request = Request(caller, details, stamps, len(items), self._historian.stored_until, RESPONSE_ROWS)
+        until, max_values = self._historian.stored_until, min(NODE_VALUES, RESPONSE_VALUES // len(items))
+        while True:
+            request = Request(caller, details, stamps, len(items), until, max_values, RESPONSE_ROWS)
+            results = await self._read_nodes(request, items)
+            lists = [result.HistoryData.Body or b"" for result in results]
+            size = sum(RESULT_BYTES + len(each) for each in lists)
+            longest = max(int.from_bytes(each[:4], "little") for each in lists)
+            if not 0 < max_bytes < size or longest <= 1:
+                return results
+            max_values = max(int(0.9 * longest * max_bytes / size), 1)
+
+    async def _read_nodes(
+        self, request: Request, items: list[ua.HistoryReadValueId]
+    ) -> list[ua.HistoryReadResult]:
         results = []
         for index, item in enumerate(items):
             try:
@@ -72,7 +86,7 @@ class HistoryService:
         if item.NodeId not in self._space:
             raise fault("BadNodeIdUnknown")
         if isinstance(details, ua.ReadEventDetails) and item.NodeId in (SERVER, ALARMS):
-            events = EventRead(details, request.caller.role, request.nodes)
+            events = EventRead(details, request.caller.role, request.nodes, request.max_values)
             return await self._run(partial(events.page, item.NodeId.to_string(), point))
         tag = self._tag(request.caller, item)
         if request.stamps == Stamps.Server and self._historian.simulated_stamps:
