@@ -17,11 +17,11 @@ from fccu_simulator.files.schema import seconds, whole_steps
 from fccu_simulator.tags.table import Value
 
 
-def _duration(value: float | str) -> float:
+def _duration(value: float | str, name: str = "duration") -> float:
     try:
         return seconds(value if isinstance(value, str | bool) else float(value))
     except (ValueError, TypeError) as error:
-        raise FccuError(f"duration: {error}") from None
+        raise FccuError(f"{name}: {error}") from None
 
 
 class Plant:
@@ -81,7 +81,7 @@ class Plant:
 @dataclass(frozen=True)
 class Result:
     trend: Mapping[str, Array]
-    """The columns of trend.csv: "Time" and each numeric tag, every 10 s."""
+    """The columns of trend.csv: "Time" and each numeric tag, every 10 s unless told otherwise."""
     summary: Mapping[str, Any]
     """What summary.json holds."""
 
@@ -92,10 +92,12 @@ def simulate(
     *,
     plant: Source | None = None,
     duration: float | str | None = None,
+    trend_interval: float | str | None = None,
 ) -> Result:
     """Run a scenario in this process.
 
-    The controller is the scenario's unless one is given. With None, the loops stay open.
+    The controller is the scenario's unless one is given. With None, the loops stay open. `trend_interval` is the
+    time between the trend's rows. The summary does not depend on it, since it comes from every plant step.
     """
     loaded = load_scenario(scenario, plant, None if duration is None else _duration(duration))
     if loaded.duration is None:
@@ -106,5 +108,8 @@ def simulate(
     scenario_run = InProcessRun(
         loaded, None if controller is None or controller == "none" else load_controller(controller)
     )
-    trend = scenario_run.run_to_end()
-    return Result(trend, scenario_run.description.summarise(trend, "finished"))
+    trend = scenario_run.run_to_end(
+        None if trend_interval is None else _duration(trend_interval, "trend_interval")
+    )
+    with trend.steps:
+        return Result(dict(trend), scenario_run.description.summarise(trend, "finished"))

@@ -3,8 +3,10 @@
 import math
 from typing import Literal, NamedTuple
 
+from fccu.results.step_record import StepRecorder
 from fccu.results.summary import RunDescription, Summary
-from fccu.results.trend import TrendRecorder
+from fccu.results.tables import cautions
+from fccu_simulator.array_types import Array
 from fccu_simulator.config.expectations import (
     INPUT_METRICS,
     TIME_METRICS,
@@ -51,24 +53,26 @@ class BandCheck:
         self._excess, self._worst, self._worst_at = -math.inf, math.nan, 0.0
         self._left_at: float | None = None
         self._complete = False
+        simulation.on_step.append(self._check_step)
 
-    def check_step(self) -> None:
-        simulation = self._simulation
-        if simulation.tick not in self._ticks:
+    def _check_step(self, tick: int, numbers: Array) -> None:
+        if tick not in self._ticks:
             return
-        value, (low, high) = simulation.tag_values.numbers.item(self._column), self._band.within
+        simulation, value, (low, high) = self._simulation, numbers.item(self._column), self._band.within
         excess = math.inf if math.isnan(value) else max(low - value, value - high)
         if excess > self._excess:
             self._excess, self._worst, self._worst_at = excess, value, simulation.time
             if excess > 0 and self._left_at is None:
                 self._left_at = simulation.time
-        self._complete = simulation.tick == self._ticks[-1]
+        self._complete = tick == self._ticks[-1]
 
     def finding(self) -> Finding:
         tag, (low, high) = self._simulation.tags[self._band.tag], self._band.within
         claim = (
             f"{tag.name} within {low:g} to {f'{high:g} {tag.unit}'.rstrip()}{_describe_window(self._band)}"
         )
+        if not self._band.holds_a_step(self._simulation.step):
+            return _no_step(claim, self._simulation)
         shown = "a Bad value" if math.isnan(self._worst) else tag.show(float(f"{self._worst:.7g}"))
         worst = f"worst: {shown} at {minutes(self._worst_at)}"
         if self._left_at is not None:
@@ -92,6 +96,8 @@ class AbsenceCheck:
 
     def finding(self) -> Finding:
         claim = f"no {self._absence.no}{_describe_window(self._absence)}"
+        if not self._absence.holds_a_step(self._simulation.step):
+            return _no_step(claim, self._simulation)
         if first := self._first:
             detail = (
                 f"{self._count} logged, the first at {minutes(first.time)}: {first.source}: {first.message}"
@@ -99,7 +105,13 @@ class AbsenceCheck:
             return Finding(claim, "failed", detail)
         if self._simulation.tick < self._ticks[-1]:
             return _not_reached(claim, self._simulation)
+        if self._absence.no == "trip" and "Safety.Tripped" not in self._simulation.tags:
+            return Finding(claim, "passed", "none logged, but this plant has no trips")
         return Finding(claim, "passed", "none logged")
+
+
+def _no_step(claim: str, simulation: Simulation) -> Finding:
+    return Finding(claim, "failed", f"the window lies between two of the plant's {simulation.step:g} s steps")
 
 
 def _not_reached(claim: str, simulation: Simulation) -> Finding:
@@ -132,28 +144,29 @@ class CheckedSimulation(Simulation):
                 self._checks.append(AbsenceCheck(expectation, self))
             else:
                 self._checks.append(expectation)
-        self._bands = [check for check in self._checks if isinstance(check, BandCheck)]
-        self._trend_keeper = TrendRecorder(self)
+        self.steps = StepRecorder(self)
+        self._time_jumped = False
+        self.on_restore.append(self._notice_jump)
 
-    def advance(self, steps: int = 1) -> None:
-        for _ in range(min(steps, self.end - self.tick)):
-            self._check_bands()  # check before the step, when the controller's answer is in place
-            super().advance()
-        if self.finished:
-            self._check_bands()
+    def _notice_jump(self) -> None:
+        self._time_jumped = True
 
-    def _check_bands(self) -> None:
-        for band in self._bands:
-            band.check_step()
+    def _summary(self) -> Summary:
+        description = RunDescription(self.scenario, self.tags, None)
+        return description.summarise_steps(self.steps, "finished" if self.finished else "stopped")
+
+    def warnings(self) -> list[str]:
+        """Return what happened that no expectation may have asked about, such as a trip."""
+        return [sentence for _, sentence in cautions(self._summary())]
 
     def findings(self) -> list[Finding]:
         """Return one finding for each expectation, in the order of the scenario's file."""
-        summary = None
-        if self.finished:
-            summary = RunDescription(self.scenario, self.tags, None).summarise(
-                self._trend_keeper.trend(), "finished"
-            )
-        return [
+        summary = self._summary() if self.finished and len(self.steps) else None
+        findings = [
             _check_ceiling(check, self, summary) if isinstance(check, MetricLimit) else check.finding()
             for check in self._checks
         ]
+        if self._time_jumped:
+            why = "time jumped, by a reset or a snapshot, so this was not the scenario as written"
+            return [Finding(each.claim, "not reached", why) if each.passed else each for each in findings]
+        return findings

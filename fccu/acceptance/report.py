@@ -25,17 +25,21 @@ def all_findings(simulation: CheckedSimulation, outcome: RunOutcome, late_answer
     return [run, *simulation.findings()]
 
 
-def print_verdict(title: str, findings: Sequence[Finding]) -> None:
+def print_verdict(title: str, findings: Sequence[Finding], warnings: Sequence[str] = ()) -> None:
     width = max(len(LABELS[finding.result]) for finding in findings) + 2
     print()
     for claim, result, detail in findings:
         print(f"{LABELS[result]:<{width}}{claim}\n{'':<{width}}  {printable(detail)}")
+    for warning in warnings:
+        print(f"\nWarning: {warning}")
     passed = sum(finding.passed for finding in findings)
     word = "PASSED" if passed == len(findings) else "FAILED"
     print(f"\n{word}: {printable(title)}, {passed} of {len(findings)} checks passed", flush=True)
 
 
-def write_junit(path: Path, scenario: str, findings: Sequence[Finding], seconds: float) -> None:
+def write_junit(
+    path: Path, scenario: str, findings: Sequence[Finding], seconds: float, warnings: Sequence[str] = ()
+) -> None:
     """Write a JUnit report. XML cannot hold control characters, so all text goes through `printable`."""
     failures = sum(not finding.passed for finding in findings)
     totals = {"tests": str(len(findings)), "failures": str(failures), "errors": "0", "time": f"{seconds:.3f}"}
@@ -55,6 +59,8 @@ def write_junit(path: Path, scenario: str, findings: Sequence[Finding], seconds:
             ElementTree.SubElement(case, "system-out").text = detail
         else:
             ElementTree.SubElement(case, "failure", type=finding.result, message=detail).text = detail
+    if warnings:
+        ElementTree.SubElement(suite, "system-err").text = "\n".join(warnings)
     ElementTree.indent(root)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

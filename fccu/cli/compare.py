@@ -17,12 +17,14 @@ DEFAULT_CONTROLLERS = ("pi", "decoupler", "mimo-pi", "qdmc", "nqdmc")
 @options.scenario
 @options.plant
 @options.duration
+@options.trend_interval
 @options.out("Where the results go.  [default: a new folder under results]")
 def compare(
     controllers: tuple[str, ...],
     scenario: str,
     plant: str | None,
     duration: float | None,
+    trend_interval: float | None,
     out: Path | None,
     overwrite: bool,
 ) -> None:
@@ -38,13 +40,14 @@ def compare(
     from fccu_simulator.config.scenario import load_scenario
 
     loaded = load_scenario(scenario, plant, duration)
+    options.check_trend_interval(trend_interval, loaded.plant.step)
     with contextlib.redirect_stdout(sys.stderr):  # what laws print stays out of the table
         scenario_runs = prepare_all(loaded, controllers or DEFAULT_CONTROLLERS)
         folder, stop = (
             claim_folders(out, f"{loaded.name}-compare", list(scenario_runs), overwrite),
             StopRequest(),
         )
-        comparison = Comparison(loaded, run_all(scenario_runs, folder, stop))
+        comparison = Comparison(loaded, run_all(scenario_runs, folder, stop, trend_interval))
     comparison.write(folder)
     print(f"\n{comparison.headline}\n")
     print_grouped(comparison.table())

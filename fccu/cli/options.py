@@ -109,10 +109,26 @@ duration = click.option(
     callback=to_seconds,
     help='Simulated time, such as "90 min", in place of the scenario\'s.',
 )
+trend_interval = click.option(
+    "--trend-interval",
+    metavar="T",
+    callback=to_seconds,
+    help="Simulated time between the trend's rows. The figures come from every plant step.  [default: 10 s]",
+)
 free_run = click.option(
     "--free-run", is_flag=True, help="Do not wait for controllers' answers; count late ones."
 )
 supervised = click.option("--supervised", is_flag=True, hidden=True)
+
+
+def check_trend_interval(interval: float | None, step: float) -> None:
+    """Refuse an interval that does not suit the plant's step, before any earlier results are replaced."""
+    from fccu.results.trend import steps_between_rows
+    from fccu_simulator.files.schema import within
+
+    if interval is not None:
+        with within("--trend-interval"):
+            steps_between_rows(interval, step)
 
 
 def start_logging(quiet: bool, verbose: bool = False) -> None:

@@ -13,6 +13,7 @@ from fccu_simulator.errors import FccuError
 from fccu_simulator.protocol import DEFAULT_PORT
 
 if TYPE_CHECKING:
+    from fccu.results.step_record import StepRecord
     from fccu.run.in_process import InProcessRun
     from fccu.run.outcome import RunOutcome
 
@@ -25,6 +26,7 @@ shared = options.stack(
     ),
     options.plant,
     options.duration,
+    options.trend_interval,
     options.speed("max"),
     options.out("Where the results go.  [default: a new folder under results]"),
 )
@@ -55,16 +57,23 @@ def claim_folder(scenario_run: "InProcessRun", out: Path | None, overwrite: bool
 
 
 def finish(
-    scenario_run: "InProcessRun", folder: Path, run_outcome: "RunOutcome", stop: StopRequest
+    scenario_run: "InProcessRun",
+    folder: Path,
+    steps: "StepRecord",
+    run_outcome: "RunOutcome",
+    stop: StopRequest,
 ) -> NoReturn:
-    from fccu.results.folder import REPORT_FILE, write_summary_and_report
+    from fccu.results.folder import REPORT_FILE, remove_shared_record, write_summary_and_report
     from fccu.results.terminal import print_summary
     from fccu.results.trend import TREND_FILE
 
-    if (folder / TREND_FILE).exists():
-        print_summary(
-            write_summary_and_report(folder, scenario_run.description, *run_outcome), folder / REPORT_FILE
-        )
+    try:
+        with steps:
+            if (folder / TREND_FILE).exists():
+                summary = write_summary_and_report(folder, scenario_run.description, steps, *run_outcome)
+                print_summary(summary, folder / REPORT_FILE)
+    finally:
+        remove_shared_record(folder)
     if run_outcome.cause:
         click.echo(f"Error: {run_outcome.cause}", err=True)
     sys.exit(0 if run_outcome.outcome == "finished" else stop.exit_status or 1)
@@ -91,6 +100,7 @@ def run(
     controller: str | None,
     plant: str | None,
     duration: float | None,
+    trend_interval: float | None,
     speed: float,
     out: Path | None,
     overwrite: bool,
@@ -102,10 +112,12 @@ def run(
 
     The plant's server and the controller run as separate processes. Ctrl-C stops both, and keeps the results so far.
     """
+    from fccu.results.step_record import StepRecord
     from fccu.run.child_process import arguments
     from fccu.run.multi_process import run_processes
 
     scenario_run, port = prepare(scenario, controller, plant, duration), choose_port(port)
+    options.check_trend_interval(trend_interval, scenario_run.simulation.step)
     if station and click.get_current_context().get_parameter_source("speed") is ParameterSource.DEFAULT:
         speed = WATCHING_SPEED
     folder, stop = claim_folder(scenario_run, out, overwrite, speed), StopRequest()
@@ -113,6 +125,7 @@ def run(
         scenario=scenario,
         plant=plant,
         duration=duration and f"{duration:f}",
+        trend_interval=trend_interval and f"{trend_interval:f}",
         speed=speed,
         port=port,
         out=folder,
@@ -124,12 +137,9 @@ def run(
         if scenario_run.loop is None
         else ["--", controller or scenario_run.description.scenario.controller]
     )
-    finish(
-        scenario_run,
-        folder,
-        run_processes(scenario_run.description.scenario, serve, control, stop, station),
-        stop,
-    )
+    run_outcome = run_processes(scenario_run.description.scenario, serve, control, stop, station)
+    steps = StepRecord.shared_in(folder, scenario_run.description.scenario)
+    finish(scenario_run, folder, steps, run_outcome, stop)
 
 
 @click.command()
@@ -139,6 +149,7 @@ def simulate(
     controller: str | None,
     plant: str | None,
     duration: float | None,
+    trend_interval: float | None,
     speed: float,
     out: Path | None,
     overwrite: bool,
@@ -147,11 +158,16 @@ def simulate(
 
     It gives the same numbers as `fccu run`, sooner.
     """
+    from fccu.results.step_record import StepRecorder
     from fccu.run.in_process import run_in_process
 
     scenario_run = prepare(scenario, controller, plant, duration)
+    options.check_trend_interval(trend_interval, scenario_run.simulation.step)
     folder, stop = claim_folder(scenario_run, out, overwrite, speed), StopRequest()
-    finish(scenario_run, folder, run_in_process(scenario_run, folder, speed, stop), stop)
+    steps = StepRecorder(scenario_run.simulation, folder)
+    finish(
+        scenario_run, folder, steps, run_in_process(scenario_run, folder, speed, stop, trend_interval), stop
+    )
 
 
 COMMANDS = (run, simulate)

@@ -14,6 +14,7 @@ from fccu.run.shutdown import StopRequest
 @click.option("--start", metavar="NAME", help="One of the plant's starting conditions, such as hot-standby.")
 @click.option("--scenario", metavar="S", help="What happens, and when.  [default: nothing]")
 @options.duration
+@options.trend_interval
 @options.speed("1")
 @click.option("--paused", is_flag=True, help="Start with the clock stopped.")
 @click.option("--wait-for-controller", is_flag=True, help="Stay at time zero until a controller attaches.")
@@ -48,6 +49,7 @@ def serve(
     start: str | None,
     scenario: str | None,
     duration: float | None,
+    trend_interval: float | None,
     speed: float,
     paused: bool,
     wait_for_controller: bool,
@@ -68,7 +70,9 @@ def serve(
     import contextlib
 
     from fccu.results.folder import prepare_folder, write_summary_and_report
+    from fccu.results.step_record import StepRecorder
     from fccu.results.summary import RunDescription
+    from fccu.results.trend import TrendWriter
     from fccu.run import server_process
     from fccu_opcua_server.runtime.checkpoints import StateFolder
     from fccu_opcua_server.server import Options, PlantServer
@@ -77,6 +81,7 @@ def serve(
 
     options.start_logging(supervised, verbose)
     simulation = Simulation(load_scenario(scenario, plant, duration, start))
+    options.check_trend_interval(trend_interval, simulation.step)
     with (
         security_options.open_endpoint(**endpoint_options) as endpoint,
         StateFolder(state) if state else contextlib.nullcontext() as folder,
@@ -92,10 +97,17 @@ def serve(
         )
         server = PlantServer(simulation, endpoint, settings)
         out = out and prepare_folder(out, "", overwrite)
-        asyncio.run(server_process.serve(server, out, stop, supervised, stay))
-    if out and not supervised:
+        writer = TrendWriter(simulation, out, trend_interval) if out else None
+        # A supervised server that ends with its run leaves the record for its parent, which writes the report.
+        steps = (
+            StepRecorder(simulation, out, shared=supervised) if out and not (supervised and stay) else None
+        )
+        asyncio.run(server_process.serve(server, writer, steps, stop, supervised, stay))
+    if out and steps is not None and not supervised:
         outcome: Any = "finished" if simulation.finished else "stopped"
-        write_summary_and_report(out, RunDescription(simulation.scenario, simulation.tags, None), outcome)
+        write_summary_and_report(
+            out, RunDescription(simulation.scenario, simulation.tags, None), steps, outcome
+        )
 
 
 def _needs_controller(

@@ -15,6 +15,7 @@ from fccu_simulator.errors import FccuError
 @options.scenario
 @options.plant
 @options.duration
+@options.trend_interval
 @click.option("--vary", metavar="KEY=VALUES", multiple=True, help="What to vary, and over what. Repeatable.")
 @click.option(
     "--samples",
@@ -41,6 +42,7 @@ def sweep(
     scenario: str,
     plant: str | None,
     duration: float | None,
+    trend_interval: float | None,
     vary: tuple[str, ...],
     samples: int | None,
     seed: int,
@@ -73,13 +75,19 @@ def sweep(
     if not (vary or samples):
         raise FccuError("there is nothing to sweep; give --vary, or --samples to vary the noise alone")
     varied, loaded = [factors.parse_factor(text) for text in vary], load_scenario(scenario, plant, duration)
+    options.check_trend_interval(trend_interval, loaded.plant.step)
     files = {
         name: scenario_run.loop.controller.file
         for name, scenario_run in prepare_all(loaded, controllers or [loaded.controller]).items()
         if scenario_run.loop
     }
     plan = Plan(
-        loaded, files, varied, factors.cases(varied, samples, seed), None if samples is None else seed
+        loaded,
+        files,
+        varied,
+        factors.cases(varied, samples, seed),
+        None if samples is None else seed,
+        trend_interval,
     )
     plan.check()
     store, stop = ResultsStore(plan, out, overwrite, keep_trends), StopRequest()
@@ -102,6 +110,8 @@ def sweep(
     if cases.rows:
         print_table(cases, prose=True)
         click.echo(f"Replay one with: {report.replay_hint(cases.rows[0][0])}")
+    for remark in report.remarks():
+        click.echo(remark)
     click.echo(f"Report: {store.folder / REPORT_FILE}")
     if len(report.results) < len(plan):
         click.echo(f"Stopped early. The same command with --out {store.folder} resumes.", err=True)

@@ -47,6 +47,7 @@ def _describe_run(scenario: str, controller: str | None, plant: str | None) -> "
     help=f"Simulated seconds per wall second.  [default: max; {FREE_RUN_SPEED:g} with --free-run]",
 )
 @options.plant
+@options.trend_interval
 @options.wait("60 s", "the controller")
 @options.out("Keep the trend, the events and a report in this folder.")
 @security_options.endpoint_options
@@ -57,6 +58,7 @@ def test(
     free_run: bool,
     speed: float | None,
     plant: str | None,
+    trend_interval: float | None,
     wait: float,
     out: Path | None,
     overwrite: bool,
@@ -87,6 +89,7 @@ def test(
     options.start_logging(quiet=True)
     description = _describe_run(scenario, controller, plant)
     simulation, name = CheckedSimulation(description.scenario), description.scenario.name
+    options.check_trend_interval(trend_interval, simulation.step)
     speed = speed or (FREE_RUN_SPEED if free_run else MAX_SPEED)
     with security_options.open_endpoint(**endpoint_options) as endpoint:
         runner = AcceptanceRunner(
@@ -102,18 +105,19 @@ def test(
                 "server lost", "the test gave no verdict: it is still running, or it died"
             )
             write_junit(junit, name, all_findings(simulation, unfinished), 0.0)
-        with TrendWriter(simulation, out) if out else contextlib.nullcontext():
+        with TrendWriter(simulation, out, trend_interval) if out else contextlib.nullcontext():
             run_outcome = asyncio.run(runner.run())
     # Docker Compose sends SIGTERM when the controller exits. It must not replace the verdict's exit status.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     findings = all_findings(simulation, run_outcome, runner.server.lockstep.late_answers)
+    warnings = simulation.warnings()
     print_verdict(
-        f"{name} with {description.controller if controller else 'an outside controller'}", findings
+        f"{name} with {description.controller if controller else 'an outside controller'}", findings, warnings
     )
     if junit:
-        write_junit(junit, name, findings, monotonic() - began)
+        write_junit(junit, name, findings, monotonic() - began, warnings)
     if out:
-        write_summary_and_report(out, description, *run_outcome)
+        write_summary_and_report(out, description, simulation.steps, *run_outcome)
         print(f"Report: {out / REPORT_FILE}")
     sys.exit(0 if all(finding.passed for finding in findings) else 1)
 

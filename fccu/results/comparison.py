@@ -10,13 +10,13 @@ from urllib.parse import quote
 
 from fccu.results.folder import REPORT_FILE, SUMMARY_FILE, write_json
 from fccu.results.summary import RunDescription, Summary
-from fccu.results.tables import Table, figure, remarks
+from fccu.results.tables import Table, cautions, figure, remarks
 from fccu.results.trend import Trend
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.files import formats
 
 METHOD = (
-    "Errors are those of the true values, sampled every 10 s. Overshoot is the worst over all setpoint steps. "
+    "Errors are those of the true values, at every plant step. Overshoot is the worst over all setpoint steps. "
     "Travel is the sum of an input's changes. Compute time is the mean wall time of an answer, on this machine."
 )
 CLOSE_UPS = "Time is on a logarithmic scale, so that a response of minutes and one of hours can both be read."
@@ -103,7 +103,14 @@ class Comparison:
         for name, row in rows.items():
             row += _costs(finished[name]) if name in finished else ["-", "-"]
         header += ["violations", "ms/sample"]
-        return Table(header, list(rows.values()), [*groups, ("Limit", 1), ("Compute,", 1)])
+        groups += [("Limit", 1), ("Compute,", 1)]
+        labels = {name: dict(cautions(entry.summary)) for name, entry in self.started.items()}
+        if any(labels.values()):
+            header.append("Warnings")
+            groups.append(("", 1))
+            for name, row in rows.items():
+                row.append(", ".join(labels.get(name, ())) or "-")
+        return Table(header, list(rows.values()), groups)
 
     def summary(self) -> Summary:
         return {

@@ -8,7 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from fccu.results.plots import SETPOINT, STYLE, data_url, downsample, line_style, words
+from fccu.results.plots import (
+    SETPOINT,
+    STYLE,
+    data_url,
+    downsample,
+    draw_range,
+    legend_entries,
+    line_style,
+    words,
+)
 from fccu.results.summary import RunDescription
 from fccu.results.trend import Trend
 from fccu_simulator.engine.simulation import ROW_PERIOD
@@ -33,6 +42,7 @@ def plot_close_ups(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str | No
             for axes, name in zip(row, scenario.controlled, strict=True):
                 for i, (label, (_, trend)) in enumerate(runs.items()):
                     _draw(axes, trend, f"TrueValues.{name}", span, label=label, **line_style(i))
+                    draw_range(axes, trend, f"TrueValues.{name}", line_style(i)["color"], span)
                 _draw(axes, longest, f"Setpoints.{name}", span, **SETPOINT)
                 axes.set_xscale("symlog", linthresh=1, linscale=0.4)
                 axes.set_xticks(TICKS, map(str, TICKS))
@@ -44,10 +54,8 @@ def plot_close_ups(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str | No
                 )
         for axes in grid[-1]:
             axes.set_xlabel("Time since the event, min")
-        lines = grid[0, 0].get_lines()
         figure.legend(
-            lines,
-            [str(line.get_label()) for line in lines],
+            *legend_entries(grid[0, 0], any(axes.collections for axes in grid.flat)),
             loc="outside upper center",
             ncols=6,
             title=f"The first {len(shown)} of {len(spans)} events" if len(spans) > len(shown) else None,

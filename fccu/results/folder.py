@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
+from fccu.results.step_record import SHARED_FILES, StepRecord
 from fccu.results.summary import Outcome, RunDescription, Summary
 from fccu.results.tables import Table, headline, remarks, summary_tables
-from fccu.results.trend import EVENTS_FILE, TREND_FILE, read_events, read_trend
+from fccu.results.trend import EVENTS_FILE, TREND_FILE, RunTrend, read_events, read_trend
 from fccu_simulator.errors import FccuError
 
 SUMMARY_FILE, REPORT_FILE = "summary.json", "report.html"
@@ -17,7 +18,7 @@ DEBRIEF_FILE, RECORDING_FILE, SCORES_FILE = "debrief.html", "recording.json", "s
 RESULT_FILES = (TREND_FILE, EVENTS_FILE, SUMMARY_FILE, REPORT_FILE, DEBRIEF_FILE, RECORDING_FILE)
 MAX_EVENTS_SHOWN = 300
 METHOD = (
-    "Errors are those of the true values, sampled every 10 s. Overshoot, rise time (10 % to 90 %) and settling "
+    "Errors are those of the true values, at every plant step. Overshoot, rise time (10 % to 90 %) and settling "
     "time (to 2 % of the step) are the worst over all setpoint steps. ITAE's clock restarts at each step."
 )
 
@@ -40,9 +41,15 @@ def prepare_folder(folder: Path | None, label: str, overwrite: bool, also: Itera
             raise FccuError(f"--out {folder}: it already holds results; choose another, or add --overwrite")
         for path in earlier:
             path.unlink()
+        remove_shared_record(folder)
     except OSError as error:
         raise FccuError(f"cannot keep results in {folder or 'results'}: {error.strerror}") from None
     return folder
+
+
+def remove_shared_record(folder: Path) -> None:
+    for name in SHARED_FILES:
+        (folder / name).unlink(missing_ok=True)
 
 
 def _new_folder(parent: Path, name: str) -> Path:
@@ -62,13 +69,13 @@ def write_json(path: Path, content: Summary) -> None:
 
 
 def write_summary_and_report(
-    folder: Path, description: RunDescription, outcome: Outcome, cause: str = ""
+    folder: Path, description: RunDescription, steps: StepRecord, outcome: Outcome, cause: str = ""
 ) -> Summary:
     """Add the summary and the report to a folder that holds a trend and its events."""
     from fccu.results.html_page import Part, write_page
     from fccu.results.plots import plot_runs
 
-    trend = read_trend(folder, description.columns)
+    trend = RunTrend(read_trend(folder, description.columns), steps)
     summary = description.summarise(trend, outcome, cause)
     write_json(folder / SUMMARY_FILE, summary)
     events = [[f"{float(time) / 60:,.1f}", *rest] for time, *rest in read_events(folder)]

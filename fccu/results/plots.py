@@ -3,16 +3,21 @@
 import base64
 import io
 import re
+from bisect import bisect_left
 from collections.abc import Mapping
+from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
+from fccu.results.step_record import TIME
 from fccu.results.summary import RunDescription
-from fccu.results.trend import Trend
+from fccu.results.trend import RunTrend, Trend
 from fccu_simulator.array_types import Array
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#ee82d0", "#111111", "#e69f00", "#56b4e9", "#7b3294")
@@ -33,6 +38,9 @@ STYLE: Any = {
     "text.parse_math": False,
 }
 MAX_POINTS = 20_000
+RANGE_POINTS = 600
+RANGE_LABEL, RANGE_ALPHA = "range between rows", 0.3
+VISIBLE = 0.02  # of a curve's height
 
 
 def line_style(number: int) -> dict[str, Any]:
@@ -66,6 +74,39 @@ def downsample(time: Array, values: Array) -> tuple[Array, Array]:
     return np.repeat(time[starts], 2), extremes.ravel()
 
 
+def draw_range(
+    axes: Axes, trend: Trend, column: str, colour: str, span: tuple[float, float] | None = None
+) -> None:
+    """Shade the range of a column over every plant step, if the line through the trend's rows would hide some of it.
+
+    With a `span` of times, only that part is drawn, and time counts from its start.
+    """
+    if not isinstance(trend, RunTrend) or len(record := trend.steps) < 2 or not len(trend["Time"]):
+        return
+    first, stop = (
+        bisect_left(range(len(record)), t, key=partial(record.value, TIME)) for t in span or (0, np.inf)
+    )
+    if stop - first < 2:
+        return
+    # A close-up has a logarithmic time scale, so its stretches grow with time.
+    spacing = np.geomspace if span else np.linspace
+    starts = first - 1 + np.unique(spacing(1, stop - first, RANGE_POINTS).round().astype(np.intp))
+    time, _, lowest, highest = record.ranges(itemgetter(column), starts, stop)
+    line = np.interp(time, trend["Time"], trend[column])
+    if np.maximum(highest - line, line - lowest).max() > VISIBLE * (highest.max() - lowest.min()) > 1e-9:
+        minutes = (time - (span[0] if span else 0)) / 60
+        axes.fill_between(
+            minutes, lowest, highest, step="post", color=colour, alpha=RANGE_ALPHA, linewidth=0.9
+        )
+
+
+def legend_entries(axes: Axes, has_ranges: bool) -> tuple[list[Any], list[str]]:
+    """Return the handles and labels of the lines, and of the shaded ranges."""
+    shading = [Patch(color="#777777", alpha=RANGE_ALPHA, label=RANGE_LABEL)] if has_ranges else []
+    handles = [*axes.get_lines(), *shading]
+    return handles, [str(handle.get_label()) for handle in handles]
+
+
 def plot_runs(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str:
     """The controlled measurements against their setpoints, then the inputs against their limits."""
     description, longest = max(runs.values(), key=lambda run: len(run[1]["Time"]))
@@ -82,10 +123,8 @@ def plot_runs(runs: Mapping[str, tuple[RunDescription, Trend]]) -> str:
                 _draw_input(axes, name, runs)
             else:
                 _draw_output(axes, name, runs, longest)
-            lines = axes.get_lines()
             axes.legend(
-                lines,
-                [str(line.get_label()) for line in lines],
+                *legend_entries(axes, bool(axes.collections)),
                 loc="upper left",
                 bbox_to_anchor=(1, 1),
                 fontsize=9,
@@ -106,6 +145,7 @@ def _draw_output(
         _draw(axes, longest, read, label="as measured", color="#b8cfe0", linewidth=0.7, zorder=1.7)
     for i, (label, (_, trend)) in enumerate(runs.items()):
         _draw(axes, trend, true, label=label, **line_style(i))
+        draw_range(axes, trend, true, line_style(i)["color"])
     _draw(axes, longest, f"Setpoints.{name}", **SETPOINT)
 
 
@@ -114,6 +154,7 @@ def _draw_input(axes: Axes, name: str, runs: Mapping[str, tuple[RunDescription, 
     for i, (label, (description, trend)) in enumerate(runs.items()):
         if name in description.limits:
             _draw(axes, trend, f"Inputs.{name}", label=label, drawstyle="steps-post", **line_style(i))
+            draw_range(axes, trend, f"Inputs.{name}", line_style(i)["color"])
             limits.update(description.limits[name][:2])
     # A limit far from anything that happened would flatten the curve, so it is only named.
     bottom, top = axes.get_ylim()

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Literal, TypeAlias
 
-import numpy as np
-
-from fccu.results import metrics
-from fccu.results.trend import Trend
+from fccu.results import figures
+from fccu.results.incidents import summarise_incidents
+from fccu.results.step_record import TIME, StepRecord
+from fccu.results.trend import RunTrend
 from fccu_controllers.law import Setup
 from fccu_simulator.config.scenario import Scenario
-from fccu_simulator.engine.simulation import ROW_PERIOD
 from fccu_simulator.files import formats
 from fccu_simulator.tags.table import TagTable
 
@@ -35,25 +34,28 @@ class RunDescription:
 
     @property
     def limits(self) -> dict[str, tuple[float, float, float]]:
-        """The low limit, high limit and largest move between rows, for each input worth showing."""
+        """The low limit, high limit and largest move in one sample, for each input worth showing."""
         if self.setup is None:
             tags = [self.tags[f"Inputs.{name}"] for name in self.scenario.plant.model.manipulated]
             return {tag.short: (tag.low, tag.high, math.inf) for tag in tags}
-        moves = self.setup.max_move * math.ceil(ROW_PERIOD / self.setup.period)
+        moves = self.setup.max_move
         spans = zip(self.setup.low.tolist(), self.setup.high.tolist(), moves.tolist(), strict=True)
         return dict(zip(self.setup.inputs, spans, strict=True))
 
     @property
     def columns(self) -> list[str]:
-        """The columns of the trend that the summary and the report use."""
+        """The columns of the trend that the report plots."""
         groups = ("Measurements", "TrueValues", "Setpoints")
         outputs = [f"{group}.{name}" for group in groups for name in self.scenario.controlled]
-        return [*outputs, *(f"Inputs.{name}" for name in self.limits), "Simulation.ModelValid"]
+        return [*outputs, *(f"Inputs.{name}" for name in self.limits)]
 
-    def summarise(self, trend: Trend, outcome: Outcome, cause: str = "") -> Summary:
-        time, controlled = trend["Time"], self.scenario.controlled
-        starts = sorted({c.first for name in controlled for c in metrics.changes(trend[f"Setpoints.{name}"])})
-        ran = len(time) > 0
+    def summarise(self, trend: RunTrend, outcome: Outcome, cause: str = "") -> Summary:
+        """Return the summary of the run that gave this trend."""
+        return self.summarise_steps(trend.steps, outcome, cause)
+
+    def summarise_steps(self, record: StepRecord, outcome: Outcome, cause: str = "") -> Summary:
+        start, end = (record.value(TIME, 0), record.value(TIME, -1)) if len(record) else (0.0, 0.0)
+        invalid_at = figures.first_invalid_time(record)
         return {
             "format": formats.RUN_SUMMARY.version,
             "version": version("fccu-sim"),
@@ -62,32 +64,23 @@ class RunDescription:
             "controller": self.controller,
             "outcome": outcome,
             "cause": cause or None,
-            "duration": float(time[-1]) if ran else 0.0,
-            "model_valid": bool(trend["Simulation.ModelValid"].all()),
-            "outputs": {name: self._output(trend, name, starts) for name in controlled if ran},
-            "inputs": {name: self._input(trend, name) for name in self.limits if ran},
+            "start": start,
+            "duration": end,
+            "model_valid": invalid_at is None,
+            "model_invalid_at": invalid_at,
+            **summarise_incidents(record.incidents, end),
+            "outputs": self._outputs(record) if len(record) else {},
+            "inputs": self._inputs(record) if len(record) else {},
         }
 
-    def _output(self, trend: Trend, name: str, starts: list[int]) -> Summary:
-        time, value, setpoint = trend["Time"], trend[f"TrueValues.{name}"], trend[f"Setpoints.{name}"]
-        steps = metrics.responses(time, value, setpoint, starts)
+    def _outputs(self, record: StepRecord) -> Summary:
+        found = figures.output_figures(record, self.scenario.controlled)
         return {
-            "unit": self.tags[f"Measurements.{name}"].unit,
-            **metrics.error_integrals(time, setpoint - value, starts),
-            "max_error": float(np.abs(setpoint - value).max()),
-            "overshoot": max((step.overshoot for step in steps), default=None),
-            "rise_time": metrics.worst([step.rise_time for step in steps]),
-            "settling_time": metrics.worst([step.settling_time for step in steps]),
-            "steps": [step._asdict() for step in steps],
+            name: {"unit": self.tags[f"Measurements.{name}"].unit, **each} for name, each in found.items()
         }
 
-    def _input(self, trend: Trend, name: str) -> Summary:
-        demand, (low, high, max_move) = trend[f"Inputs.{name}"], self.limits[name]
+    def _inputs(self, record: StepRecord) -> Summary:
         return {
-            "unit": self.tags[f"Inputs.{name}"].unit,
-            "total_variation": float(np.abs(np.diff(demand)).sum()),
-            "min": float(demand.min()),
-            "max": float(demand.max()),
-            "limits": [low, high],
-            "violations": metrics.violations(demand, low, high, max_move),
+            name: {"unit": self.tags[f"Inputs.{name}"].unit, **figures.input_figures(record, name, *limits)}
+            for name, limits in self.limits.items()
         }

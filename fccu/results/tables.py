@@ -4,6 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fccu.results.summary import Summary
+from fccu_simulator.text import printable
+
+OFTEN_BAD = 0.1
+"""A reading that is bad for more than this share of a run gets a remark."""
 
 
 class Table(NamedTuple):
@@ -16,6 +20,8 @@ class Table(NamedTuple):
 def figure(value: float | None) -> str:
     if value is None:
         return "-"
+    if abs(value) >= 1e12:
+        return f"{value:.2e}"
     if abs(value) >= 1000:
         return f"{value:,.0f}"
     return f"{value:.1f}" if abs(value) >= 10 else f"{value:.2f}"
@@ -54,6 +60,7 @@ def input_table(summary: Summary) -> Table:
         ["Total variation", *(f"{figure(each['total_variation'])} {each['unit']}" for each in inputs)],
         ["Range used", *(f"{figure(each['min'])} to {figure(each['max'])}" for each in inputs)],
         ["Limits", *("{:g} to {:g}".format(*each["limits"]) for each in inputs)],
+        ["Time at a limit, min", *(f"{each['time_at_limit'] / 60:,.1f}" for each in inputs)],
         ["Limit violations", *(str(each["violations"]) for each in inputs)],
     ]
     return Table(["Inputs", *summary["inputs"]], rows)
@@ -77,6 +84,47 @@ def remarks(summary: Summary, with_cause: bool = True) -> list[str]:
         )
     if with_cause and summary["cause"]:
         found.append(f"Cause: {summary['cause']}")
+    return found + [sentence for _, sentence in cautions(summary)]
+
+
+def _at(time: float) -> str:
+    return f"{time:,.10g} s ({time / 60:,.1f} min)"
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count:,} times"
+
+
+def cautions(summary: Summary) -> list[tuple[str, str]]:
+    """Return what happened that the figures do not show. Each has a label for a table, and a sentence."""
+    found, length = [], summary["duration"] - summary["start"]
+    if trips := summary["trips"]:
+        again = f" It tripped {_times(len(trips))} in all." if trips[1:] else ""
+        sentence = f"The unit tripped at {_at(trips[0]['at'])} on {trips[0]['cause']}.{again}"
+        found.append(("tripped", f"{sentence} The errors and the travel include what the trip did."))
     if not summary["model_valid"]:
-        found.append("The plant left the range in which its model holds: see Simulation.ModelValid.")
-    return found
+        left = f"The plant left the range in which its model holds at {_at(summary['model_invalid_at'])}"
+        found.append(("model invalid", f"{left}: see Simulation.ModelValid."))
+    if clipping := summary["clipping"]:
+        sentence = (
+            "Every demand of the law was clipped."
+            if clipping["duration"] >= length - 1e-6
+            else f"The law's demands were clipped for {clipping['duration'] / 60:,.1f} of {length / 60:,.1f} min "
+            f"({_times(clipping['count'])}), first at {_at(clipping['first'])}."
+        )
+        found.append(("clipped", f"{sentence} For example, {clipping['example']}."))
+    for warning in summary["controller_warnings"]:
+        when = f"{_times(warning['count'])}, {'first ' if warning['count'] > 1 else ''}at {_at(warning['first'])}"
+        found.append(("law warned", f"The controller warned {when}: {warning['message'].rstrip('.')}."))
+    for name, output in summary["outputs"].items():
+        if (bad := output["bad_reading_time"]) > OFTEN_BAD * length:
+            sentence = f"The reading of {name} was bad for {bad / 60:,.1f} of {length / 60:,.1f} min."
+            found.append(("bad readings", f"{sentence} Its figures are those of the true value."))
+    if jumps := summary["time_jumps"]:
+        sentence = (
+            f"Time jumped {_times(jumps)}, by a reset or a snapshot. The figures leave out what was undone."
+        )
+        found.append(("time jumped", sentence))
+    if summary["start"]:
+        found.append(("late start", f"The figures begin at {_at(summary['start'])}, not at time zero."))
+    return [(label, printable(sentence)) for label, sentence in found]

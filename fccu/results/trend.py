@@ -2,19 +2,54 @@
 
 import csv
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self, TypeAlias
 
 import numpy as np
 
+from fccu.results.step_record import StepRecord
 from fccu_simulator.array_types import Array
 from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.errors import FccuError
 from fccu_simulator.event_log import LogEntry
+from fccu_simulator.files.schema import whole_steps
 
 Trend: TypeAlias = dict[str, Array]
 TREND_FILE, EVENTS_FILE = "trend.csv", "events.csv"
+
+
+class RunTrend(Trend):
+    """A trend, with the record of every plant step, from which the run's figures come."""
+
+    def __init__(self, rows: Trend, steps: StepRecord) -> None:
+        super().__init__(rows)
+        self.steps = steps
+
+
+def steps_between_rows(interval: float, step: float) -> int:
+    if not (steps := whole_steps(interval, step)):
+        raise FccuError(
+            f"the trend's interval, {interval:g} s, must be a whole number of the plant's {step:g} s steps"
+        )
+    return steps
+
+
+def _send_rows(
+    simulation: Simulation, interval: float | None, listener: Callable[[float, Array], None]
+) -> None:
+    """Call `listener` every `interval` seconds and at the end. None stands for the simulation's usual rows."""
+    if interval is None:
+        simulation.on_row.append(listener)
+        return
+    steps = steps_between_rows(interval, simulation.step)
+
+    def on_step(tick: int, row: Array) -> None:
+        if tick % steps == 0 or tick == simulation.end:
+            listener(simulation.time, row)
+
+    simulation.on_step.append(on_step)
 
 
 def escape_formula(cell: str) -> str:
@@ -25,10 +60,10 @@ def escape_formula(cell: str) -> str:
 class TrendRecorder:
     """Collects a simulation's rows in memory."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, interval: float | None = None) -> None:
         self._columns = ["Time", *simulation.tag_values.columns]
         self._numbers = array("d")
-        simulation.on_row.append(self._keep)
+        _send_rows(simulation, interval, self._keep)
 
     def _keep(self, time: float, row: Array) -> None:
         self._numbers.append(time)
@@ -41,8 +76,8 @@ class TrendRecorder:
 class TrendWriter:
     """While open, writes a simulation's rows and events to a folder as they come."""
 
-    def __init__(self, simulation: Simulation, folder: Path) -> None:
-        self._simulation, self._folder = simulation, folder
+    def __init__(self, simulation: Simulation, folder: Path, interval: float | None = None) -> None:
+        self._simulation, self._folder, self._interval = simulation, folder, interval
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -54,7 +89,7 @@ class TrendWriter:
         self._trend.write(",".join(["Time", *self._simulation.tag_values.columns]) + "\n")
         self._event_rows = csv.writer(self._events)
         self._event_rows.writerow(field.capitalize() for field in LogEntry._fields)
-        self._simulation.on_row.append(self._write_row)
+        _send_rows(self._simulation, self._interval, self._write_row)
         self._simulation.listen(self._write_event)
         self.flush()
         return self

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from fccu.results.comparison import ComparedRun
 from fccu.results.folder import RESULT_FILES, prepare_folder, write_summary_and_report
-from fccu.results.trend import read_trend
+from fccu.results.step_record import StepRecorder
+from fccu.results.trend import RunTrend, read_trend
 from fccu.run.in_process import InProcessRun, run_in_process
 from fccu.run.shutdown import StopRequest
 from fccu_controllers.config import load_controller
@@ -61,7 +62,10 @@ def claim_folders(out: Path | None, label: str, names: Sequence[str], overwrite:
 
 
 def run_all(
-    scenario_runs: Mapping[str, InProcessRun], folder: Path, stop: StopRequest
+    scenario_runs: Mapping[str, InProcessRun],
+    folder: Path,
+    stop: StopRequest,
+    trend_interval: float | None = None,
 ) -> dict[str, ComparedRun | None]:
     """Run each controller in turn, and write its results before the next starts. A run that never started is None."""
     entries: dict[str, ComparedRun | None] = dict.fromkeys(scenario_runs)
@@ -72,10 +76,11 @@ def run_all(
                 (folder / name).rmdir()
             continue
         print(f"{name} ({number} of {len(scenario_runs)})", file=sys.stderr, flush=True)
-        run_outcome = run_in_process(scenario_run, folder / name, MAX_SPEED, stop)
-        summary = write_summary_and_report(folder / name, scenario_run.description, *run_outcome)
+        steps = StepRecorder(scenario_run.simulation, folder / name)
+        run_outcome = run_in_process(scenario_run, folder / name, MAX_SPEED, stop, trend_interval)
+        summary = write_summary_and_report(folder / name, scenario_run.description, steps, *run_outcome)
         assert scenario_run.loop is not None
-        trend = read_trend(folder / name, scenario_run.description.columns)
+        trend = RunTrend(read_trend(folder / name, scenario_run.description.columns), steps)
         entries[name] = ComparedRun(
             scenario_run.description,
             trend,

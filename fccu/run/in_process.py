@@ -3,8 +3,9 @@
 from pathlib import Path
 from time import monotonic, sleep
 
+from fccu.results.step_record import StepRecorder
 from fccu.results.summary import RunDescription
-from fccu.results.trend import Trend, TrendRecorder, TrendWriter
+from fccu.results.trend import RunTrend, TrendRecorder, TrendWriter
 from fccu.run.outcome import RunOutcome
 from fccu.run.progress import Progress, position
 from fccu.run.shutdown import StopRequest
@@ -28,18 +29,24 @@ class InProcessRun:
             scenario, self.simulation.tags, self.loop.controller.setup if self.loop else None
         )
 
-    def run_to_end(self) -> Trend:
-        keeper = TrendRecorder(self.simulation)
+    def run_to_end(self, trend_interval: float | None = None) -> RunTrend:
+        rows, steps = TrendRecorder(self.simulation, trend_interval), StepRecorder(self.simulation)
         self.advance(self.simulation.end)
-        return keeper.trend()
+        return RunTrend(rows.trend(), steps)
 
 
 STEPS_PER_CHECK = 200  # steps between checks for a request to stop
 
 
-def run_in_process(scenario_run: InProcessRun, folder: Path, speed: float, stop: StopRequest) -> RunOutcome:
+def run_in_process(
+    scenario_run: InProcessRun,
+    folder: Path,
+    speed: float,
+    stop: StopRequest,
+    trend_interval: float | None = None,
+) -> RunOutcome:
     simulation, began = scenario_run.simulation, monotonic()
-    with TrendWriter(simulation, folder), Progress(simulation.scenario) as progress:
+    with TrendWriter(simulation, folder, trend_interval), Progress(simulation.scenario) as progress:
         while not simulation.finished:
             if stop.requested:
                 return RunOutcome("stopped")

@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import logging
-from pathlib import Path
 
+from fccu.results.step_record import StepRecorder
 from fccu.results.summary import Outcome
 from fccu.results.trend import TrendWriter
 from fccu.run.child_process import tell_parent
@@ -28,11 +28,16 @@ def log_event(event: LogEntry) -> None:
 
 
 async def serve(
-    server: PlantServer, out: Path | None, stop: StopRequest, supervised: bool, stay: bool
+    server: PlantServer,
+    writer: TrendWriter | None,
+    steps: StepRecorder | None,
+    stop: StopRequest,
+    supervised: bool,
+    stay: bool,
 ) -> None:
     """Serve until stopped. A supervised server reports to its parent, and stops with the run unless `stay` is set."""
     simulation = server.simulation
-    with TrendWriter(simulation, out) if out else contextlib.nullcontext() as writer:
+    with writer or contextlib.nullcontext():
         if not supervised:
             simulation.listen(log_event)
         async with server:
@@ -45,6 +50,8 @@ async def serve(
                 await asyncio.sleep(REPORT_PERIOD)
                 if writer:
                     writer.flush()
+                if steps is not None:
+                    steps.flush()
                 if supervised and not stay:
                     tell_parent(**position(simulation), paused=server.clock.paused)
                 if stop.requested:
@@ -56,6 +63,8 @@ async def serve(
                     outcome=outcome, cause=str(server.clock.failure or server.lockstep.last_detach_reason)
                 )
                 await disconnect_controllers(server)
+        if steps is not None:
+            steps.flush()
 
 
 def _outcome(server: PlantServer) -> Outcome | None:

@@ -1,6 +1,7 @@
 """Builds the scenario, plant and controller tables of each run from a sweep's files and factors."""
 
 import copy
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -86,6 +87,7 @@ class Plan:
     cases: Sequence[Sequence[float]]
     noise_seed: int | None
     """If given, each case has noise of its own, the same under every controller."""
+    trend_interval: float | None = None
 
     def __len__(self) -> int:
         return len(self.cases) * len(self.controllers)
@@ -159,9 +161,23 @@ class Plan:
                 tables["scenario"].setdefault("event", []).append(
                     {"at": 0, "set": {factor.key: self._tag_value(factor, value)}}
                 )
+        self._drop_late_events(tables["scenario"])
         return tables
+
+    def _drop_late_events(self, scenario: Tables) -> None:
+        """Leave out the events that --duration has cut off, since a scenario file may not hold any."""
+        duration = self.scenario.duration or math.inf
+        for number, event in reversed(list(enumerate(self.scenario.file.event))):
+            if event.at > duration and scenario["event"][number]["at"] > scenario["duration"]:
+                del scenario["event"][number]
 
     def job(self, number: int, keep_trend: bool) -> Tables:
         names = {"scenario": self.scenario.name, "plant": self.scenario.plant.name}
         path = self.controllers[self.run(number)[1]].path.resolve()
-        return {"files": self.files(number), "names": names, "path": str(path), "keep_trend": keep_trend}
+        return {
+            "files": self.files(number),
+            "names": names,
+            "path": str(path),
+            "keep_trend": keep_trend,
+            "trend_interval": self.trend_interval,
+        }

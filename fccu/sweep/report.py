@@ -2,6 +2,7 @@
 
 import csv
 import shlex
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,13 +17,27 @@ from fccu.results.tables import Table, figure
 from fccu.results.trend import escape_formula
 from fccu.sweep.plan import Plan
 from fccu.sweep.results_store import ResultsStore
+from fccu_simulator.array_types import Array
 from fccu_simulator.config.expectations import OUTPUT_METRICS
 from fccu_simulator.files import formats
 
 TABLE_FILE = "runs.csv"
 PERCENTILES = (5, 50, 95, 100)
 WORST, MAX_FAILURES_SHOWN = 3, 10
+LAST_COLUMNS = {"Cause": 1, "EveryStep": 2, "Warnings": 3}
 Results = Mapping[int, dict[str, Any]]
+
+
+def _extremes(runs: list[dict[str, Any]], output: str, time: Array, errors: Array) -> tuple[Array, Array]:
+    """Return the lowest and highest error of any run, at any step from each time to the next."""
+    least, most = errors.min(axis=0), errors.max(axis=0)
+    for run in runs:
+        if output in run["error_ranges"]:
+            shown = run["time"] <= time[-1]
+            stretch = np.searchsorted(time, run["time"][shown], side="right") - 1
+            np.minimum.at(least, stretch, run["error_ranges"][output][0][shown])
+            np.maximum.at(most, stretch, run["error_ranges"][output][1][shown])
+    return least, most
 
 
 class SweepReport:
@@ -30,9 +45,10 @@ class SweepReport:
         self._plan, self._store = plan, store
         self.results: dict[int, dict[str, Any]] = {}
         for number, result in store.results():
-            result["errors"] = {
-                name: np.array(errors, dtype=np.float32) for name, errors in result.get("errors", {}).items()
-            }
+            for key in ("errors", "error_ranges"):
+                result[key] = {
+                    name: np.array(each, dtype=np.float32) for name, each in result.get(key, {}).items()
+                }
             result["time"] = np.array(result.get("time", ()), dtype=np.float32)
             self.results[number] = result
         self.results = dict(sorted(self.results.items()))
@@ -71,7 +87,30 @@ class SweepReport:
             for name, each in result.get("inputs", {}).items()
             for key in ("total_variation", "violations")
         }
+        row["EveryStep"] = result.get("every_step", False) if "outputs" in result else None
+        row["Warnings"] = " ".join(sentence for _, sentence in result.get("warnings", ()))
         return row | {"Cause": escape_formula(result["cause"])}
+
+    def remarks(self) -> list[str]:
+        """Return the warnings that affect how far the percentiles can be trusted."""
+        found = []
+        if len(self.results) < len(self._plan):
+            found.append(f"Only {len(self.results):,} of {len(self._plan):,} runs are done.")
+        if older := sum("outputs" in each and "every_step" not in each for each in self.results.values()):
+            found.append(
+                f"{older:,} of these runs were done by an earlier version, which took its figures from rows 10 s "
+                "apart and not from every plant step. They can be too low, and the percentiles mix both kinds. "
+                f"The column EveryStep of {TABLE_FILE} tells them apart. Add --overwrite to do all runs again."
+            )
+        counts = Counter(
+            (self._plan.run(number)[1], label)
+            for number, result in self.results.items()
+            for label in dict(result.get("warnings", ()))
+        )
+        for (controller, label), count in counts.items():
+            runs = f"{count:,} of {len(self._plan.cases):,} runs"
+            found.append(f"{controller}: {label} in {runs}; see the column Warnings of {TABLE_FILE}.")
+        return found
 
     def _percentiles(self, controller: str, output: str) -> dict[str, list[float]]:
         runs = self._finished(controller).values()
@@ -167,9 +206,17 @@ class SweepReport:
                     # The duration may be varied too, so the bands end with the shortest run.
                     time = min((run["time"] for run in runs), key=lambda each: each[-1])
                     errors = [np.interp(time, run["time"], run["errors"][outputs[j]]) for run in runs]
-                    least, low, median, high, most = np.percentile(errors, (0, 5, 50, 95, 100), axis=0)
+                    low, median, high = np.percentile(errors, (5, 50, 95), axis=0)
+                    least, most = _extremes(runs, outputs[j], time, np.array(errors))
                     axes.fill_between(
-                        time / 60, least, most, color=colour, alpha=0.15, linewidth=0, label="all runs"
+                        time / 60,
+                        least,
+                        most,
+                        step="post",
+                        color=colour,
+                        alpha=0.15,
+                        linewidth=0,
+                        label="all runs",
                     )
                     axes.fill_between(
                         time / 60, low, high, color=colour, alpha=0.35, linewidth=0, label="5 % to 95 %"
@@ -183,7 +230,9 @@ class SweepReport:
     def write(self, cases: Table) -> None:
         plan, folder = self._plan, self._store.folder
         rows = [self._row(number) for number in self.results]
-        names = sorted(dict.fromkeys(name for row in rows for name in row), key=lambda name: name == "Cause")
+        names = sorted(
+            dict.fromkeys(name for row in rows for name in row), key=lambda name: LAST_COLUMNS.get(name, 0)
+        )
         with (folder / TABLE_FILE).open("w", encoding="utf-8", newline="") as file:
             writer = csv.DictWriter(file, names)
             writer.writeheader()
@@ -201,11 +250,9 @@ class SweepReport:
                 **counts,
                 "percentiles": PERCENTILES,
                 "controllers": found,
+                "warnings": self.remarks(),
             },
         )
-        remarks = []
-        if len(self.results) < len(plan):
-            remarks.append(f"Only {len(self.results):,} of {len(plan):,} runs are done.")
         parts = [
             Part(
                 "Results",
@@ -226,6 +273,6 @@ class SweepReport:
             folder / REPORT_FILE,
             title,
             f"Varied: {', '.join(f.key for f in plan.factors) or 'the noise alone'}",
-            remarks,
+            self.remarks(),
             parts,
         )

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from fccu.results.folder import prepare_folder
+from fccu.sweep.identity import identity, is_same_sweep
 from fccu.sweep.plan import Plan
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files import formats
@@ -19,31 +19,22 @@ from fccu_simulator.files.schema import within
 PLAN_FILE, RESULTS_FILE, TRENDS, CASES = "sweep.json", "runs.jsonl", "trends", "cases"
 
 
-def _plan_checksum(plan: Plan, keep_trends: bool) -> int:
-    """Return the plan's checksum. It omits the number of samples, so a sweep can resume with more of them."""
-    grid = plan.cases if plan.noise_seed is None else plan.noise_seed
-    return zlib.crc32(json.dumps([plan.tables, plan.factors, grid, keep_trends]).encode())
-
-
-def _stored_checksum(path: Path) -> object:
-    """The checksum of the sweep that a folder holds, or None if its file is damaged."""
+def _holds_sweep(path: Path, header: dict[str, Any], plan: Plan) -> bool:
+    """Return whether a sweep.json describes this sweep. A damaged one does not."""
     try:
-        header = json.loads(path.read_bytes())
+        stored = json.loads(path.read_bytes())
         with within(path):
-            return formats.SWEEP.upgrade(header, header["format"])["mark"]
+            return is_same_sweep(formats.SWEEP.upgrade(stored, stored["format"]), header, plan.trend_interval)
     except (ValueError, TypeError, KeyError):
-        return None
+        return False
 
 
 class ResultsStore:
     def __init__(self, plan: Plan, out: Path | None, overwrite: bool, keep_trends: bool) -> None:
-        self._plan, header = (
-            plan,
-            {"format": formats.SWEEP.version, "mark": _plan_checksum(plan, keep_trends)},
-        )
+        self._plan, header = plan, {"format": formats.SWEEP.version, **identity(plan, keep_trends)}
         begun = out is not None and (out / PLAN_FILE).is_file()
         if out and begun and not overwrite:
-            if _stored_checksum(out / PLAN_FILE) != header["mark"]:
+            if not _holds_sweep(out / PLAN_FILE, header, plan):
                 raise FccuError(
                     f"--out {out}: it holds another sweep; choose another folder, or add --overwrite"
                 )
@@ -59,7 +50,8 @@ class ResultsStore:
     def results(self) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield the stored results.
 
-        An incomplete line, left by a killed process, is skipped, so its run is repeated.
+        An incomplete line, left by a killed process, is skipped, so its run is repeated. So is a run that version
+        0.1.0 refused, since it wrongly refused all whose duration ended before an event.
         """
         path = self.folder / RESULTS_FILE
         with path.open("a+b") as lines:
@@ -69,7 +61,7 @@ class ResultsStore:
                     number, result = json.loads(line)
                 except ValueError:
                     continue
-                if number < len(self._plan):
+                if number < len(self._plan) and (result["outcome"] != "refused" or "every_step" in result):
                     yield number, result
 
     def label(self, number: int) -> str:

@@ -2,19 +2,22 @@
 
 import gzip
 import threading
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fccu.results.step_record import Block, StepRecord, StepRecorder
 from fccu.results.summary import Outcome
+from fccu.results.tables import cautions
 from fccu.results.trend import Trend, TrendRecorder
 from fccu.run.in_process import InProcessRun
 from fccu_controllers.config import ControllerFile, Header
 from fccu_controllers.runtime.user_law_loader import LawError
+from fccu_simulator.array_types import Array
 from fccu_simulator.config.plant import make_plant
 from fccu_simulator.config.scenario import Scenario, ScenarioFile
-from fccu_simulator.engine.simulation import ROW_PERIOD
 from fccu_simulator.errors import FccuError, SolverError
 from fccu_simulator.files.schema import parse, within
 
@@ -23,10 +26,21 @@ BAND_POINTS = 400
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def band_rows(duration: float) -> range:
-    """The rows of a trend that are kept for the percentile bands."""
-    rows = int(duration // ROW_PERIOD) + 1
-    return range(0, rows, rows // BAND_POINTS + 1)
+def _error(name: str, block: Block) -> Array:
+    return block[f"TrueValues.{name}"] - block[f"Setpoints.{name}"]
+
+
+def _bands(steps: StepRecord, names: tuple[str, ...]) -> dict[str, Any]:
+    """Return the errors at a few times, and their extremes over every step from one such time to the next."""
+    starts = np.unique(np.linspace(0, len(steps) - 1, BAND_POINTS).round().astype(np.intp))
+    ranges = {name: steps.ranges(partial(_error, name), starts, len(steps)) for name in names}
+    return {
+        "time": ranges[names[0]].time.tolist(),
+        "errors": {name: each.first.round(4).tolist() for name, each in ranges.items()},
+        "error_ranges": {
+            name: np.round([each.lowest, each.highest], 4).tolist() for name, each in ranges.items()
+        },
+    }
 
 
 def prepare(job: dict[str, Any]) -> InProcessRun:
@@ -42,15 +56,18 @@ def prepare(job: dict[str, Any]) -> InProcessRun:
 
 def run(job: dict[str, Any]) -> dict[str, Any]:
     with _ONE_AT_A_TIME:
-        return _run(job)
+        return _run(job) | {"every_step": True}
 
 
 def _run(job: dict[str, Any]) -> dict[str, Any]:
     try:
         scenario_run = prepare(job)
+        rows = (
+            TrendRecorder(scenario_run.simulation, job.get("trend_interval")) if job["keep_trend"] else None
+        )
     except FccuError as error:
         return {"outcome": "refused", "cause": str(error)}
-    keeper, cause = TrendRecorder(scenario_run.simulation), ""
+    steps, cause = StepRecorder(scenario_run.simulation), ""
     outcome: Outcome = "finished"
     try:
         scenario_run.advance(scenario_run.simulation.end)
@@ -59,21 +76,15 @@ def _run(job: dict[str, Any]) -> dict[str, Any]:
             "solver failed" if isinstance(error, SolverError) else "controller failed",
             str(error),
         )
-    trend, scenario = keeper.trend(), scenario_run.description.scenario
-    summary = scenario_run.description.summarise(trend, outcome)
+    with steps:
+        summary = scenario_run.description.summarise_steps(steps, outcome)
+        bands = _bands(steps, scenario_run.description.scenario.controlled) if outcome == "finished" else {}
     for output in summary["outputs"].values():
         del output["steps"]
-    result = {key: summary[key] for key in ("outcome", "model_valid", "outputs", "inputs")} | {"cause": cause}
-    result["tripped"] = bool(np.any(trend.get("Safety.Tripped", False)))
-    if outcome == "finished":
-        rows = band_rows(float(trend["Time"][-1]))
-        result["time"] = trend["Time"][rows].tolist()
-        result["errors"] = {
-            n: (trend[f"TrueValues.{n}"] - trend[f"Setpoints.{n}"])[rows].round(4).tolist()
-            for n in scenario.controlled
-        }
-    if job["keep_trend"]:
-        result["trend"] = gzip.compress(labelled_csv(trend).encode(), 3, mtime=0)
+    result = {key: summary[key] for key in ("outcome", "model_valid", "outputs", "inputs")} | bands
+    result |= {"cause": cause, "tripped": bool(summary["trips"]), "warnings": cautions(summary)}
+    if rows:
+        result["trend"] = gzip.compress(labelled_csv(rows.trend()).encode(), 3, mtime=0)
     return result
 
 

@@ -5,12 +5,14 @@ import re
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 from release import runs
 from release.comparison import differences, read_json
-from support import PASSWORD, connected, until
+from support import PASSWORD, connected, read_trend, until
 
 import fccu as api
+from fccu.results import metrics
 
 pytestmark = pytest.mark.usefixtures("stored_files")
 
@@ -41,6 +43,26 @@ def assert_same_trend(case):
     assert differences(case["trend"], runs.play_files(*case["run"])) == []
 
 
+def figures_from_rows(trend, outputs, inputs):
+    time, found = trend["Time"], {}
+    starts = sorted(
+        {change.first for name in outputs for change in metrics.changes(trend[f"Setpoints.{name}"])}
+    )
+    for name in outputs:
+        value, setpoint = trend[f"TrueValues.{name}"], trend[f"Setpoints.{name}"]
+        steps = metrics.responses(time, value, setpoint, starts)
+        found[name] = metrics.error_integrals(time, setpoint - value, starts) | {
+            "max_error": np.abs(setpoint - value).max(),
+            "overshoot": max((step.overshoot for step in steps), default=None),
+            "rise_time": metrics.worst([step.rise_time for step in steps]),
+            "settling_time": metrics.worst([step.settling_time for step in steps]),
+            "steps": [step._asdict() for step in steps],
+        }
+    return found, {
+        name: {"total_variation": np.abs(np.diff(trend[f"Inputs.{name}"])).sum()} for name in inputs
+    }
+
+
 def test_a_run_replaces_old_results_and_keeps_their_keys_and_columns(fccu, expected):
     summary = Path("results/summary.json")
     released = read_json(summary)
@@ -49,6 +71,13 @@ def test_a_run_replaces_old_results_and_keeps_their_keys_and_columns(fccu, expec
     assert status == 0, output
     present = read_json(summary)
     versions = {key: present[key] for key in ("format", "version")}
+    # The release took its figures from the trend's rows, which hid what happens between them. They now come from
+    # every plant step. So the keys must still be there, and the rows must still give the released figures.
+    outputs, inputs = figures_from_rows(read_trend("results"), present["outputs"], present["inputs"])
+    for side, figures in (("outputs", outputs), ("inputs", inputs)):
+        for name, each in figures.items():
+            assert released[side][name].keys() <= present[side][name].keys()
+            present[side][name] |= each
     assert differences(released | versions, present) == []
     for name, columns in runs.result_columns(Path("results")).items():
         assert set(expected["columns"][name]) <= set(columns), name
@@ -132,7 +161,18 @@ def test_a_half_finished_sweep_does_only_the_runs_that_are_left(fccu, expected):
     finished = {path: path.stat().st_mtime_ns for path in Path("sweep/trends").iterdir()}
     status, output = fccu(*runs.SWEEP)
     assert status == 0, output
-    assert differences(expected["sweep"], runs.read_table("sweep/runs.csv")) == []
+    assert "2 of these runs were done by an earlier version" in output
+    rows = runs.read_table("sweep/runs.csv")
+    assert [row["EveryStep"] for row in rows] == ["False", "False", "True", "True"]
+    # The new runs take their errors from every plant step. Their trends must still give the released errors.
+    for row in rows[2:]:
+        kept = np.genfromtxt(
+            f"sweep/trends/{row['Case']:04.0f}-pi.csv.gz", delimiter=",", names=True, deletechars=""
+        )
+        outputs, _ = figures_from_rows(kept, ["RiserTemperature", "RegeneratorTemperature"], [])
+        for name, each in outputs.items():
+            row.update({f"{name}.{key}": each[key] for key in ("iae", "ise", "itae", "max_error")})
+    assert differences(expected["sweep"], rows) == []
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
     assert len(list(Path("sweep/trends").iterdir())) == len(expected["sweep"]) == 2 * len(finished)
 

@@ -53,6 +53,21 @@ def test_a_ramp_is_one_change():
     assert metrics.changes(np.array([0, 0, 1, 2, 3, 3, 5, 5])) == [(2, 4), (6, 6)]
 
 
-def test_violations_count_rows_beyond_a_limit_or_a_move():
-    demand = np.array([1.0, 0.0, -0.1, 0.5, 2.0, 2.1])
-    assert (metrics.violations(demand, 0, 2, np.inf), metrics.violations(demand, 0, 2, 1)) == (2, 3)
+def violations(demand, max_move=np.inf, manual=(), split=3):
+    counter, held = metrics.ViolationCounter(0, 2, max_move), np.isin(range(len(demand)), manual)
+    for part in (slice(split), slice(split, None)):
+        counter.add(np.array(demand)[part], held[part])
+    return counter.count
+
+
+@pytest.mark.parametrize("split", range(1, 6))
+def test_violations_count_steps_beyond_a_limit_or_a_move(split):
+    demand = [1.0, 0.0, -0.1, 0.5, 2.0, 2.1]
+    assert (violations(demand, split=split), violations(demand, 1, split=split)) == (2, 3)
+
+
+@pytest.mark.parametrize("split", range(1, 7))
+def test_a_move_in_manual_and_the_way_back_from_it_are_no_violations(split):
+    demand = [1.0, -3.0, -2.0, -1.0, 0.0, -0.5, 0.0]
+    assert violations(demand, 1, manual=[1], split=split) == 1
+    assert violations(demand, 1, split=split) == 4

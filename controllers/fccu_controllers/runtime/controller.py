@@ -8,6 +8,7 @@ import numpy as np
 
 from fccu_controllers.config import ControllerFile
 from fccu_controllers.law import Sample, Setup
+from fccu_controllers.runtime.clipping import NOTE_SEPARATOR, ClippingMonitor
 from fccu_controllers.runtime.law_errors import GuardedLaw
 from fccu_controllers.runtime.user_law_loader import LawError
 from fccu_simulator.array_types import Array
@@ -61,6 +62,7 @@ class Controller:
         self._identity = [file.fingerprint, *setup.outputs]
         self._identity_text = json.dumps(self._identity)
         self._started = False
+        self._clipping = ClippingMonitor(setup)
 
     def _setup(self, plant: PlantDescription) -> Setup:
         inputs = self.file.header.inputs
@@ -94,6 +96,7 @@ class Controller:
             identity, saved = json.loads(memory)
         except (ValueError, TypeError):
             identity, saved = None, None
+        self._clipping.restart()
         self._started = identity == self._identity and saved is not None
         if self._started:
             try:
@@ -109,10 +112,11 @@ class Controller:
                 moves = self._step(sample)
             else:
                 moves, self._started = sample.inputs, False
+                self._note_clipping(self._clipping.not_clipped())
             saved = self._law.save() if self._started else "null"
         except LawError as error:
             raise LawError(f"{self.name} failed at {time:.10g} s: {error}") from error.__cause__
-        note = "; ".join(self._notes)
+        note = NOTE_SEPARATOR.join(self._notes)
         self._notes.clear()
         return Answer(moves.tolist(), f"[{self._identity_text}, {saved}]", note)
 
@@ -131,10 +135,19 @@ class Controller:
             self._started = True
         wanted = self._law.step(sample)
         if not np.isfinite(wanted).all():
-            setup.report(f"the law returned {wanted.tolist()}, so the inputs hold and it starts anew")
+            setup.report(
+                f"the law returned {wanted.tolist()}, so the inputs hold and it starts anew: "
+                "its demands are not all finite numbers"
+            )
+            self._note_clipping(self._clipping.not_clipped())
             self._started = False
             return present
         # The move limit comes last, so that an input left outside its limits returns to them gradually.
-        wanted = np.minimum(np.maximum(wanted, setup.low), setup.high)
-        wanted = np.minimum(np.maximum(wanted, present - setup.max_move), present + setup.max_move)
-        return np.where(sample.manual, present, wanted)
+        allowed = np.minimum(np.maximum(wanted, setup.low), setup.high)
+        allowed = np.minimum(np.maximum(allowed, present - setup.max_move), present + setup.max_move)
+        self._note_clipping(self._clipping.check(sample, wanted, allowed))
+        return np.where(sample.manual, present, allowed)
+
+    def _note_clipping(self, message: str | None) -> None:
+        if message:
+            self._notes.insert(0, message)  # first, because the server cuts a long note short

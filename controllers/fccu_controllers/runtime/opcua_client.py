@@ -101,7 +101,7 @@ class ControllerClient:
 
     async def _exchange(self, client: Client) -> None:
         assert self._controller is not None
-        answer = NO_ANSWER
+        answer, last_note = NO_ANSWER, ""
         while True:
             moves = ua.Variant(answer.moves, ua.VariantType.Double)
             now, values, restart, memory = await call(
@@ -116,7 +116,8 @@ class ControllerClient:
                 if restart:
                     self._controller.restart(memory or "")
                 answer = self._controller.answer(now, np.array(values))
-                if answer.note:
+                if answer.note and answer.note != last_note:
                     log.warning("at %g s: %s", now, answer.note)
+                last_note = answer.note
                 if self._delay:
                     await asyncio.sleep(self._delay)

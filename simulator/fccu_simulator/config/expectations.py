@@ -39,6 +39,10 @@ class Window(Section):
         end = last if self.end is None else steps_until(self.end, step)
         return range(steps_until(self.start, step), end + 1)
 
+    def holds_a_step(self, step: float) -> bool:
+        """Return False if the whole window lies between two plant steps."""
+        return self.end is None or steps_until(self.start, step) <= -steps_until(-self.end, step)
+
 
 class RangeExpectation(Window):
     """The expectation that a tag stays within a range."""

@@ -33,6 +33,7 @@ class Simulation:
         self.read, self.operating_point = loop.read, loop.operating_point
         self.log, self.listen = loop.log, loop.listen
         self.record, self.on_row = loop.record, loop.on_row
+        self.on_step, self.on_restore = loop.on_step, loop.on_restore
         self.action_log = ActionLog(scenario.plant.condition, enabled=scenario.file.exercise is not None)
         self._initial_state = self.save()
 

@@ -44,6 +44,13 @@ class StepLoop:
         self._early_entries: deque[LogEntry] = deque(maxlen=1000)
         self.on_row: list[Callable[[float, Array], None]] = []
         """Every `ROW_PERIOD`, each of these is called with the time and the live array of tag values."""
+        self.on_step: list[Callable[[int, Array], None]] = []
+        """Before each step, and at the end, each of these is called with the tick and the same array.
+
+        Controllers have answered by then. A step that is tried again is announced again.
+        """
+        self.on_restore: list[Callable[[], None]] = []
+        """Each of these is called after a saved state has replaced the present one."""
 
         self._process = process = PhysicalProcess(scenario, tag_values)
         self._clock = tag_values.block("Simulation.Time", 2)
@@ -131,6 +138,8 @@ class StepLoop:
         for _ in range(min(steps, self.end - self.tick)):
             if self.tick >= self._next_row:
                 self.record()
+            for listener in self.on_step:
+                listener(self.tick, self.tag_values.numbers)
             try:
                 self._process.advance(self.tick)
             except SolverError as error:
@@ -142,6 +151,8 @@ class StepLoop:
         if self.finished and self._next_row != NEVER:
             self.record()
             self._next_row = NEVER
+            for listener in self.on_step:
+                listener(self.tick, self.tag_values.numbers)
 
     def record(self) -> None:
         """Send this instant's row of the trend to the `on_row` listeners."""
@@ -206,3 +217,5 @@ class StepLoop:
         self.scheduler.restore(saved["schedule"], self.tick)
         self.ownership.restore(saved["controllers"], self.tick)
         self._next_row = steps_until(steps_until(self.time, ROW_PERIOD) * ROW_PERIOD, self.step)
+        for listener in self.on_restore:
+            listener()

@@ -1,0 +1,42 @@
+"""What it costs to take the figures from every plant step: CPU time against a bare step, and memory."""
+
+import tracemalloc
+from time import process_time
+
+from fccu.results.step_record import StepRecorder
+from fccu.run.in_process import InProcessRun
+from fccu_simulator.config.scenario import load_scenario
+
+STEPS, ROUNDS = 5_000, 7
+
+
+def play(plant: str, steps: int, with_figures: bool) -> float:
+    """Return the CPU time of one step. There is no controller, so the step is as cheap as it can be."""
+    run = InProcessRun(load_scenario(None, plant), None)
+    record = StepRecorder(run.simulation) if with_figures else None
+    began = process_time()
+    run.advance(steps)
+    if record is not None:
+        run.description.summarise_steps(record, "finished")
+    return (process_time() - began) / steps
+
+
+def peak_memory(steps: int) -> float:
+    tracemalloc.start()
+    play("linear-2x2", steps, True)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 2**20
+
+
+def main() -> None:
+    for plant in ("linear-2x2", "reference", "unit"):
+        rounds = [(play(plant, STEPS, False), play(plant, STEPS, True)) for _ in range(ROUNDS)]
+        bare, full = map(min, zip(*rounds, strict=True))
+        print(f"{plant}: {bare * 1e6:.1f} us a step; with the figures, {full / bare:.2f} times that")
+    for steps in (30_000, 120_000):
+        print(f"{steps:,} steps: {peak_memory(steps):.1f} MB at the peak")
+
+
+if __name__ == "__main__":
+    main()
