@@ -7,7 +7,7 @@ from fccu.results.step_record import StepRecorder
 from fccu.run.in_process import InProcessRun
 from fccu_simulator.config.scenario import load_scenario
 
-STEPS, ROUNDS = 5_000, 7
+STEPS, ROUNDS = 10_000, 5
 
 
 def play(plant: str, steps: int, with_figures: bool) -> float:

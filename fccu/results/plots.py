@@ -146,7 +146,7 @@ def _draw_output(
     for i, (label, (_, trend)) in enumerate(runs.items()):
         _draw(axes, trend, true, label=label, **line_style(i))
         draw_range(axes, trend, true, line_style(i)["color"])
-    _draw(axes, longest, f"Setpoints.{name}", **SETPOINT)
+    _draw(axes, longest, f"Setpoints.{name}", drawstyle="steps-post", **SETPOINT)
 
 
 def _draw_input(axes: Axes, name: str, runs: Mapping[str, tuple[RunDescription, Trend]]) -> None:

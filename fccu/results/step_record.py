@@ -21,7 +21,8 @@ from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.event_log import LogEntry
 
-BLOCK = 4096  # steps
+BLOCK = 4096  # steps that are read at a time
+BUFFERED = 256  # steps that are written at a time
 IN_MEMORY = 2**21  # bytes; a short run needs no disk
 SHARED_FILES = ("steps.tmp", "incidents.tmp")
 """The files in which a server process hands its record to `fccu run`."""
@@ -133,7 +134,7 @@ class StepRecorder(StepRecord):
         super().__init__(simulation.scenario, *files)
         self._simulation = simulation
         self._places = np.array([simulation.tag_values.index[name] for name in self.columns])
-        self._block = bytearray()
+        self._block: list[bytes] = []
         self._first_tick = self._block_tick = self._next_tick = simulation.tick
         self._jumped = False
         simulation.on_step.append(self._keep_step)
@@ -144,16 +145,18 @@ class StepRecorder(StepRecord):
     def _keep_step(self, tick: int, numbers: Array) -> None:
         if tick != self._next_tick or self._jumped:
             self._go_to(tick)
-        self._block += numbers[self._places].tobytes()
+        # Copying every tag is quicker than picking the few that are needed, so `flush` picks them.
+        self._block.append(numbers.tobytes())
         self._next_tick = tick + 1
-        if tick - self._block_tick >= BLOCK:
+        if tick - self._block_tick >= BUFFERED:
             self.flush()
 
     def flush(self) -> None:
         if self._block:
             self._steps.seek((self._block_tick - self._first_tick) * self._row_size)
-            self._steps.write(self._block)
-            self._block, self._block_tick = bytearray(), self._next_tick
+            rows = np.frombuffer(b"".join(self._block)).reshape(len(self._block), -1)
+            self._steps.write(rows.take(self._places, axis=1).tobytes())
+            self._block, self._block_tick = [], self._next_tick
         super().flush()
 
     def _notice_jump(self) -> None:

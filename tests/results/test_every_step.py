@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import tomli_w
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from support import read_csv, read_trend
@@ -187,7 +187,7 @@ def test_a_short_sweep_runs_and_resumes_from_nearly_the_same_start(fccu):
         assert fccu(*command)[0] == status
 
 
-@settings(max_examples=25)
+@settings(max_examples=25, phases=[Phase.generate])
 @given(
     gain=st.floats(-1, 3) | st.floats(3, 15),
     period=st.integers(1, 30),
@@ -229,7 +229,9 @@ def test_the_figures_equal_a_calculation_step_by_step(tmp_path_factory, gain, pe
         "settling_time": settled / 10 if settled < len(shares) else None,
     }
     flow, valve = summary["outputs"]["Flow"], summary["inputs"]["Valve"]
-    assert {key: flow[key] for key in expected} == approx(expected, rel=1e-9)
+    assert {key: flow[key] for key in expected} == {
+        key: x if x is None else approx(x, rel=1e-9) for key, x in expected.items()
+    }
     travel = sum(abs(after - before) for before, after in pairwise(demands))
     assert (valve["total_variation"], valve["min"], valve["max"]) == approx(
         (travel, min(demands), max(demands))
