@@ -32,7 +32,14 @@ LOGIN_OPTIONS = ("user", "password_file", "encrypt", "server_certificate", "cert
     type=click.Choice(["least-squares", "two-point", "era"]),
     default="least-squares",
     show_default=True,
-    help="The first two fit first order plus dead time; era fits a state-space model.",
+    help="The first two fit a transfer function with dead time; era fits a state-space model.",
+)
+@click.option(
+    "--model",
+    type=click.Choice(["auto", "first-order", "second-order", "integrating"]),
+    default="auto",
+    show_default=True,
+    help="The form of each channel, for least-squares. auto takes the simplest that explains the record.",
 )
 @click.option(
     "--order",
@@ -74,6 +81,7 @@ def identify(
     inputs: list[str] | None,
     outputs: list[str] | None,
     method: str,
+    model: str,
     order: int | None,
     period: float | None,
     out: Path | None,
@@ -91,8 +99,7 @@ def identify(
     from fccu.results.folder import RESULT_FILES, prepare_folder
 
     kind = _kind(source, given)
-    if order and method != "era":
-        raise FccuError("--order goes with --method era")
+    fitting.check_options(method, order, model)
     for option, names in (("--inputs", inputs or []), ("--outputs", outputs or [])):
         if len(set(names)) < len(names):
             raise FccuError(f"{option}: a name is given twice")
@@ -121,7 +128,7 @@ def identify(
             out = prepare_folder(out, "identify", overwrite, also=(PLANT_FILE, steps.RECORD_FILE))
         record, tags = steps.run_and_record(test, run, out), [*test.inputs, *test.outputs]
     try:
-        found = fitting.identify(record, method, order)
+        found = fitting.identify(record, method, order, model)
     except FccuError as error:
         raise FccuError(f"{source}: {error}") from None
     name = source if kind == "server" else Path(source).name

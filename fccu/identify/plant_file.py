@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fccu.identify.fit import Identified
+from fccu.identify.identified import Identified
 from fccu_simulator.tags.table import Tag
 
 RANGE_FACTOR = 10.0
@@ -65,11 +65,11 @@ def plant_tables(identified: Identified, source: str, tags: Sequence[Tag] = ()) 
         parameters |= identified.states.realisation.model._asdict()
     else:
         parameters["channel"] = [
-            {"input": inputs[j], "output": outputs[i]}
-            | {"gain": gain[i, j], "time_constant": lag[i, j], "dead_time": delay[i, j]}
+            {"input": inputs[j], "output": outputs[i], **identified.channel(i, j)}
             for i, j in np.argwhere(gain)
         ]
-    quickest = (lag + delay)[gain != 0].min()
+    # An integrator with no lag and no dead time has no time scale, and any step follows it exactly.
+    quickest = (lag + delay)[(gain != 0) & (lag + delay > 0)].min(initial=np.inf)
     if quickest >= 5 or tags:
         step = 1.0
     elif quickest >= 0.5:
