@@ -17,6 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 SECTIONS = {
     "Run and compare controllers": ("run", "compare", "sweep", "test"),
     "Serve the plant": ("serve", "control", "user", "export"),
+    "Connect a PLC": ("modbus", "bridge"),
     "Train operators": ("train", "replay"),
     "Design a controller": ("identify", "analyze", "tune", "papers"),
     "Bundled files": ("list_show",),

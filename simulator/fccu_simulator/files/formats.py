@@ -54,6 +54,9 @@ SNAPSHOT = StoredFormat[Tables]()
 RECORDING = StoredFormat[Tables]((_add_final_values,))
 SWEEP = StoredFormat[Tables]()
 """The format of sweep.json, which lets an interrupted sweep resume."""
+BRIDGE = StoredFormat[Tables]()
+MODBUS_MAP = StoredFormat[Tables]()
+"""The CSV file of `fccu export modbus`, which `--map` reads back. Its version is in the column Format."""
 
 # The results below are written for users' own tools. Keys may be added to them without a new version.
 RUN_SUMMARY = StoredFormat[Tables]()

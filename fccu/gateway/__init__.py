@@ -1,0 +1,1 @@
+"""Gateways that let a programmable logic controller (PLC) close loops on a plant."""
