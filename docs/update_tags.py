@@ -11,7 +11,7 @@ from fccu_simulator.tags.table import EVERYONE, Role, Tag
 
 PAGE = Path(__file__).with_name("tags.md")
 MARK = "<!-- The rest of this page is written by update_tags.py. -->"
-PLANTS = ("reference", "unit", "two-stage", "five-lump")
+PLANTS = ("reference", "unit", "complex", "two-stage", "five-lump")
 
 
 def roles(allowed: frozenset[Role]) -> str:
@@ -34,6 +34,8 @@ def is_repeat(tag: Tag) -> bool:
         return not owner.endswith("At50")
     if tag.group == "Alarms":
         return owner != "RiserTemperatureHigh"
+    if tag.group == "Machines":
+        return owner != "AirBlower"
     if tag.group == "Loops":
         return owner != "StripperLevel"
     return tag.group == "Control" and owner != "AirFlow"

@@ -1,12 +1,15 @@
 """A plant's initial state: either a steady state for given inputs, or a state given directly."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field, StrictBool
 
-from fccu_simulator.array_types import Array
+from fccu_simulator.array_types import Array, Expr
 from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.files.schema import Number, Section, TagAssignments
-from fccu_simulator.models.base import Model
+from fccu_simulator.models.base import Balances, Model
 from fccu_simulator.numerics.steady_state import IntegratorNotAtRestError, steady_state
 from fccu_simulator.tags.table import TagTable
 
@@ -18,6 +21,11 @@ class InitialState(Section):
     steady: StrictBool | None = None
     hold: dict[str, Number] = Field(default_factory=dict)
     adjust: list[str] = Field(default_factory=list)
+    keep: list[str] = Field(default_factory=list)
+    """The states that the search leaves at their given values, such as the level in a vessel that is shut in."""
+    stopped: list[str] = Field(default_factory=list)
+    """The machines that are not running."""
+    controlled: list[str] | None = Field(default=None, min_length=1)
 
 
 def starting_point(
@@ -34,7 +42,13 @@ def starting_point(
             model_input[index] = number * factor
         else:
             settings[name] = number
+    machines = [name.removesuffix(".Running") for name in tags.group("Machines") if name.endswith(".Running")]
+    check_names("stopped", "machine", start.stopped, machines)
+    for name in start.stopped:
+        model_input[model.model_input_index(f"Machines.{name}.Running")[0]] = 0.0
+    check_names("controlled", "setpoint", start.controlled or [], [tag.short for tag in model.setpoints])
     names = [s.name for s in model.states]
+    check_names("keep", "state", start.keep, names)
     check_names("state", "state", start.state, names)
     for name, value in start.state.items():
         declared = model.states[names.index(name)]
@@ -53,10 +67,24 @@ def starting_point(
     if steady is None:
         steady = not start.state
     if start.hold or steady:
-        state, model_input = _find_steady_state(model, state, model_input, start)
+        state, model_input = _find_steady_state(_keeping(model, state, start.keep), state, model_input, start)
     if not np.isfinite(model.outputs(state, model_input)).all():
         raise FccuError("the equations give no finite result here; check the parameters and the state")
     return state, model_input, settings
+
+
+def _keeping(model: Model, state: Array, kept: Sequence[str]) -> Model:
+    """Return a model whose steady states have the `kept` states at their values in `state`."""
+    if not kept:
+        return model
+    given = {s.name: value for s, value in zip(model.states, state.tolist(), strict=True) if s.name in kept}
+
+    def equations(states: Mapping[str, Expr], model_input: Mapping[str, Expr]) -> Balances:
+        balances = model.equations(states, model_input)
+        pinned = {name: value - states[name] for name, value in given.items()}
+        return balances._replace(rates={**balances.rates, **pinned})
+
+    return replace(model, equations=equations)
 
 
 def _find_steady_state(

@@ -22,7 +22,7 @@ from fccu_simulator.numerics.linear_model import LinearModel, linear_model
 from fccu_simulator.tags.table import EVERYONE, TagTable
 
 Seed = Annotated[int, Field(ge=0, strict=True)]
-INHERITED = ("instruments", "alarms", "conditions")
+INHERITED = ("instruments", "alarms", "conditions", "controller")
 DESIGN = "design"
 """The name of the starting condition in `[start]`."""
 
@@ -32,6 +32,8 @@ class PlantFile(Section):
     model: str
     step: Annotated[Duration, Field(ge=0.01, le=10)] = 1.0
     seed: Seed = 0
+    controller: str | None = None
+    """The bundled controller to use when neither the command nor the scenario names one."""
     parameters: dict[str, Any] = Field(default_factory=dict)
     start: InitialState = Field(default_factory=InitialState)
     conditions: dict[str, InitialState] = Field(default_factory=dict)
@@ -60,6 +62,11 @@ class LoadedPlant:
     @property
     def conditions(self) -> dict[str, InitialState]:
         return {DESIGN: self.file.start} | self.file.conditions
+
+    @property
+    def controlled(self) -> tuple[str, ...]:
+        """The measurements under control in the starting condition, when no scenario says otherwise."""
+        return tuple(self.conditions[self.condition].controlled or self.model.controlled)
 
     def linear(self, inputs: Sequence[str], outputs: Sequence[str]) -> LinearModel:
         """Linearise the plant at time zero. Inputs and measurements are given by their short names."""

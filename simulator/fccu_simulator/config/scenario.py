@@ -73,12 +73,13 @@ class Scenario:
 
     @property
     def controlled(self) -> tuple[str, ...]:
-        return tuple(self.file.controlled or self.plant.model.controlled)
+        return tuple(self.file.controlled or self.plant.controlled)
 
     @property
     def controller(self) -> str:
         """The controller to use if a command names none: a bundled name, a path, or "none"."""
-        return self.file.controller or ("pi-wide" if self.file.exercise else "pi")
+        usual = "pi-wide" if self.file.exercise else "pi"
+        return self.file.controller or self.plant.file.controller or usual
 
     @property
     def duration(self) -> float | None:

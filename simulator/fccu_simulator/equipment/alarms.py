@@ -28,6 +28,10 @@ class Alarm(Section):
     suppressed_by: list[str] = Field(default_factory=list)
     """The alarm is suppressed while any of these Boolean tags is true."""
     enabled: StrictBool = True
+    cause: str = ""
+    consequence: str = ""
+    action: str = ""
+    """These three are the operator's help: the likely causes, what follows if nothing is done, and what to do."""
 
     @model_validator(mode="after")
     def _has_one_limit(self) -> Self:

@@ -11,6 +11,7 @@ from fccu_simulator.models.base import Model
 MODELS = {
     "reference": "fccu_simulator.models.reference",
     "unit": "fccu_simulator.models.unit",
+    "complex": "fccu_simulator.models.complex",
     "two-stage": "fccu_simulator.models.two_stage",
     "five-lump": "fccu_simulator.models.five_lump",
     "transfer-matrix": "fccu_simulator.models.transfer_matrix",

@@ -6,7 +6,14 @@ import casadi as ca
 
 from fccu_simulator.array_types import Expr
 from fccu_simulator.models.base import Balances, State
-from fccu_simulator.models.physics import AIR_MOLAR_MASS, COKE_MOLAR_MASS, TRICKLE
+from fccu_simulator.models.common import valves
+from fccu_simulator.models.physics import (
+    AIR_MOLAR_MASS,
+    AMBIENT_PRESSURE,
+    AMBIENT_TEMPERATURE,
+    COKE_MOLAR_MASS,
+    TRICKLE,
+)
 from fccu_simulator.models.regenerator import (
     Air,
     Bed,
@@ -17,9 +24,10 @@ from fccu_simulator.models.regenerator import (
     cyclone_temperature,
 )
 from fccu_simulator.models.riser import Catalyst
-from fccu_simulator.models.unit import base_loops, hydraulics, machines, reactor
+from fccu_simulator.models.unit import hydraulics, machines, reactor
 from fccu_simulator.models.unit.hydraulics import Vessel
-from fccu_simulator.models.unit.parameters import AMBIENT_PRESSURE, AMBIENT_TEMPERATURE, Parameters
+from fccu_simulator.models.unit.loops import loop_table
+from fccu_simulator.models.unit.parameters import Parameters
 
 LEAST_AIR = 0.5  # kg/s; the analysers' sample fades out below about this
 IGNITION_WIDTH = 15.0  # K
@@ -45,7 +53,6 @@ STATES = (
     State("stripping_steam", "kg/s", 0.5, 0.01),
     State("riser_steam", "kg/s", 0.0, 0.02),
     State("torch_oil", "kg/s", 0.0, 0.005),
-    *base_loops.STATES,
 )
 
 
@@ -127,7 +134,13 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
     flared = hydraulics.flared(stripper.pressure, p.gas)
     wet_gas = reaction.products.gas + reaction.water + p.gas.purge - compressed - flared
     flue_gas = air.flow + burn_rate(bed, p.regenerator) * COKE_MOLAR_MASS
-    flue_gas -= hydraulics.flue_gas(state["flue_valve"], regenerator.pressure, bed.temperature, p.gas)
+    flue_gas -= valves.flue_gas(
+        state["flue_valve"],
+        regenerator.pressure,
+        bed.temperature,
+        p.gas.flue_valve_leak,
+        hydraulics.FLUE_VALVE,
+    )
     steam = state["stripping_steam"] + state["riser_steam"] + p.riser.steam_ratio * reaction.oil
 
     outputs = {
@@ -158,7 +171,7 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
         **reactor.yields(reaction),
         **flue_gas_readings(bed, air, p),
     }
-    actions = base_loops.act(outputs, state, model_input, p)
+    actions = loop_table(p).act(outputs, state, model_input)
     rates = {
         "stripper_catalyst": regenerated.flow - spent.flow,
         # Torch oil lands on the catalyst and burns as coke does: at once in a hot bed, and not at all in a cold one.

@@ -5,24 +5,10 @@ from collections.abc import Mapping
 import casadi as ca
 
 from fccu_simulator.array_types import Expr
-from fccu_simulator.models.unit import base_loops, hydraulics
+from fccu_simulator.models.common.base_loops import MOST_STEAM
+from fccu_simulator.models.common.valves import slide_valve_rates
+from fccu_simulator.models.unit import hydraulics
 from fccu_simulator.models.unit.parameters import Parameters
-
-POSITIONER_LAG = 1.5  # s
-
-
-def slide_valve(
-    valve: str, position: Expr, command: Expr, model_input: Mapping[str, Expr], p: Parameters
-) -> Expr:
-    """The valve's speed, %/s. It follows its command within the stroke rate limit, unless it has a malfunction."""
-    target = ca.if_else(
-        model_input[f"Malfunctions.{valve}Sticky"], model_input[f"Internal.{valve}.StuckAt"], command
-    )
-    target += model_input[f"Malfunctions.{valve}FailsOpen"] * (100 - target)
-    target *= 1 - model_input[f"Malfunctions.{valve}FailsShut"]
-    max_speed = 100 / p.valves.stroke_time
-    speed = ca.fmin(ca.fmax((target - position) / POSITIONER_LAG, -max_speed), max_speed)
-    return speed * (1 - model_input[f"Malfunctions.{valve}Stuck"])
 
 
 def rates(
@@ -53,10 +39,8 @@ def rates(
             p.feed.heater_lag,
         ),
         "stripping_steam": (1.5 * share("StrippingSteam", "StrippingSteamLoss"), 2.0),
-        "riser_steam": (base_loops.MOST_STEAM * share("RiserSteam"), 2.0),
+        "riser_steam": (MOST_STEAM * share("RiserSteam"), 2.0),
         "torch_oil": (1.0 * share("TorchOil"), 2.0),
     }
     result = {name: (target - state[name]) / lag for name, (target, lag) in targets.items()}
-    for valve, name in (("RegeneratedValve", "regenerated_valve"), ("SpentValve", "spent_valve")):
-        result[name] = slide_valve(valve, state[name], commands[f"{valve}.Command"], model_input, p)
-    return result
+    return result | slide_valve_rates(commands, state, model_input, p.valves)

@@ -3,7 +3,6 @@
 from pydantic import Field
 
 from fccu_simulator.files.schema import (
-    Duration,
     Fraction,
     NonNegative,
     Number,
@@ -11,18 +10,18 @@ from fccu_simulator.files.schema import (
     PositiveDuration,
     Section,
 )
+from fccu_simulator.models.common.base_loops import Tuning, tuning
+from fccu_simulator.models.common.safety import Safety
+from fccu_simulator.models.common.valves import Valves
 from fccu_simulator.models.regenerator import RegeneratorParameters
 from fccu_simulator.models.riser import RiserParameters
-
-AMBIENT_TEMPERATURE = 300.0  # K
-AMBIENT_PRESSURE = 101.3  # kPa
 
 # The design point, at which the equipment is sized.
 DESIGN_CATALYST, DESIGN_FEED = 294.0, 40.63  # kg/s
 DESIGN_STRIPPING_STEAM = 0.5  # kg/s
 DESIGN_REACTOR, DESIGN_REGENERATOR = 250.0, 280.0  # kPa
 DESIGN_BED = 965.4  # K
-DESIGN_LEVEL, DESIGN_OPENING = 40.0, 60.0  # %
+DESIGN_LEVEL = 40.0  # %
 
 
 class Regenerator(RegeneratorParameters):
@@ -87,45 +86,16 @@ class Gas(Section):
     relief_slope: Positive = 0.6  # kg/s per kPa above that
 
 
-class Valves(Section):
-    stroke_time: PositiveDuration = 15.0
-    stiction: NonNegative = 10.0  # % of travel, at the worst
-    override_shut: NonNegative = 10.0  # kPa of differential at which the override has shut a slide valve
-    override_band: Positive = 15.0  # kPa above that at which it lets the valve open fully
-
-
-class Tuning(Section):
-    gain: Number  # % per unit of the measurement
-    integral_time: PositiveDuration
-
-
-def _tuning(gain: float, integral_time: float) -> Tuning:
-    return Tuning(gain=gain, integral_time=integral_time)
-
-
 class Loops(Section):
-    ReactorPressure: Tuning = _tuning(-8.0, 120)
-    RegeneratorPressure: Tuning = _tuning(-0.5, 25)
-    StripperLevel: Tuning = _tuning(-4.0, 90)
-    AirFlow: Tuning = _tuning(1.2, 3)
-    FeedFlow: Tuning = _tuning(0.6, 2.5)
-    FeedTemperature: Tuning = _tuning(0.6, 60)
-    StrippingSteam: Tuning = _tuning(25.0, 2.5)
-    RiserSteam: Tuning = _tuning(8.0, 2.5)
-    TorchOil: Tuning = _tuning(40.0, 2.5)
-
-
-class Safety(Section):
-    delay: Duration = 3.0
-    low_air: Number = 6.0  # kg/s
-    low_feed: Number = 15.0  # kg/s
-    low_riser_temperature: Number = 730.0  # K
-    high_riser_temperature: Number = 830.0  # K
-    high_cyclone_temperature: Number = 1090.0  # K
-    low_differential: Number = 7.0  # kPa
-    torch_oil_temperature: Number = 780.0  # K; in a colder bed the oil would soak the catalyst, not burn
-    tripped_air: Number = Field(default=8.0, ge=0, le=60)  # kg/s
-    tripped_steam: Number = Field(default=3.0, ge=0, le=5)  # kg/s
+    ReactorPressure: Tuning = tuning(-8.0, 120)
+    RegeneratorPressure: Tuning = tuning(-0.5, 25)
+    StripperLevel: Tuning = tuning(-4.0, 90)
+    AirFlow: Tuning = tuning(1.2, 3)
+    FeedFlow: Tuning = tuning(0.6, 2.5)
+    FeedTemperature: Tuning = tuning(0.6, 60)
+    StrippingSteam: Tuning = tuning(25.0, 2.5)
+    RiserSteam: Tuning = tuning(8.0, 2.5)
+    TorchOil: Tuning = tuning(40.0, 2.5)
 
 
 class Prices(Section):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from fccu_simulator.models import reference
+from fccu_simulator.models.common.valves import VALVES
 from fccu_simulator.models.unit.parameters import (
     DESIGN_LEVEL,
     DESIGN_REACTOR,
@@ -11,7 +12,6 @@ from fccu_simulator.models.unit.parameters import (
 )
 from fccu_simulator.tags.table import Tag, instructor_tag, measurement, plant_input, setpoint
 
-VALVES = {"RegeneratedValve": "regenerated catalyst valve", "SpentValve": "spent catalyst valve"}
 VALVE_FAULTS = {
     "Stuck": "slows, and at 1 does not move",
     "Sticky": "moves only in jumps",
@@ -34,7 +34,7 @@ MALFUNCTIONS = {
 }
 
 
-def _base_setpoint(name: str, what: str, unit: str, low: float, high: float, design: float) -> Tag:
+def base_setpoint(name: str, what: str, unit: str, low: float, high: float, design: float) -> Tag:
     return replace(setpoint(name, f"Setpoint for the {what}", unit, low, high), initial=design)
 
 
@@ -46,9 +46,9 @@ MODEL_INPUTS = (
     ),
     plant_input("TorchOil", "Demand for torch oil to the regenerator", "kg/s", 0, 1, 0.0),
     plant_input("Promoter", "Combustion promoter on the catalyst; it burns CO in the bed", "%", 0, 100, 0.0),
-    _base_setpoint("ReactorPressure", "reactor's pressure", "kPa", 180, 300, DESIGN_REACTOR),
-    _base_setpoint("RegeneratorPressure", "regenerator's pressure", "kPa", 180, 340, DESIGN_REGENERATOR),
-    _base_setpoint("StripperLevel", "stripper's level", "%", 10, 90, DESIGN_LEVEL),
+    base_setpoint("ReactorPressure", "reactor's pressure", "kPa", 180, 300, DESIGN_REACTOR),
+    base_setpoint("RegeneratorPressure", "regenerator's pressure", "kPa", 180, 340, DESIGN_REGENERATOR),
+    base_setpoint("StripperLevel", "stripper's level", "%", 10, 90, DESIGN_LEVEL),
     *reference.DISTURBANCES,
     *(instructor_tag(f"Malfunctions.{name}", what, "", 0, 1) for name, what in MALFUNCTIONS.items()),
 )

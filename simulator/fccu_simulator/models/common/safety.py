@@ -1,16 +1,34 @@
 """The safety system: latching trips on the instruments' readings, their reset, and the torch oil permissive."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+from pydantic import Field
 
 from fccu_simulator.equipment.discrete_logic import Logic, Wiring
 from fccu_simulator.equipment.thresholds import Threshold, Thresholds
 from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.event_log import Details
+from fccu_simulator.files.schema import Duration, Number, Positive, Section
 from fccu_simulator.models.base import internal
-from fccu_simulator.models.unit.parameters import Safety
 from fccu_simulator.tags.table import OPERATORS, Tag
 
 WHO = "safety system"
+
+
+class Safety(Section):
+    delay: Duration = 3.0
+    low_air: Number = 6.0  # kg/s
+    low_feed: Number = 15.0  # kg/s
+    low_riser_temperature: Number = 730.0  # K
+    high_riser_temperature: Number = 830.0  # K
+    high_cyclone_temperature: Number = 1090.0  # K
+    low_differential: Number = 7.0  # kPa
+    torch_oil_temperature: Number = 780.0  # K; in a colder bed the oil would soak the catalyst, not burn
+    tripped_air: Number = Field(default=8.0, ge=0, le=60)  # kg/s
+    tripped_steam: Number = Field(default=3.0, ge=0, le=5)  # kg/s
+    feed_out: Positive | None = None  # kg/s
+    """If this is given, the bypasses in `NEVER_ON_FEED` count only while less feed than this flows."""
 
 
 class Cause(NamedTuple):
@@ -31,47 +49,73 @@ CAUSES = {
     "LowRegeneratedValveDifferential": Cause("RegeneratedValveDifferential", "low_differential", False, True),
     "LowSpentValveDifferential": Cause("SpentValveDifferential", "low_differential", False, True),
 }
+NEVER_ON_FEED = ("LowRiserTemperature", "LowAir")
+"""With `Safety.feed_out`, the bypasses of these causes do not count while feed flows."""
 HELD_BY_TRIP = ("Inputs.FeedFlow", "Inputs.CatalystFlow", "Inputs.CatalystValve", "Inputs.RiserSteam")
 KEPT_IN_MANUAL = ("Control.CatalystFlow.Manual", "Control.CatalystValve.Manual", "Control.AirFlow.Manual")
 
 INTERNALS = (internal("Tripped"), internal("TorchOilCut"))
-TAGS = (
+STATUS_TAGS = (
     Tag("Safety.Tripped", "The unit is tripped, until it is reset", initial=False),
     Tag("Safety.FirstOut", "What tripped it first; empty if it is not tripped", initial=""),
     Tag("Safety.Trip", "Write true to trip the unit by hand", initial=False, writers=OPERATORS),
     Tag("Safety.Reset", "Write true to reset the trip", initial=False, writers=OPERATORS),
     Tag("Safety.ResetPermitted", "Every cause of a trip is clear or bypassed", initial=True),
     Tag("Safety.TorchOilPermitted", "The bed is hot enough, has air, and is not too hot", initial=True),
-    *(
-        Tag(f"Safety.{name}.Active", f"{cause.measurement} is past its trip limit", initial=False)
-        for name, cause in CAUSES.items()
-    ),
-    *(
-        Tag(f"Safety.{name}.Bypass", "Ignore this cause, for a start-up", initial=False, writers=OPERATORS)
-        for name, cause in CAUSES.items()
-        if cause.has_bypass
-    ),
 )
 
 
+def tags(p: Safety, causes: Mapping[str, Cause]) -> list[Tag]:
+    found = list(STATUS_TAGS)
+    found += [
+        Tag(f"Safety.{name}.Active", f"{cause.measurement} is past its trip limit", initial=False)
+        for name, cause in causes.items()
+    ]
+    found += [
+        Tag(f"Safety.{name}.Bypass", "Ignore this cause, for a start-up", initial=False, writers=OPERATORS)
+        for name, cause in causes.items()
+        if cause.has_bypass
+    ]
+    if p.feed_out:
+        meaning = "Next to no feed flows. Only then do the bypasses of a cold riser and of low air count"
+        found.append(Tag("Safety.FeedOut", meaning, initial=False))
+    return found
+
+
+def limit_tags(p: Safety, causes: Mapping[str, Cause], measurements: Mapping[str, Tag]) -> list[Tag]:
+    """Return a read-only tag for each cause's limit. `measurements` are given by their short names."""
+    found = []
+    for name, cause in causes.items():
+        watched, limit = measurements[cause.measurement], getattr(p, cause.limit)
+        meaning = f"The unit trips when {watched.name} stays {'above' if cause.high else 'below'} this"
+        span = min(watched.low, limit), max(watched.high, limit)
+        found.append(Tag(f"Safety.{name}.Limit", meaning, watched.unit, *span, float(limit)))
+    return found
+
+
 class SafetySystem(Logic):
-    def __init__(self, p: Safety, wiring: Wiring) -> None:
+    def __init__(self, p: Safety, causes: Mapping[str, Cause], wiring: Wiring) -> None:
+        self._causes = causes
         self._p, self._wiring, self._tag_values = p, wiring, wiring.tag_values
         limits = [
             Threshold(f"Measurements.{c.measurement}", getattr(p, c.limit), c.high, delay=p.delay)
-            for c in CAUSES.values()
+            for c in causes.values()
         ]
         cold = Threshold("Measurements.RegeneratorTemperature", p.torch_oil_temperature, False, deadband=2.0)
-        self._thresholds = Thresholds([*limits, cold], wiring.tag_values, wiring.step)
+        limits.append(cold)
+        if p.feed_out:
+            limits.append(Threshold("Measurements.FeedFlow", p.feed_out, False, deadband=p.feed_out / 10))
+        self._thresholds = Thresholds(limits, wiring.tag_values, wiring.step)
+
+    def _is_bypassed(self, cause: str) -> bool:
+        if cause in NEVER_ON_FEED and self._p.feed_out and not self._thresholds.active[-1]:
+            return False
+        return self._causes[cause].has_bypass and bool(self._tag_values.read(f"Safety.{cause}.Bypass"))
 
     def _active_causes(self) -> list[str]:
         """Return the causes that are active and not bypassed."""
-        active = (name for name, on in zip(CAUSES, self._thresholds.active, strict=False) if on)
-        return [
-            name
-            for name in active
-            if not (CAUSES[name].has_bypass and self._tag_values.read(f"Safety.{name}.Bypass"))
-        ]
+        active = (name for name, on in zip(self._causes, self._thresholds.active, strict=False) if on)
+        return [name for name in active if not self._is_bypassed(name)]
 
     def check(self, tag: Tag, number: float) -> None:
         tag_values = self._tag_values
@@ -107,14 +151,17 @@ class SafetySystem(Logic):
             self._evaluate()
 
     def _evaluate(self) -> None:
-        tag_values, (*active, cold) = self._tag_values, self._thresholds.active
-        for name, on in zip(CAUSES, active, strict=True):
+        tag_values, active = self._tag_values, self._thresholds.active
+        cold = active[len(self._causes)]
+        for name, on in zip(self._causes, active, strict=False):
             tag_values.put(f"Safety.{name}.Active", on)
+        if self._p.feed_out:
+            tag_values.put("Safety.FeedOut", active[-1])
         causes = self._active_causes()
         tag_values.put("Safety.ResetPermitted", not causes)
         if causes:
             self._trip(causes[0], WHO)
-        cut = cold or "LowAir" in causes or "HighCycloneTemperature" in causes
+        cut = cold or bool(tag_values.read("Safety.LowAir.Active")) or "HighCycloneTemperature" in causes
         tag_values.put("Safety.TorchOilPermitted", not cut)
         self._wiring.set_model_input("Internal.TorchOilCut", cut)
         if cut and tag_values.read("Inputs.TorchOil"):

@@ -1,0 +1,1 @@
+"""The valves, base loops and trips that the plants `unit` and `complex` have in common."""
