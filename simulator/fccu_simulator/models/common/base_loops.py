@@ -152,11 +152,11 @@ class LoopTable:
         true: Mapping[str, Expr],
         state: Mapping[str, Expr],
         model_input: Mapping[str, Expr],
-        interlocks: Mapping[str, Expr] = {},
+        interlocks: Mapping[str, tuple[Expr, float]] = {},
     ) -> Actions:
         """Compute the command to each valve and machine, in %, and the rates of the reset terms.
 
-        A loop named in `interlocks` is held at 0 % while its condition there is true.
+        A loop named in `interlocks` has a condition there, and the output at which it is held while that is true.
         """
         reading = {name: true[name] + model_input[f"Internal.{name}.Error"] for name in self.measurements}
         tripped, valves = model_input["Internal.Tripped"], self.valves
@@ -176,7 +176,9 @@ class LoopTable:
             "RiserSteam": (tripped, 100 * self.tripped_steam / MOST_STEAM),
             "TorchOil": (model_input["Internal.TorchOilCut"], 0),
         }
-        forced |= {name: (ca.fmax(on, forced.get(name, (0, 0))[0]), 0) for name, on in interlocks.items()}
+        forced |= {
+            name: (ca.fmax(on, forced.get(name, (0, 0))[0]), to) for name, (on, to) in interlocks.items()
+        }
         actions = Actions({}, {})
         for name, loop in self.loops.items():
             is_forced, forced_to = forced.get(name, (0, 0))

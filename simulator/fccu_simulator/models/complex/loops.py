@@ -14,17 +14,19 @@ from fccu_simulator.models.complex.properties import CP_OIL
 from fccu_simulator.models.unit import loops as unit
 
 VALVE_LAG = 2.0  # s
-NEEDS = {
-    "AirFlow": "AirBlower",
-    "ReactorPressure": "WetGasCompressor",
-    "FeedFlow": "FeedPump",
-    "SlurryPumparound": "SlurryPump",
-    "BottomsLevel": "SlurryPump",
-    "MiddlePumparound": "MiddlePump",
-    "BoilerTemperature": "COBoiler",
-    "AirHeaterFuel": "AirHeater",
+INTERLOCKS = {
+    "AirFlow": ("AirBlower", 0.0),
+    "BlowerSurgeMargin": ("AirBlower", 100.0),
+    "ReactorPressure": ("WetGasCompressor", 0.0),
+    "CompressorSurgeMargin": ("WetGasCompressor", 100.0),
+    "FeedFlow": ("FeedPump", 0.0),
+    "SlurryPumparound": ("SlurryPump", 0.0),
+    "BottomsLevel": ("SlurryPump", 0.0),
+    "MiddlePumparound": ("MiddlePump", 0.0),
+    "BoilerTemperature": ("COBoiler", 0.0),
+    "AirHeaterFuel": ("AirHeater", 0.0),
 }
-"""While its machine stands still, a loop is held at 0 %. So it does not wind up, and the machine starts unloaded."""
+"""While its machine stands still, a loop's output is held. So it does not wind up, and the machine starts unloaded."""
 
 
 class Element(NamedTuple):
@@ -96,12 +98,10 @@ def loop_table(p: Parameters) -> LoopTable:
     return LoopTable(loops, p.loops, p.valves, p.safety.tripped_steam, tunable=True)
 
 
-def interlocks(model_input: Mapping[str, Expr]) -> dict[str, Expr]:
-    return {loop: 1 - model_input[f"Machines.{machine}.Running"] for loop, machine in NEEDS.items()}
-
-
-def heater_duty(commands: Mapping[str, Expr], p: Parameters) -> Expr:
-    return p.feed.heater_duty * commands["FeedTemperature.Output"] / 100
+def interlocks(model_input: Mapping[str, Expr]) -> dict[str, tuple[Expr, float]]:
+    return {
+        loop: (1 - model_input[f"Machines.{name}.Running"], to) for loop, (name, to) in INTERLOCKS.items()
+    }
 
 
 def rates(
@@ -114,5 +114,6 @@ def rates(
             target *= 1 - model_input[f"Malfunctions.{element.malfunction}"]
         found[name] = (target - state[name]) / VALVE_LAG
     through_heater = ca.fmax(state["feed_flow"], p.feed.heater_minimum_flow)
-    heated = p.feed.tank_temperature + heater_duty(commands, p) / (CP_OIL * through_heater)
+    duty = p.feed.heater_duty * commands["FeedTemperature.Output"] / 100
+    heated = p.feed.tank_temperature + duty / (CP_OIL * through_heater)
     return found | {"feed_temperature": (heated - state["feed_temperature"]) / p.feed.heater_lag}
