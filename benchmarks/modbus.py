@@ -5,7 +5,6 @@ The baseline is the same write and read straight over OPC UA, in turn with it an
 
 import asyncio
 import contextlib
-import sys
 from statistics import median, quantiles
 from time import perf_counter
 
@@ -14,7 +13,7 @@ from pymodbus.client import AsyncModbusTcpClient
 
 from fccu.gateway.exposed_tags import released_addresses
 
-PLANT = sys.argv[1] if sys.argv[1:] else "complex"
+PLANT = "complex"
 POLLERS, POLL_PERIOD, BLOCK = 10, 0.1, 100  # Each reads a block of 100 registers every 0.1 s.
 WRITES, WRITE_PERIOD = 500, 0.02
 TARGET = 0.05  # s at the 99th percentile

@@ -1,5 +1,6 @@
 """`fccu modbus` and `fccu export modbus`."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,25 @@ saved_map = click.option(
     type=security_options.PATH,
     metavar="FILE",
     help="Keep the addresses and the scaling of this map, which `fccu export modbus` wrote.",
+)
+
+
+def _to_address(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> tuple[str, int] | None:
+    if text is None:
+        return None
+    parts = re.fullmatch(r"(?:\[?([^][]+)\]?:)?(\d{1,5})", text)
+    if not parts or int(parts[2]) > 65535:
+        raise click.BadParameter(f"{text!r} is not PORT or HOST:PORT, such as {DEFAULT_MODBUS_PORT}")
+    return parts[1] or "127.0.0.1", int(parts[2])
+
+
+modbus_option = click.option(
+    "--modbus",
+    metavar="PORT",
+    callback=_to_address,
+    help="Serve Modbus TCP too, for a PLC. It has no login, so it stays on loopback unless you give HOST:PORT.",
 )
 
 

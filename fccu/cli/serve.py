@@ -6,7 +6,9 @@ from typing import Any, Literal
 import click
 
 from fccu.cli import options, security_options
+from fccu.cli.modbus import modbus_option
 from fccu.run.shutdown import StopRequest
+from fccu_simulator.tags.table import Role
 
 
 @click.command()
@@ -40,6 +42,7 @@ from fccu.run.shutdown import StopRequest
 )
 @options.out("Record the trend and the events in this folder.")
 @security_options.endpoint_options
+@modbus_option
 @click.option("--verbose", is_flag=True, help="Log every Control.Exchange too.")
 @options.supervised
 # With --stay, a supervised server keeps serving after the run.
@@ -59,6 +62,7 @@ def serve(
     history_size: int | None,
     out: Path | None,
     overwrite: bool,
+    modbus: tuple[str, int] | None,
     verbose: bool,
     supervised: bool,
     stay: bool,
@@ -69,6 +73,7 @@ def serve(
     import asyncio
     import contextlib
 
+    from fccu.gateway.modbus_process import with_gateway
     from fccu.results.folder import prepare_folder, write_summary_and_report
     from fccu.results.step_record import StepRecorder
     from fccu.results.summary import RunDescription
@@ -83,7 +88,9 @@ def serve(
     simulation = Simulation(load_scenario(scenario, plant, duration, start))
     options.check_trend_interval(trend_interval, simulation.step)
     with (
-        security_options.open_endpoint(**endpoint_options) as endpoint,
+        security_options.open_endpoint(**endpoint_options) as opened,
+        # Only this role can both operate and attach. The gateway passes on no more than an operator's tags.
+        with_gateway(opened, modbus, Role.INSTRUCTOR, endpoint_options["certificates"]) as endpoint,
         StateFolder(state) if state else contextlib.nullcontext() as folder,
     ):
         settings = Options(

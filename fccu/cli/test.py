@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fccu.cli import options, security_options
+from fccu.cli.modbus import modbus_option
 from fccu.cli.run import prepare
 from fccu.run.shutdown import StopRequest
 from fccu_simulator.errors import FccuError
 from fccu_simulator.protocol import MAX_SPEED
+from fccu_simulator.tags.table import Role
 
 if TYPE_CHECKING:
     from fccu.results.summary import RunDescription
@@ -51,6 +53,7 @@ def _describe_run(scenario: str, controller: str | None, plant: str | None) -> "
 @options.wait("60 s", "the controller")
 @options.out("Keep the trend, the events and a report in this folder.")
 @security_options.endpoint_options
+@modbus_option
 def test(
     scenario: str,
     controller: str | None,
@@ -62,6 +65,7 @@ def test(
     wait: float,
     out: Path | None,
     overwrite: bool,
+    modbus: tuple[str, int] | None,
     **endpoint_options: Any,
 ) -> None:
     """Judge a controller by the expectations of SCENARIO.
@@ -75,6 +79,7 @@ def test(
     from fccu.acceptance.expectations import CheckedSimulation
     from fccu.acceptance.report import all_findings, print_verdict, write_junit
     from fccu.acceptance.runner import AcceptanceOptions, AcceptanceRunner
+    from fccu.gateway.modbus_process import with_gateway
     from fccu.results.folder import REPORT_FILE, prepare_folder, write_summary_and_report
     from fccu.results.trend import TrendWriter
     from fccu.run.outcome import RunOutcome
@@ -83,7 +88,9 @@ def test(
         raise FccuError(
             "--trust cannot go with --controller; leave that out, and start `fccu control` yourself"
         )
-    if controller and not _was_given("port"):
+    if controller and modbus:
+        raise FccuError("--modbus cannot go with --controller: a test judges one controller")
+    if (controller or modbus) and not _was_given("port"):
         # Any free port will do, and tests can then run in parallel.
         endpoint_options["port"] = 0
     options.start_logging(quiet=True)
@@ -91,7 +98,12 @@ def test(
     simulation, name = CheckedSimulation(description.scenario), description.scenario.name
     options.check_trend_interval(trend_interval, simulation.step)
     speed = speed or (FREE_RUN_SPEED if free_run else MAX_SPEED)
-    with security_options.open_endpoint(**endpoint_options) as endpoint:
+    with (
+        security_options.open_endpoint(**endpoint_options) as opened,
+        with_gateway(
+            opened, modbus, Role.CONTROLLER, endpoint_options["certificates"], lockstep_only=not free_run
+        ) as endpoint,
+    ):
         runner = AcceptanceRunner(
             simulation,
             endpoint,

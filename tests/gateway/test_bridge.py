@@ -13,7 +13,7 @@ from tools import require_node
 from fccu import Plant
 from fccu.certificates import default_folder
 
-PLANT = "unit"
+PLANT = "complex"
 EXAMPLE = (ROOT / "examples" / "plc" / "bridge.toml").read_text(encoding="utf-8")
 INPUTS = ["Inputs.CatalystFlow", "Inputs.AirFlow"]
 DISABLED, ENABLED, DROPPED, NO_PLANT = range(4)

@@ -14,7 +14,7 @@ from tools import require
 
 pytestmark = pytest.mark.slow
 
-PLANT = "unit"
+PLANT = "complex"
 CATALYST, AIR = 4, 6  # holding registers
 DISABLED, ENABLED, DROPPED = range(3)
 INPUTS = ["Inputs.CatalystFlow", "Inputs.AirFlow"]
