@@ -34,7 +34,9 @@ def test_a_plc_that_goes_quiet_fails_the_test(start, connect):
     test = start("test", "quick-check", "--modbus", 0, "--free-run", "--speed", 1)
     connect(test).coil(0, True)
     assert test.finish() == 1
-    assert "the PLC was quiet for 5 s" in test.output and re.search("FAIL +the run reaches its end", test.output)
+    assert "the PLC was quiet for 5 s" in test.output and re.search(
+        "FAIL +the run reaches its end", test.output
+    )
 
 
 @pytest.mark.slow

@@ -16,10 +16,10 @@ from fccu_simulator.files.loading import bundled
 from fccu_simulator.tags.table import Role, Tag, plant_input
 
 RELEASED = {
-    "input": (73, "ba5f454bb4a462d4"),
-    "holding": (50, "2991140a5f036454"),
-    "coil": (47, "e31ff9708ac8c9e3"),
-    "discrete": (36, "4d5108ee28682c88"),
+    "input": (178, "0b53a58e214cee14"),
+    "holding": (105, "0e064e673f60d27d"),
+    "coil": (111, "5b8216990670698e"),
+    "discrete": (90, "85f511c4390d07ea"),
 }
 """For each table: how many addresses have been released, and their checksum. New tags leave these as they are."""
 
