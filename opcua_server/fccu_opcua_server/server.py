@@ -16,6 +16,7 @@ from asyncua import ua
 from fccu_opcua_server.address_space.build import add_nodes, served_methods, served_tags
 from fccu_opcua_server.address_space.capabilities import declare_capabilities
 from fccu_opcua_server.address_space.request_handler import RequestHandler
+from fccu_opcua_server.address_space.subscription_methods import subscription_methods
 from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
 from fccu_opcua_server.asyncua_overrides.transport import SocketServer
 from fccu_opcua_server.events import plant_log
@@ -96,7 +97,11 @@ class PlantServer:
             *served_methods(simulation, self.clock, self.lockstep, self.on_time_jump, folder),
             *condition_methods(self._annunciator.conditions),
         ]
-        methods = [*self._methods, *refresh_methods(internal_server, self._annunciator.retained)]
+        methods = [
+            *self._methods,
+            *refresh_methods(internal_server, self._annunciator.retained),
+            *subscription_methods(internal_server),
+        ]
         warn = partial(simulation.log, "warning", "Simulation", "plant")
         self.historian = Historian(self.value_updater, tags, folder, options.history_size, warn)
         self._requests = RequestHandler(

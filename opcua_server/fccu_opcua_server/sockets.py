@@ -1,5 +1,6 @@
-"""Opens listening sockets, with a clear message when that fails."""
+"""Opens listening sockets, with a clear message when that fails, and sets up the ones that they accept."""
 
+import contextlib
 import errno
 import ipaddress
 import socket
@@ -43,3 +44,13 @@ def authority(listening: socket.socket) -> str:
     host, port = listening.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def configure_accepted(accepted: socket.socket) -> None:
+    """Send small messages at once, and notice within about a minute that the other machine has gone."""
+    # asyncio turns Nagle's algorithm off only on sockets that it made itself.
+    accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    accepted.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    for name, value in {"TCP_KEEPIDLE": 30, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 3}.items():
+        with contextlib.suppress(AttributeError, OSError):  # Not every system has these options.
+            accepted.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)

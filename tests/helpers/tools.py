@@ -26,13 +26,13 @@ def require(*names):
     return _go_without(f"{' or '.join(names)} is not installed")
 
 
-def require_node():
+def require_node(folder=NODE_EXAMPLE, package="node-opcua-client"):
     """As `require`, for a Node.js that can load node-opcua. .ci/run may have put one beside our Python."""
-    install = "run `npm install` in examples/node"
+    install = f"run `npm install` in {folder.parent.name}/{folder.name}"
     path = shutil.which("node", path=sysconfig.get_path("scripts")) or shutil.which("node")
     version = subprocess.run([path, "--version"], capture_output=True, text=True).stdout if path else ""
     if int(version.lstrip("v").partition(".")[0] or 0) < OLDEST_NODE:
         _go_without(f"Node.js {OLDEST_NODE} or newer is not installed (install it, then {install})")
-    if not (NODE_EXAMPLE / "node_modules" / "node-opcua-client").is_dir():
-        _go_without(f"node-opcua-client is not installed ({install})")
+    if not (folder / "node_modules" / package).is_dir():
+        _go_without(f"{package} is not installed ({install})")
     return path

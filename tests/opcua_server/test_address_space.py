@@ -101,9 +101,9 @@ async def test_the_stock_admin_cannot_log_in_and_no_one_can_change_the_nodes(ser
     with pytest.raises(ua.UaStatusCodeError):
         await admin.connect()
     tags = await join(server)
-    with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+    with pytest.raises(ua.uaerrors.BadServiceUnsupported):
         await tags.client.nodes.objects.add_folder(2, "Mine")
-    with pytest.raises(ua.uaerrors.BadUserAccessDenied):
+    with pytest.raises(ua.uaerrors.BadServiceUnsupported):
         await tags.client.delete_nodes([tags.node("Inputs.AirFlow")])
 
 

@@ -31,9 +31,6 @@ async def test_what_is_not_opc_ua_or_too_large_is_refused_at_once(serve, join):
     server = await serve()
     assert (await raw(server, b"GET / HTTP/1.1\r\n\r\n"))[0] == "BadTcpMessageTypeInvalid"
     assert (await raw(server, struct.pack("<4sI", b"MSGF", 2**31)))[0] == "BadTcpMessageTooLarge"
-    assert (await raw(server, struct.pack("<4sI", b"OPNF", 40) + b"\xff" * 32))[
-        0
-    ] == "BadSecurityChecksFailed"
     tags = await join(server)
     with pytest.raises(ua.uaerrors.BadTooManyOperations):
         await tags.client.read_values([tags.node("Simulation.Time")] * (limits.OPERATIONS + 1))

@@ -127,10 +127,14 @@ async def test_a_session_cannot_be_guessed_or_taken_by_another_user(serve, join,
     token = owner.client.uaclient.session.authentication_token
     assert len(token.Identifier) == 32
     other = await join(server, user="viewer")
+    own_token = other.client.uaclient.session.authentication_token
     other.client.uaclient.session.restore_authentication_token(token)
     other.client._server_nonce = owner.client._server_nonce
     with pytest.raises(ua.uaerrors.BadUserAccessDenied):
         await other.client.activate_session("viewer", PASSWORD)
+    with pytest.raises(ua.uaerrors.BadSecureChannelIdInvalid):
+        await other.write("Simulation.Speed", 5.0)
+    other.client.uaclient.session.restore_authentication_token(own_token)
     assert await other.write("Simulation.Speed", 5.0) == "BadUserAccessDenied"
     assert await owner.write("Simulation.Speed", 5.0) == "Good"
 

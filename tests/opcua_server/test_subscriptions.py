@@ -228,7 +228,7 @@ async def test_with_publishing_off_only_keep_alives_come_and_nothing_is_lost(tag
 
 async def test_a_quiet_subscription_speaks_at_once_and_then_at_its_keep_alive_count(tags, move):
     feed = await subscribe(tags, keep_alive=2**32 - 1, lifetime=0)
-    assert feed.made.RevisedMaxKeepAliveCount * 0.01 < limits.SESSION_TIMEOUT
+    assert feed.made.RevisedMaxKeepAliveCount * 0.01 <= limits.SLOWEST_INTERVAL / 3
     assert feed.made.RevisedLifetimeCount == 3 * feed.made.RevisedMaxKeepAliveCount
     await feed.publish()
     second = asyncio.create_task(feed.publish())

@@ -5,10 +5,9 @@ from xml.etree import ElementTree
 
 from asyncua import Server, ua
 from asyncua.common.xmlexporter import XmlExporter
-from asyncua.server.internal_server import InternalServer
 
 from fccu_opcua_server.address_space.build import add_nodes, served_methods, served_tags
-from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
+from fccu_opcua_server.asyncua_overrides.standard_nodes import CachedNodesServer
 from fccu_opcua_server.events.alarms.condition import conditions_of
 from fccu_opcua_server.events.alarms.methods import condition_methods
 from fccu_opcua_server.runtime.clock import Clock
@@ -24,15 +23,9 @@ STANDARD_MODEL = {
 }
 
 
-class OfflineServer(InternalServer):
-    """asyncua's internal server, whose own session the exporter needs, with our cache of the standard nodes."""
-
-    load_standard_address_space = PlantInternalServer.load_standard_address_space
-
-
 async def nodeset(simulation: Simulation) -> str:
     """The nodes of the plant's namespace. Properties carry their values, and tags carry none."""
-    server = Server(iserver=OfflineServer())  # it never listens
+    server = Server(iserver=CachedNodesServer())  # it never listens
     await server.init()
     await server.register_namespace(NAMESPACE)
     lockstep = Lockstep(simulation, False)

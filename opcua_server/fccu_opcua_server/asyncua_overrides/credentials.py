@@ -21,8 +21,12 @@ _CIPHERS: dict[str, Callable[[Any, bytes], bytes]] = {
 
 def credentials(token: Any, key: Any, nonce: bytes, encrypted_channel: bool) -> tuple[str | None, str]:
     """Return the user name, which is None for an anonymous client, and the password."""
-    if token is None or isinstance(token, ua.AnonymousIdentityToken | ua.ExtensionObject):
+    if token is None or isinstance(token, ua.AnonymousIdentityToken):
         return None, ""
+    if isinstance(token, ua.ExtensionObject):  # Its type is null, which means anonymous, or else unknown.
+        if token.TypeId.is_null():
+            return None, ""
+        raise Refusal(Reason.BAD_LOGIN, "the identity token is of an unknown type")
     if not isinstance(token, ua.UserNameIdentityToken):
         raise Refusal(Reason.LOGIN_NEEDED, "only a user name and a password can log in")
     secret: bytes = token.Password or b""

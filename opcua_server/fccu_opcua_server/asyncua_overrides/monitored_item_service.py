@@ -1,4 +1,4 @@
-"""The CreateMonitoredItems and ModifyMonitoredItems services.
+"""The CreateMonitoredItems, ModifyMonitoredItems and SetTriggering services.
 
 They build the items of monitored_items.py, which lists the faults of asyncua 2.1.0 that those are for.
 """
@@ -11,6 +11,7 @@ from asyncua.common.utils import ServiceError
 from asyncua.server.address_space import AddressSpace, AttributeValue
 from asyncua.ua.uaprotocol_auto import DataChangeFilter
 
+from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides.monitored_items import (
     DataItem,
     EventItem,
@@ -18,11 +19,16 @@ from fccu_opcua_server.asyncua_overrides.monitored_items import (
     SampledAttribute,
 )
 from fccu_opcua_server.asyncua_overrides.plant_services import PlantServices
-from fccu_opcua_server.asyncua_overrides.read_browse import Timestamps, parse_index_range
+from fccu_opcua_server.asyncua_overrides.read import (
+    Timestamps,
+    check_timestamps,
+    encoding_fault,
+    parse_index_range,
+)
 from fccu_opcua_server.asyncua_overrides.subscription import Subscription
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.node_ids import name_of
-from fccu_opcua_server.ua_types.status_codes import fault, operations
+from fccu_opcua_server.ua_types.status_codes import fault, for_each, operations
 
 Attribute = ua.AttributeIds
 
@@ -43,7 +49,7 @@ def create(
     max_new_items: int,
 ) -> list[ua.MonitoredItemCreateResult]:
     """Create the requested items. `max_new_items` is how many more the limits allow."""
-    timestamps, results = _check_timestamps(params.TimestampsToReturn), []
+    timestamps, results = check_timestamps(params.TimestampsToReturn), []
     context.services.refresh()
     for request in operations(params.ItemsToCreate):
         results.append(result := ua.MonitoredItemCreateResult())
@@ -67,7 +73,7 @@ def create(
 def modify(
     context: ItemContext, subscription: Subscription, params: ua.ModifyMonitoredItemsParameters
 ) -> list[ua.MonitoredItemModifyResult]:
-    timestamps, results = _check_timestamps(params.TimestampsToReturn), []
+    timestamps, results = check_timestamps(params.TimestampsToReturn), []
     context.services.refresh()
     for request in operations(params.ItemsToModify):
         results.append(result := ua.MonitoredItemModifyResult())
@@ -85,10 +91,26 @@ def modify(
     return results
 
 
-def _check_timestamps(timestamps: Timestamps) -> Timestamps:
-    if timestamps == Timestamps.Invalid:
-        raise fault("BadTimestampsToReturnInvalid")
-    return timestamps
+def set_triggering(subscription: Subscription, params: ua.SetTriggeringParameters) -> ua.SetTriggeringResult:
+    operations([*(params.LinksToAdd or ()), *(params.LinksToRemove or ())])
+    if params.TriggeringItemId not in subscription.items:
+        raise fault("BadMonitoredItemIdInvalid")
+    if sum(map(len, subscription.links.values())) + len(params.LinksToAdd or ()) > limits.TRIGGER_LINKS:
+        raise fault("BadTooManyOperations")
+    subscription.follow_links()
+    subscription.items[
+        params.TriggeringItemId
+    ].has_queued = False  # Only later notifications trigger new links.
+    links, result = subscription.links.setdefault(params.TriggeringItemId, set()), ua.SetTriggeringResult()
+    if params.LinksToRemove:
+        result.RemoveResults = for_each(
+            links, params.LinksToRemove, links.remove, "BadMonitoredItemIdInvalid"
+        )
+    if params.LinksToAdd:
+        result.AddResults = for_each(
+            subscription.items, params.LinksToAdd, links.add, "BadMonitoredItemIdInvalid"
+        )
+    return result
 
 
 def _create_item(
@@ -105,6 +127,8 @@ def _create_item(
         return EventItem(request.MonitoringMode, item_to_monitor.NodeId)
     if item_to_monitor.IndexRange and not parse_index_range(item_to_monitor.IndexRange):
         raise fault("BadIndexRangeInvalid")
+    if refusal := encoding_fault(item_to_monitor, attribute.value or ua.DataValue()):
+        raise fault(refusal)
     is_value = item_to_monitor.AttributeId == Attribute.Value
     if not is_value and isinstance(request.RequestedParameters.Filter, DataChangeFilter):
         raise fault("BadFilterNotAllowed")
@@ -115,10 +139,12 @@ def _create_item(
         attribute = AttributeValue(read_for_caller)
     tag = context.services.tags.get(name_of(item_to_monitor.NodeId))
     span = tag.high - tag.low if tag and tag.kind is float and is_value else None
+    fastest: Any = node.attributes.get(Attribute.MinimumSamplingInterval) if is_value else None
     return DataItem(
         request.MonitoringMode,
         _shared_source(context, attribute, item_to_monitor.IndexRange, timestamps),
         span,
+        (fastest.value.Value.Value or 0) / 1000 if fastest else 0.0,
     )
 
 

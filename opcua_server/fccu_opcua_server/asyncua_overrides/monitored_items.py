@@ -4,6 +4,7 @@ They are for these faults of asyncua 2.1.0:
 - An absolute deadband compares a value with the previous sample, so a slow ramp is never reported.
 - Percent deadbands and sampling intervals are ignored.
 - A queue overflows without telling the client.
+- There are no triggering links, and a value that is too large for the client is sent all the same.
 - Each changed value is deep-copied for each subscriber, which is slow with many clients.
 """
 
@@ -22,12 +23,13 @@ from asyncua.ua.uaprotocol_auto import DataChangeFilter  # `ua` has only a subcl
 
 from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides.event_filter import EventFilter
-from fccu_opcua_server.asyncua_overrides.read_browse import select_range_and_timestamps
+from fccu_opcua_server.asyncua_overrides.read import select_range_and_timestamps
 from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, type_hierarchy
-from fccu_opcua_server.ua_types.status_codes import fault
+from fccu_opcua_server.ua_types.status_codes import fault, status
 
 Mode, Trigger, Deadband = ua.MonitoringMode, ua.DataChangeTrigger, ua.DeadbandType
 OVERFLOW_BITS = 0x480  # These status bits tell the client that a full queue lost a value.
+TOO_LARGE = status("BadEncodingLimitsExceeded")
 OVERFLOW_EVENT_TYPES = type_hierarchy(ua.ObjectIds.EventQueueOverflowEventType)
 
 
@@ -68,12 +70,15 @@ class SampledAttribute:
     def sample(self) -> Sample:
         if self.attribute.value is not self._sampled_value:
             self._sampled_value = self.attribute.value
-            self._sample = Sample(
-                select_range_and_timestamps(
-                    self._sampled_value or ua.DataValue(), self.index_range, self._timestamps
-                )
-            )
+            changed_at = self._sampled_value.ServerTimestamp if self._sampled_value else None
+            self._sample = self.sample_at(changed_at or datetime.now(UTC))
         return self._sample
+
+    def sample_at(self, server_timestamp: datetime) -> Sample:
+        value = self.attribute.value or ua.DataValue()
+        return Sample(
+            select_range_and_timestamps(value, self.index_range, self._timestamps, server_timestamp)
+        )
 
 
 class MonitoredItem:
@@ -84,6 +89,14 @@ class MonitoredItem:
     def __init__(self, mode: ua.MonitoringMode) -> None:
         self.mode = mode
         self.queue: deque[Any] = deque()
+        self.has_queued = False
+        """Whether a notification was queued since the item's triggering links were last followed."""
+        self.triggered = 0
+        """How many notifications a triggering item has released, although this item only samples."""
+
+    @property
+    def is_ready(self) -> bool:
+        return bool(self.queue) and (self.mode == Mode.Reporting or self.triggered > 0)
 
     def configure(self, parameters: ua.MonitoringParameters, publishing_interval: float) -> None:
         self.handle = struct.pack("<I", parameters.ClientHandle)
@@ -91,13 +104,21 @@ class MonitoredItem:
         self.discard_oldest = parameters.DiscardOldest
 
     def set_mode(self, mode: ua.MonitoringMode) -> None:
-        self.mode = mode
+        self.mode, self.triggered = mode, 0
         if mode == Mode.Disabled:
             self.queue.clear()
 
-    def take(self) -> bytes:
-        """Remove the oldest notification from the queue, and return it encoded."""
+    def take(self, room: int, largest: int) -> bytes | None:
+        """Remove the oldest notification and return it encoded, unless it needs more than `room` bytes.
+
+        One of more than `largest` bytes fits in no message, so a status takes the place of its content.
+        """
         raise NotImplementedError
+
+    def _remove_oldest(self) -> None:
+        self.queue.popleft()
+        if self.triggered:
+            self.triggered = min(self.triggered - 1, len(self.queue))
 
     def _trim(self) -> bool:
         """Shorten the queue to its size, and return whether it was too long. The newest entry is always kept."""
@@ -108,10 +129,12 @@ class MonitoredItem:
 
 
 class DataItem(MonitoredItem):
-    def __init__(self, mode: ua.MonitoringMode, source: SampledAttribute, span: float | None) -> None:
-        """`span` is the width of the value's EURange, if it has one."""
+    def __init__(
+        self, mode: ua.MonitoringMode, source: SampledAttribute, span: float | None, fastest: float
+    ) -> None:
+        """`span` is the width of the value's EURange, if it has one. `fastest` is its shortest sampling interval."""
         super().__init__(mode)
-        self.source, self._span = source, span
+        self.source, self._span, self._fastest = source, span, fastest
         self.due = 0.0
         self.seen: ua.DataValue | None = None
         self._last_queued: Sample | None = None
@@ -119,11 +142,8 @@ class DataItem(MonitoredItem):
     def configure(self, parameters: ua.MonitoringParameters, publishing_interval: float) -> None:
         self._trigger, self._deadband = self._read_filter(parameters.Filter)
         super().configure(parameters, publishing_interval)
-        self.period = (
-            publishing_interval
-            if parameters.SamplingInterval < 0
-            else revised_interval(parameters.SamplingInterval)
-        )
+        asked = parameters.SamplingInterval
+        self.period = max(publishing_interval if asked < 0 else revised_interval(asked), self._fastest)
         self.due = monotonic() + self.period
         self._handle_overflow()
 
@@ -162,17 +182,24 @@ class DataItem(MonitoredItem):
         self._last_queued = None
         self.sample()
 
-    def take(self) -> bytes:
-        sample: Sample = self.queue.popleft()
-        return self.handle + sample.encoded
+    def take(self, room: int, largest: int) -> bytes | None:
+        encoded: bytes = self.handle + self.queue[0].encoded
+        if len(encoded) > largest:
+            encoded = self.handle + struct_to_binary(ua.DataValue(StatusCode=TOO_LARGE))
+        if len(encoded) > room and room < largest:
+            return None
+        self._remove_oldest()
+        return encoded
 
     def sample(self) -> None:
         if self.mode == Mode.Disabled:
             return
-        self.seen, sample = self.source.attribute.value, self.source.sample()
+        self.seen = self.source.attribute.value
+        # A first value may have stood for hours. Its server timestamp says that it still holds.
+        sample = self.source.sample() if self._last_queued else self.source.sample_at(datetime.now(UTC))
         if not self._should_report(sample):
             return
-        self._last_queued = sample
+        self._last_queued, self.has_queued = sample, True
         self.queue.append(sample)
         if len(self.queue) > self.size:
             self._handle_overflow()
@@ -215,6 +242,7 @@ class EventItem(MonitoredItem):
             unfiltered or (self.notifier in event.notifiers and self._filter.passes(event))
         ):
             self.queue.append(event)
+            self.has_queued = True
             self._handle_overflow()
 
     def _handle_overflow(self) -> None:
@@ -231,10 +259,19 @@ class EventItem(MonitoredItem):
             )
             self._overflow_event = UaEvent(OVERFLOW_EVENT_TYPES, fields)
 
-    def take(self) -> bytes:
-        if self._overflow_event and (self.discard_oldest or len(self.queue) == 1):
-            event, self._overflow_event = self._overflow_event, None
+    def take(self, room: int, largest: int) -> bytes | None:
+        overflow = self._overflow_event if self.discard_oldest or len(self.queue) == 1 else None
+        fields = [variant_to_binary(field) for field in self._filter.fields(overflow or self.queue[0])]
+        head = self.handle + struct.pack("<i", len(fields))
+        if len(head) + sum(map(len, fields)) > largest:
+            share, stand_in = (largest - len(head)) // len(fields), variant_to_binary(ua.Variant(TOO_LARGE))
+            if share < len(stand_in):
+                stand_in = variant_to_binary(ua.Variant())
+            fields = [field if len(field) <= share else stand_in for field in fields]
+        if len(encoded := b"".join([head, *fields])) > room and room < largest:
+            return None
+        if overflow:
+            self._overflow_event = None
         else:
-            event = self.queue.popleft()
-        fields = self._filter.fields(event)
-        return b"".join([self.handle, struct.pack("<i", len(fields)), *map(variant_to_binary, fields)])
+            self._remove_oldest()
+        return encoded

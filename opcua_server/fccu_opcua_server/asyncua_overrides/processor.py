@@ -1,187 +1,184 @@
-"""Dispatches the requests of one connection. Those that are not handled here go to asyncua.
+"""Dispatches the requests of one connection, after checking their authentication tokens.
 
 It is for these faults and gaps of asyncua 2.1.0:
-- A session can be created on an unencrypted channel, even if every endpoint is encrypted.
+- The authentication token of a request is not checked, so a connection cannot tell its sessions apart.
+- A request on a missing or expired session, or for an unsupported service, gets BadUserAccessDenied.
 - One connection's requests run in turn, so a method call that waits delays the client's keep-alive reads.
-- The arguments of a method are not checked.
-- BrowseNext is not served, and the response to a Write has no diagnostics.
 - RegisterServer is served without a session, although this is not a discovery server.
 """
 
-# mypy: disable-error-code="no-untyped-call"
-
 import asyncio
-import math
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Coroutine
 from functools import partial
 from itertools import chain
+from time import monotonic
 from typing import Any
 
 from asyncua import ua
-from asyncua.server.uaprocessor import UaProcessor
-from asyncua.ua.ua_binary import struct_from_binary
-from cryptography.exceptions import InvalidSignature
+from asyncua.common.utils import Buffer, ServiceError
+from asyncua.ua.ua_binary import nodeid_from_binary, struct_from_binary
 
 from fccu_opcua_server import limits
-from fccu_opcua_server.asyncua_overrides.credentials import credentials
+from fccu_opcua_server.asyncua_overrides import discovery, history_read, session_service
 from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
+from fccu_opcua_server.asyncua_overrides.request import Request, decode
+from fccu_opcua_server.asyncua_overrides.secure_channel import ChannelError, SecureChannel
+from fccu_opcua_server.asyncua_overrides.services import SERVICES
 from fccu_opcua_server.asyncua_overrides.session import Session
-from fccu_opcua_server.security.authentication import ANONYMOUS, Caller
-from fccu_opcua_server.ua_types.status_codes import fault, operations
-from fccu_simulator.errors import Reason, Refusal
-from fccu_simulator.protocol import RETURN_OPERATION_DIAGNOSTICS
+from fccu_opcua_server.ua_types.status_codes import fault, operations, status
+from fccu_simulator.errors import Refusal
 
-Ids = ua.ObjectIds
-Respond = Callable[[Any], None]
-CREATE, ACTIVATE = (
-    Ids.CreateSessionRequest_Encoding_DefaultBinary,
-    Ids.ActivateSessionRequest_Encoding_DefaultBinary,
+log = logging.getLogger(__name__)
+Work = Coroutine[Any, Any, None]
+OWN_SERVICES = (
+    "GetEndpoints",
+    "FindServers",
+    "CreateSession",
+    "ActivateSession",
+    "CloseSession",
+    "Call",
+    "HistoryRead",
 )
-CALL, PUBLISH = Ids.CallRequest_Encoding_DefaultBinary, Ids.PublishRequest_Encoding_DefaultBinary
-WRITE = Ids.WriteRequest_Encoding_DefaultBinary
-BROWSE_NEXT = Ids.BrowseNextRequest_Encoding_DefaultBinary
-REGISTER = Ids.RegisterServerRequest_Encoding_DefaultBinary, Ids.RegisterServer2Request_Encoding_DefaultBinary
+SERVICE_NAMES = {
+    getattr(ua.ObjectIds, f"{name}Request_Encoding_DefaultBinary"): name
+    for name in (*OWN_SERVICES, *SERVICES)
+}
 FAILED_LOGIN_DELAY = 0.25  # s before a failed login is answered
 
 
-class Processor(UaProcessor):
-    iserver: PlantInternalServer
-    session: Session | None
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+class Processor:
+    def __init__(self, server: PlantInternalServer, channel: SecureChannel) -> None:
+        self._server, self._channel = server, channel
+        self._logins: set[asyncio.Task[None]] = set()
+        self._history_reads: set[asyncio.Task[None]] = set()
         self._calls: set[asyncio.Task[None]] = set()
-        self.address = "{}:{}".format(*self.name or ("?", "?"))
-
-    async def _process_message(self, typeid: ua.NodeId, requesthdr: Any, seqhdr: Any, body: Any) -> Any:
-        kind, session = typeid.Identifier, self.session
-        respond = partial(self.send_response, requesthdr.RequestHandle, seqhdr)
-        if kind in REGISTER:
-            raise fault("BadServiceUnsupported")
-        if kind in (CREATE, ACTIVATE):
-            try:
-                self._check_channel()
-                if kind == CREATE:
-                    return await self._create_session(typeid, requesthdr, seqhdr, body)
-                await self._activate(
-                    requesthdr, struct_from_binary(ua.ActivateSessionParameters, body), respond
-                )
-            except Refusal as refusal:
-                self.iserver.services.log_refused_connection(self.address, str(refusal))
-                await asyncio.sleep(FAILED_LOGIN_DELAY)
-                raise fault(refusal.reason.value) from None
-        elif kind in (CALL, WRITE, PUBLISH, BROWSE_NEXT):
-            if session is None or not session.is_activated():
-                raise fault("BadSessionIdInvalid")
-            session.touch()
-            if kind == CALL:
-                self._start_call(session, struct_from_binary(ua.CallParameters, body), respond)
-            elif kind == WRITE:
-                with_diagnostics = bool(requesthdr.ReturnDiagnostics & RETURN_OPERATION_DIAGNOSTICS)
-                respond(session.answer_write(struct_from_binary(ua.WriteParameters, body), with_diagnostics))
-            elif kind == PUBLISH:
-                timeout = requesthdr.TimeoutHint / 1000 or math.inf
-                session.subscriber.publish(struct_from_binary(ua.PublishParameters, body), respond, timeout)
-            else:
-                response = ua.BrowseNextResponse()
-                response.Parameters.Results = await session.browse_next(
-                    struct_from_binary(ua.BrowseNextParameters, body)
-                )
-                respond(response)
-        else:
-            return await super()._process_message(typeid, requesthdr, seqhdr, body)
-        return True
+        self._last_request = monotonic()
+        self.on_ready: Callable[[], None] | None = None
+        """Called when the processor stops being busy."""
 
     @property
-    def _encrypted(self) -> bool:
-        return bool(self._connection.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt)
+    def is_busy(self) -> bool:
+        """Whether the next request has to wait. Logins run one at a time, which slows the guessing of passwords."""
+        return bool(self._logins) or len(self._history_reads) >= limits.HISTORY_READS
 
-    def _check_channel(self) -> None:
-        """Apply the access policy. asyncua always allows an unencrypted channel, because discovery needs one."""
-        self.iserver.access_policy.check_channel(
-            self._encrypted, self._connection.security_policy.peer_certificate
-        )
+    @property
+    def has_active_session(self) -> bool:
+        return any(session.is_activated for session in self._server.sessions.on(self._channel))
 
-    async def _create_session(self, *request: Any) -> Any:
-        if self.session is not None:  # asyncua would leave the connection's previous session open
-            await self.session.close_session()
-        if len(self.iserver.sessions) >= limits.CONNECTIONS:
-            disconnected = next((each for each in self.iserver.sessions if not each.is_connected), None)
-            if disconnected is None:
-                raise fault("BadTooManySessions")
-            await disconnected.close_session()
-        await super()._process_message(*request)
-        assert self.session is not None
-        self.session.processor, self.session.certificate = (
-            self,
-            self._connection.security_policy.peer_certificate,
-        )
-        return True
+    @property
+    def silence(self) -> float:
+        """The seconds since the client's last sign of life."""
+        silences = [session.silence for session in self._server.sessions.on(self._channel)]
+        return min([monotonic() - self._last_request, *silences])
 
-    async def _activate(self, header: Any, params: ua.ActivateSessionParameters, respond: Respond) -> None:
-        """Serve ActivateSession. Nothing changes until every check has passed.
-
-        A session that is already active moves to this connection, which lets a client reconnect.
-        """
-        policy, server = self._connection.security_policy, self.iserver
-        session = server.lookup_external_session(header.AuthenticationToken)
-        if not isinstance(session, Session) or (session is not self.session and not session.is_activated()):
-            raise fault("BadSessionIdInvalid")
-        nonce = session.nonce or b""
+    def serve(self, request_id: int, body: Buffer) -> None:
+        self._last_request = monotonic()
         try:
-            policy.asymmetric_cryptography.verify(
-                (policy.host_certificate or b"") + nonce, params.ClientSignature.Signature
-            )
-        except (InvalidSignature, TypeError, ValueError):
-            raise fault("BadApplicationSignatureInvalid") from None
-        user, password = credentials(params.UserIdentityToken, server.private_key, nonce, self._encrypted)
-        caller = Caller(user or ANONYMOUS, await server.access_policy.role_of(user, password), self.address)
-        if session.certificate != policy.peer_certificate or (
-            session.is_activated() and session.caller.user != caller.user
-        ):
-            raise Refusal(Reason.DENIED, "a session stays with the user and the certificate that made it")
-        if server.lookup_external_session(header.AuthenticationToken) is None:
-            raise fault("BadSessionIdInvalid")
-        if session is not self.session:
-            if self.session is not None:
-                await self.session.close_session()
-            if session.processor is not None:
-                session.processor.session = None
-            session.subscriber.publish_requests.clear()
-            self.session, session.processor = session, self
-        response = ua.ActivateSessionResponse()
-        response.Parameters.ServerNonce = session.activate(caller)
-        respond(response)
+            kind: Any = nodeid_from_binary(body)
+            request = Request(self._channel, request_id, struct_from_binary(ua.RequestHeader, body))
+        except Exception:  # The decoders raise errors of many types.
+            raise ChannelError("BadDecodingError", "the header of a request could not be read") from None
+        try:
+            self._dispatch(None if kind.NamespaceIndex else SERVICE_NAMES.get(kind.Identifier), request, body)
+        except Exception as error:
+            request.refuse(_status_of(error))
 
-    def _start_call(self, session: Session, params: ua.CallParameters, respond: Respond) -> None:
+    def _dispatch(self, name: str | None, request: Request, body: Buffer) -> None:
+        server = self._server
+        match name:
+            case "Call":
+                self._call(self._active_session(request), decode(ua.CallParameters, body), request)
+            case "HistoryRead":
+                session, asked = self._active_session(request), decode(ua.HistoryReadParameters, body)
+                work = history_read.serve(server.services, session.caller, asked, request)
+                self._start(self._history_reads, work, request)
+            case "GetEndpoints":
+                discovery.get_endpoints(server.endpoints, decode(ua.GetEndpointsParameters, body), request)
+            case "FindServers":
+                discovery.find_servers(server.endpoints, decode(ua.FindServersParameters, body), request)
+            case "CreateSession":
+                login = session_service.create(server, decode(ua.CreateSessionParameters, body), request)
+                self._start(self._logins, login, request)
+            case "ActivateSession":
+                login = session_service.activate(server, decode(ua.ActivateSessionParameters, body), request)
+                self._start(self._logins, login, request)
+            case "CloseSession":
+                server.sessions.close(self._session(request), delete_subscriptions=any(body.read(len(body))))
+                request.respond(ua.CloseSessionResponse())
+            case None:
+                raise fault("BadServiceUnsupported")
+            case _:
+                parameters, handler = SERVICES[name]
+                handler(server, self._active_session(request), decode(parameters, body), request)
+
+    def _session(self, request: Request) -> Session:
+        session = self._server.sessions.find(request.header.AuthenticationToken)
+        if session.channel is not self._channel:
+            raise fault("BadSecureChannelIdInvalid")
+        return session
+
+    def _active_session(self, request: Request) -> Session:
+        session = self._session(request)
+        if not session.is_activated:
+            self._server.sessions.close(session)  # Part 4, 5.7.3.1
+            raise fault("BadSessionNotActivated")
+        session.last_request = self._last_request
+        request.largest_response = min(request.largest_response, session.largest_response)
+        return session
+
+    def _call(self, session: Session, params: ua.CallParameters, request: Request) -> None:
         """Serve a Call request. A method that waits, such as `Step`, runs in a task so that other requests go on."""
         if len(self._calls) >= limits.WAITING_CALLS:
             raise fault("BadTooManyOperations")
 
         first, *others = operations(params.MethodsToCall)
-        start_method = partial(self.iserver.services.call, session.caller)
+        start_method = partial(self._server.services.call, session.caller)
         if isinstance(first_result := start_method(first), ua.CallMethodResult) and not others:
             # Most lockstep calls end here, and a task would slow them.
-            respond(ua.CallResponse(Results=[first_result]))
+            request.respond(ua.CallResponse(Results=[first_result]))
             return
 
         async def call() -> None:
             results = []
             for called in chain([first_result], map(start_method, others)):
                 results.append(called if isinstance(called, ua.CallMethodResult) else await called)
-                await asyncio.sleep(0)  # Let the clock run between the calls of a long request.
-            respond(ua.CallResponse(Results=results))
+                if others:
+                    await asyncio.sleep(0)  # Let the clock run between the calls of a long request.
+            request.respond(ua.CallResponse(Results=results))
 
-        self._calls.add(task := asyncio.create_task(call()))
-        task.add_done_callback(self._calls.discard)
+        self._start(self._calls, call(), request)
 
-    async def _session_watchdog_loop(self) -> None:
-        """Do nothing. The session has its own timeout, and the transport closes a connection with no session."""
+    def _start(self, tasks: set[asyncio.Task[None]], work: Work, request: Request) -> None:
+        async def run() -> None:
+            try:
+                await work
+            except Refusal as refusal:  # Only logins raise it.
+                self._server.services.log_refused_connection(self._channel.address, str(refusal))
+                await asyncio.sleep(FAILED_LOGIN_DELAY)
+                request.refuse(status(refusal.reason.value))
+            except Exception as error:
+                request.refuse(_status_of(error))
 
-    async def close(self) -> None:
-        for task in self._calls:
+        def finish(task: asyncio.Task[None]) -> None:
+            work.close()  # If the task was cancelled before its first step, the work never began.
+            was_busy = self.is_busy
+            tasks.discard(task)
+            if was_busy and not self.is_busy and self.on_ready:
+                self.on_ready()
+
+        tasks.add(task := asyncio.create_task(run()))
+        task.add_done_callback(finish)
+
+    def close(self) -> None:
+        self.on_ready = None
+        for task in (*self._logins, *self._history_reads, *self._calls):
             task.cancel()
-        if (session := self.session) is not None:
-            session.lose_connection()
-            if not session.subscriber.subscriptions:
-                await session.close_session()
+        self._server.sessions.lose_connection(self._channel)
+
+
+def _status_of(error: Exception) -> ua.StatusCode:
+    if isinstance(error, ServiceError | ua.UaStatusCodeError):
+        return ua.StatusCode(ua.UInt32(error.code))
+    log.error("a request could not be served", exc_info=error)
+    return status("BadInternalError")

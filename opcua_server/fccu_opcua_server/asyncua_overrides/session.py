@@ -1,157 +1,154 @@
-"""A client's session. It passes each request to the plant, together with the caller's identity.
+"""Sessions, and the table that holds them and the subscriptions that outlive them (OPC UA Part 4, 5.7).
 
-It is for these faults of asyncua 2.1.0:
-- Authentication tokens count up from the same number after every restart.
-- Write accepts NaN and arrays for a scalar, and refuses a Float for a Double.
-- Read and Browse ignore some of their parameters (see read_browse.py).
-- Its SQLite history refuses string NodeIds, so HistoryRead goes to our historian.
-- Its subscriptions have the faults that subscription_service.py and monitored_items.py list.
+This is for these faults of asyncua 2.1.0:
+- Authentication tokens count up from the same number after every restart, and session ids are ids of standard nodes.
+- A session with no subscription closes when its connection drops, and a subscription dies with its session.
+- A waiting Publish request does not keep a session alive.
+- Abandoned sessions can fill the table, and lock new clients out.
+- A closed session is garbage with reference cycles, which only a full collection frees. Nothing here has a cycle
+  once it is closed.
 """
 
-# mypy: disable-error-code="override"
-
+import asyncio
+import math
 import secrets
-from typing import Any, Protocol
+import uuid
+from collections.abc import Iterator
+from time import monotonic
+from typing import Any
 
 from asyncua import ua
-from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.server.internal_server import InternalServer
-from asyncua.server.internal_session import InternalSession, SessionState
 
 from fccu_opcua_server import limits
-from fccu_opcua_server.asyncua_overrides import read_browse
+from fccu_opcua_server.asyncua_overrides.secure_channel import SecureChannel
 from fccu_opcua_server.asyncua_overrides.subscription_service import ServerContext, SubscriptionService
-from fccu_opcua_server.security.authentication import ANONYMOUS, Caller
-from fccu_opcua_server.ua_types.status_codes import operations
-from fccu_simulator.tags.table import Role
+from fccu_opcua_server.security.authentication import Caller
+from fccu_opcua_server.ua_types.status_codes import fault
+
+NONCE_BYTES = 32
+SERVER_NAMESPACE: Any = 1
 
 
-class SessionHolder(Protocol):
-    """The processor of the connection that a session is on."""
+def security_of(channel: SecureChannel) -> tuple[object, ...]:
+    policy = channel.security_policy
+    return policy.URI, policy.Mode, policy.peer_certificate
 
-    session: "Session | None"
 
+class Session:
+    timer: asyncio.TimerHandle
 
-class Session(InternalSession):
-    def __init__(self, server: InternalServer, name: str, context: ServerContext) -> None:
-        super().__init__(server, server.aspace, server.subscription_service, name, User(UserRole.Anonymous))
-        # With asyncua's counted tokens, a client could get another client's session after a restart.
-        self.auth_token = ua.NodeId(secrets.token_bytes(32), NodeIdType=ua.NodeIdType.ByteString)  # type: ignore[arg-type]
-        self.external = True
-        server.register_external_session(self)
-        self.caller = Caller(ANONYMOUS, Role.VIEWER, "")
-        self.processor: SessionHolder | None = None
-        self.certificate: bytes | None = None
-        """The client certificate of the secure channel on which the session was created."""
-        self._context = context
-        self.subscriber = SubscriptionService(self, context)
+    def __init__(
+        self, context: ServerContext, channel: SecureChannel, params: ua.CreateSessionParameters
+    ) -> None:
+        identifiers: Any = uuid.uuid4(), secrets.token_bytes(32)
+        self.id = ua.NodeId(identifiers[0], SERVER_NAMESPACE, ua.NodeIdType.Guid)
+        self.token = ua.NodeId(identifiers[1], NodeIdType=ua.NodeIdType.ByteString)
+        self.nonce = secrets.token_bytes(NONCE_BYTES)
+        asked = params.RequestedSessionTimeout / 1000
+        self.timeout = min(
+            max(asked if asked > 0 else limits.USUAL_SESSION, limits.SHORTEST_SESSION), limits.LONGEST_SESSION
+        )
+        self.largest_response: float = params.MaxResponseMessageSize or math.inf
+        self.channel: SecureChannel | None = channel
+        self.security = security_of(channel)
+        """The policy, mode and client certificate of the channel on which the session was created."""
+        self.is_activated = False
+        self.last_request = monotonic()
+        self.subscriber = SubscriptionService(context, channel.security_policy.peer_certificate)
 
     @property
-    def is_connected(self) -> bool:
-        return self.processor is not None
+    def caller(self) -> Caller:
+        return self.subscriber.caller
 
-    async def create_session(
-        self, params: ua.CreateSessionParameters, sockname: tuple[str, int] | None = None
-    ) -> ua.CreateSessionResult:
-        if not params.RequestedSessionTimeout > 0:
-            params.RequestedSessionTimeout = ua.Double(1000 * limits.SESSION_TIMEOUT)
-        result = await super().create_session(params, sockname)
-        result.MaxRequestMessageSize = ua.UInt32(limits.MESSAGE_BYTES)
-        return result
+    @property
+    def silence(self) -> float:
+        """The seconds since the client's last sign of life. A Publish request is one for as long as it waits."""
+        return monotonic() - max(self.last_request, self.subscriber.last_waiting)
 
-    def activate(self, caller: Caller) -> bytes:
-        """Activate the session, and return the nonce for the next activation."""
-        if self.state is SessionState.Created:
-            self.caller, self.state, self.user = caller, SessionState.Activated, User(UserRole.User)
-        self.nonce = secrets.token_bytes(32)
-        self.touch()
-        self._start_timeout_watchdog()
-        return self.nonce
+    def activate(self, caller: Caller, channel: SecureChannel) -> None:
+        if not self.is_activated:
+            self.subscriber.caller, self.is_activated = caller, True
+        if channel is not self.channel:
+            self.subscriber.refuse_publish_requests("BadSecureChannelIdInvalid")
+        self.channel, self.subscriber.is_connected = channel, True
+        self.nonce, self.last_request = secrets.token_bytes(NONCE_BYTES), monotonic()
 
-    def lose_connection(self) -> None:
-        """Keep the subscriptions until the client reconnects, but release the inputs that it controls."""
-        self.processor = None
-        self.subscriber.publish_requests.clear()
-        self._context.services.detach_controller(self.caller, "its connection was lost")
 
-    async def close_session(self, delete_subs: bool = True) -> None:
-        self._context.services.detach_controller(self.caller, "its session closed")
-        self.subscriber.close()
-        await super().close_session(delete_subs=False)
+class SessionTable:
+    def __init__(self, context: ServerContext) -> None:
+        self._context = context
+        self._sessions: dict[ua.NodeId, Session] = {}
+        self._orphans: list[SubscriptionService] = []
+        """The subscriptions of sessions that have ended, oldest first."""
 
-    async def read(self, params: ua.ReadParameters) -> list[ua.DataValue]:
-        self._context.services.refresh()
-        return [
-            read_browse.select_range_and_timestamps(
-                self._read(item), item.IndexRange, params.TimestampsToReturn
-            )
-            for item in operations(params.NodesToRead)
-        ]
+    def __iter__(self) -> Iterator[Session]:
+        return iter(list(self._sessions.values()))
 
-    def _read(self, item: ua.ReadValueId) -> ua.DataValue:
-        read_for_caller = self._context.services.read_for_caller(self.caller, item)
-        return read_for_caller or self.aspace.read_attribute_value(item.NodeId, item.AttributeId)
+    @property
+    def subscribers(self) -> list[SubscriptionService]:
+        """Every holder of subscriptions. Those of ended sessions come first, oldest first."""
+        return [*self._orphans, *(session.subscriber for session in self._sessions.values())]
 
-    def answer_write(self, params: ua.WriteParameters, with_diagnostics: bool) -> ua.WriteResponse:
-        answers = [
-            self._context.services.write(self.caller, item) for item in operations(params.NodesToWrite)
-        ]
-        response = ua.WriteResponse(Results=[code for code, _ in answers])
-        if with_diagnostics and any(reason for _, reason in answers):
-            response.DiagnosticInfos = [
-                ua.DiagnosticInfo(AdditionalInfo=ua.String(reason) or None) for _, reason in answers
-            ]
-        return response
+    def on(self, channel: SecureChannel) -> list[Session]:
+        return [session for session in self._sessions.values() if session.channel is channel]
 
-    async def history_read(self, params: ua.HistoryReadParameters) -> list[ua.HistoryReadResult]:
-        operations(params.NodesToRead)
-        return await self._context.services.read_history(self.caller, params)
+    def find(self, token: ua.NodeId) -> Session:
+        if (session := self._sessions.get(token)) is None:
+            raise fault("BadSessionIdInvalid")
+        return session
 
-    async def browse(self, params: ua.BrowseParameters) -> list[ua.BrowseResult]:
-        max_references = params.RequestedMaxReferencesPerNode
-        return [
-            read_browse.browse(self.iserver.view_service, description, max_references)
-            for description in operations(params.NodesToBrowse)
-        ]
+    def create(self, channel: SecureChannel, params: ua.CreateSessionParameters) -> Session:
+        if len(self.on(channel)) >= limits.CONNECTION_SESSIONS:
+            raise fault("BadTooManySessions")
+        if len(self._sessions) >= limits.CONNECTIONS:
+            self.close(self._most_dispensable())
+        session = Session(self._context, channel, params)
+        self._sessions[session.token] = session
+        self._watch(session)
+        return session
 
-    async def browse_next(self, parameters: ua.BrowseNextParameters) -> list[ua.BrowseResult]:
-        views, release = self.iserver.view_service, parameters.ReleaseContinuationPoints
-        return [
-            read_browse.browse_next(views, point, release)
-            for point in operations(parameters.ContinuationPoints)
-        ]
+    def _most_dispensable(self) -> Session:
+        for candidates in (
+            [session for session in self if session.channel is None],
+            [session for session in self if not session.is_activated],
+            [session for session in self if session.silence >= limits.SILENCE],
+        ):
+            if candidates:
+                return min(candidates, key=lambda session: session.last_request)
+        raise fault("BadTooManySessions")
 
-    async def translate_browsepaths_to_nodeids(
-        self, params: list[ua.BrowsePath]
-    ) -> list[ua.BrowsePathResult]:
-        return await super().translate_browsepaths_to_nodeids(list(operations(params)))
+    def _watch(self, session: Session) -> None:
+        timeout = session.timeout if session.is_activated else min(session.timeout, limits.LOGIN_TIME)
+        if (remaining := timeout - session.silence) > 0:
+            session.timer = asyncio.get_running_loop().call_later(remaining, self._watch, session)
+        else:
+            self.close(session)
 
-    async def create_subscription(self, params: Any, *_: Any, **__: Any) -> ua.CreateSubscriptionResult:
-        return self.subscriber.create(params)
+    def lose_connection(self, channel: SecureChannel) -> None:
+        """Keep the channel's sessions for the client to activate again, but release the inputs that they control."""
+        for session in self.on(channel):
+            session.channel = None
+            session.subscriber.disconnect("BadSecureChannelClosed")
+            self._context.services.detach_controller(session.caller, "its connection was lost")
+            if not session.is_activated:
+                self.close(session)
 
-    def modify_subscription(self, params: Any) -> ua.ModifySubscriptionResult:
-        return self.subscriber.modify(params)
+    def close(self, session: Session, delete_subscriptions: bool = False) -> None:
+        del self._sessions[session.token]
+        session.timer.cancel()
+        session.subscriber.disconnect("BadSessionClosed")
+        self._context.services.detach_controller(session.caller, "its session closed")
+        if delete_subscriptions:
+            session.subscriber.delete_all()
+        self._orphans = [each for each in (*self._orphans, session.subscriber) if each.subscriptions]
+        excess = sum(len(each.subscriptions) for each in self._orphans) - limits.ORPHANS
+        while excess > 0:
+            oldest = self._orphans.pop(0)
+            excess -= len(oldest.subscriptions)
+            oldest.delete_all()
 
-    async def set_publishing_mode(self, params: Any) -> list[ua.StatusCode]:
-        return self.subscriber.set_publishing(params)
-
-    async def delete_subscriptions(self, ids: list[int]) -> list[ua.StatusCode]:
-        return self.subscriber.delete(ids)
-
-    async def transfer_subscriptions(self, params: Any, *_: Any) -> list[ua.TransferResult]:
-        return self.subscriber.transfer(params)
-
-    def republish(self, params: Any) -> ua.NotificationMessage:
-        return self.subscriber.republish(params)
-
-    async def create_monitored_items(self, params: Any) -> list[ua.MonitoredItemCreateResult]:
-        return self.subscriber.create_items(params)
-
-    async def modify_monitored_items(self, params: Any) -> list[ua.MonitoredItemModifyResult]:
-        return self.subscriber.modify_items(params)
-
-    async def set_monitoring_mode(self, params: Any) -> list[ua.StatusCode]:
-        return self.subscriber.set_monitoring(params)
-
-    async def delete_monitored_items(self, params: Any) -> list[ua.StatusCode]:
-        return self.subscriber.delete_items(params)
+    def close_all(self) -> None:
+        for subscriber in self.subscribers:
+            subscriber.delete_all()
+        for session in self:
+            self.close(session)

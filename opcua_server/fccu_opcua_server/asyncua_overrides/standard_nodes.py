@@ -15,8 +15,10 @@ import platformdirs
 from asyncua import ua
 from asyncua.common.utils import Buffer
 from asyncua.server.address_space import AttributeValue, NodeData
+from asyncua.server.internal_server import InternalServer
 from asyncua.ua.ua_binary import struct_from_binary, struct_to_binary
 
+from fccu_opcua_server.asyncua_overrides import unserved_nodes
 from fccu_simulator.files.atomic_write import write_atomically
 
 _WORD = struct.Struct("<I")
@@ -24,7 +26,21 @@ _PAIR = struct.Struct("<II")
 
 
 def cache_file() -> Path:
-    return platformdirs.user_cache_path("fccu-sim", appauthor=False) / f"nodes-1-asyncua-{version('asyncua')}"
+    """The name holds all that the content depends on, so a cache of another version is never loaded."""
+    name = f"nodes-2-{zlib.crc32(repr(unserved_nodes.UNSERVED).encode()):08x}-asyncua-{version('asyncua')}"
+    return platformdirs.user_cache_path("fccu-sim", appauthor=False) / name
+
+
+class CachedNodesServer(InternalServer):
+    """asyncua's internal server, with the standard nodes from our cache."""
+
+    async def load_standard_address_space(self, shelf_file: Path | None = None) -> None:
+        if (cached := load()) is not None:
+            self.aspace._nodes = cached  # type: ignore[assignment]
+        else:
+            await super().load_standard_address_space()
+            unserved_nodes.remove(self.aspace._nodes)
+            save(self.aspace._nodes)
 
 
 class LazyNodes(MutableMapping[ua.NodeId, NodeData]):

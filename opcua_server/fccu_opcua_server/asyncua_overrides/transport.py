@@ -1,134 +1,152 @@
-"""TCP connections, and the limits on them.
+"""TCP connections, and the limits on them (OPC UA Part 6, 7.1).
 
 This is for these faults and gaps of asyncua 2.1.0:
+- It closes a connection that has more than 500 requests waiting. Here reading stops until they have been served.
 - It buffers as many bytes as a chunk's header declares.
 - It buffers responses without limit for a client that does not read them.
 - A client that is over the connection limit, or whose message cannot be read, gets no error message.
 - It cannot listen on a socket that is already bound.
 """
 
-# mypy: disable-error-code="no-untyped-call"
-
 import asyncio
 import socket
 import struct
+from time import monotonic
 from typing import Any
 
-from asyncua import Server, ua
-from asyncua.server.binary_server_asyncio import BinaryServer, OPCUAProtocol
-from asyncua.ua.ua_binary import uatcp_to_binary
+from asyncua import Server
 
 from fccu_opcua_server import limits
 from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
 from fccu_opcua_server.asyncua_overrides.processor import Processor
-from fccu_opcua_server.ua_types.status_codes import status
+from fccu_opcua_server.asyncua_overrides.secure_channel import ChannelError, SecureChannel
+from fccu_opcua_server.sockets import configure_accepted
 
 HEADER = struct.Struct("<3scI")
 MESSAGE_TYPES = (b"HEL", b"OPN", b"MSG", b"CLO")
 
 
-class Connection(OPCUAProtocol):
-    iserver: PlantInternalServer
-    _refusal: tuple[str, str] | None
+class Connection(asyncio.Protocol):
+    def __init__(self, server: PlantInternalServer, policies: list[Any], others: set["Connection"]) -> None:
+        self._server, self._policies, self._connections = server, policies, others
+        self._buffer = bytearray()
+        self._admitted = False
 
     def connection_made(self, transport: Any) -> None:
-        if len(self.clients) >= limits.CONNECTIONS:
-            self._client_transport, self._refusal = (
-                transport,
-                ("BadTcpServerTooBusy", f"the limit of {limits.CONNECTIONS} connections is reached"),
-            )
-            asyncio.get_running_loop().call_later(1.0, transport.abort)
+        self._transport: asyncio.Transport = transport
+        self._channel = SecureChannel(transport, self._policies)
+        self._processor = Processor(self._server, self._channel)
+        self._loop = asyncio.get_running_loop()
+        if not self._make_room():
+            self._timer = self._loop.call_later(1.0, transport.abort)
             return
-        self._client_transport, self._refusal = transport, None
-        super().connection_made(transport)
-        # asyncio turns Nagle's algorithm off only on sockets that it made itself.
-        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._admitted, self._processor.on_ready = True, self._serve_next
+        self._connections.add(self)
+        self._had_session = monotonic()
+        self._timer = self._loop.call_later(limits.LOGIN_TIME / 4, self._watch)
+        configure_accepted(transport.get_extra_info("socket"))
         transport.set_write_buffer_limits(limits.UNREAD_BYTES)
-        self.processor = Processor(self.iserver, transport, self.limits)
-        self.processor.set_policies(self.policies)
+
+    def _make_room(self) -> bool:
+        """Return whether one more connection fits. In a full server, a client that has long been silent gives way."""
+        if len(self._connections) < limits.CONNECTIONS:
+            return True
+        quietest = max(self._connections, key=lambda each: each._processor.silence)
+        if quietest._processor.silence < limits.SILENCE:
+            return False
+        quietest._refuse(
+            "BadTcpServerTooBusy", "the server is full, and this connection was silent the longest"
+        )
+        quietest.abort()
+        return True
+
+    def abort(self) -> None:
+        self._connections.discard(self)
+        self._transport.abort()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._connections.discard(self)
+        self._timer.cancel()
+        self._processor.close()
+        # asyncio's transport holds its own bound methods, a cycle that not every version of Python breaks.
+        for callback in ("_read_ready_cb", "_write_ready"):
+            getattr(self._transport, "__dict__", {}).pop(callback, None)
 
     def pause_writing(self) -> None:
-        self._client_transport.abort()  # The client keeps sending requests, but does not read the responses.
+        self._server.services.log_refused_connection(self._channel.address, "it does not read its responses")
+        self.abort()
 
     def data_received(self, data: bytes) -> None:
-        """Pass on whole chunks only. asyncua would buffer whatever size a header declares."""
-        if self._refusal:
+        if not self._admitted:
             # Answer the Hello with an error that the client can show. A closed socket would tell it nothing.
-            return self._refuse(*self._refusal)
-        pending, offset = self._buffer + data, 0
-        while len(pending) - offset >= HEADER.size:
-            kind, _, size = HEADER.unpack_from(pending, offset)
-            if kind not in MESSAGE_TYPES or size <= HEADER.size + 4:
-                return self._refuse("BadTcpMessageTypeInvalid", "this port speaks OPC UA's binary protocol")
-            if size > self.limits.max_recv_buffer + 1:
-                return self._refuse(
-                    "BadTcpMessageTooLarge", f"a chunk is at most {self.limits.max_recv_buffer} bytes"
-                )
-            if len(pending) - offset < size:
-                break
-            self._buffer = b""
-            super().data_received(pending[offset : offset + size])
-            offset += size
-        self._buffer = pending[offset:]
-        return None
+            self._refuse("BadTcpServerTooBusy", f"the limit of {limits.CONNECTIONS} connections is reached")
+            return
+        self._buffer += data
+        self._serve_next()
 
-    async def _process_one_msg(self, header: Any, buf: Any) -> bool:
+    def _serve_next(self) -> None:
+        """Serve one chunk. Any others wait for later turns of the event loop, so the clock runs during a burst."""
+        if self._transport.is_closing():
+            return
         try:
-            keep_open = await super()._process_one_msg(header, buf)
-        except Exception as error:  # asyncua would log it, and leave the client waiting
-            self._refuse("BadSecurityChecksFailed", f"the message could not be read: {error}")
-            return False
-        if not self.messages.empty():
-            # Yield, so that a method call starts before the next request, and the clock runs during a burst.
-            await asyncio.sleep(0)
-        return keep_open
+            if not self._processor.is_busy and (size := self._whole_chunk_size()):
+                chunk = bytes(self._buffer[:size])
+                del self._buffer[:size]
+                if request := self._channel.receive(chunk):
+                    self._processor.serve(*request)
+            if not self._whole_chunk_size():
+                self._transport.resume_reading()
+                return
+        except ChannelError as error:
+            self._refuse(error.code, str(error))
+            return
+        self._transport.pause_reading()
+        if not self._processor.is_busy:
+            self._loop.call_soon(self._serve_next)
+
+    def _whole_chunk_size(self) -> int:
+        """Return the size of the first chunk in the buffer, or 0 if it has not all arrived."""
+        if len(self._buffer) < HEADER.size:
+            return 0
+        kind, _, size = HEADER.unpack_from(self._buffer)
+        if kind not in MESSAGE_TYPES or size <= HEADER.size + 4:
+            raise ChannelError("BadTcpMessageTypeInvalid", "this port speaks OPC UA's binary protocol")
+        if size > (largest := self._channel.largest_request_chunk):
+            raise ChannelError("BadTcpMessageTooLarge", f"a chunk is at most {largest} bytes")
+        return int(size) if size <= len(self._buffer) else 0
 
     def _refuse(self, code: str, reason: str) -> None:
-        if not self._client_transport.is_closing():
-            self.iserver.services.log_refused_connection(
-                "{}:{}".format(*self._client_transport.get_extra_info("peername")), reason
-            )
-            kind: Any = ua.MessageType.Error
-            self._client_transport.write(
-                uatcp_to_binary(kind, ua.ErrorMessage(status(code), ua.String(reason)))
-            )
-            self._client_transport.close()
+        if not self._transport.is_closing():
+            self._server.services.log_refused_connection(self._channel.address, reason)
+            self._channel.close_with_error(code, reason)
 
-    async def _activation_watchdog(self) -> None:
-        """Close a connection that has no active session for `limits.LOGIN_TIME`."""
-        idle = 0.0
-        while idle < limits.LOGIN_TIME:
-            await asyncio.sleep(limits.LOGIN_TIME / 4)
-            session = self.processor.session if self.processor else None
-            idle = 0.0 if session and session.is_activated() else idle + limits.LOGIN_TIME / 4
-        self._client_transport.abort()
-
-
-class Listener(BinaryServer):
-    def _make_protocol(self) -> OPCUAProtocol:
-        return Connection(self.iserver, self._policies, self.clients, self.closing_tasks, self.limits)
-
-    async def accept_on(self, listening: socket.socket) -> None:
-        self._server = await asyncio.get_running_loop().create_server(self._make_protocol, sock=listening)
-        self.cleanup_task = asyncio.create_task(self._close_task_loop())
-
-    async def stop(self) -> None:
-        if self._server:
-            self._server.close()
-        for transport in self.iserver.asyncio_transports:
-            transport.abort()  # closing would wait for a frozen client to read
-        await super().stop()
+    def _watch(self) -> None:
+        """Close a connection that has had no active session for `limits.LOGIN_TIME`, or whose token has expired."""
+        if self._processor.has_active_session:
+            self._had_session = monotonic()
+        self._timer = self._loop.call_later(limits.LOGIN_TIME / 4, self._watch)
+        if self._transport.is_closing() or monotonic() - self._had_session >= limits.LOGIN_TIME:
+            self.abort()
+        elif self._channel.has_expired:
+            self._refuse("BadSecureChannelTokenUnknown", "the secure channel's token was not renewed in time")
 
 
 class SocketServer(Server):
     """A server on a socket that is already bound, so that a busy port is known before anything is built."""
 
+    iserver: PlantInternalServer
+
     async def start_on(self, listening: socket.socket) -> None:
-        self.limits.max_message_size = limits.MESSAGE_BYTES
-        self.limits.max_chunk_count = limits.MESSAGE_BYTES // self.limits.max_recv_buffer + 1
         await self._setup_server_nodes()
         await self.iserver.start()
-        host, port = listening.getsockname()[:2]
-        self.bserver = listener = Listener(self.iserver, host, port, self.limits)
-        listener.set_policies(self._policies)
-        await listener.accept_on(listening)
+        self._connections: set[Connection] = set()
+        self._listener = await asyncio.get_running_loop().create_server(
+            lambda: Connection(self.iserver, self._policies, self._connections), sock=listening
+        )
+
+    async def stop(self) -> None:
+        self._listener.close()
+        for connection in list(self._connections):
+            connection.abort()  # Closing would wait for a frozen client to read.
+        await asyncio.sleep(0)  # The connections are told of their end in the next turn of the event loop.
+        await self.iserver.stop()

@@ -1,6 +1,6 @@
 """Status codes by name."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import TypeVar
 
 from asyncua import ua
@@ -28,3 +28,17 @@ def operations(items: Sequence[T] | None) -> Sequence[T]:
     if len(items) > limits.OPERATIONS:
         raise fault("BadTooManyOperations")
     return items
+
+
+def for_each(
+    known: Container[int], ids: Sequence[int] | None, act: Callable[[int], object], missing: str
+) -> list[ua.StatusCode]:
+    """Apply `act` to each known id, and return a status for every id. An unknown id gets the status `missing`."""
+    results = []
+    for each in operations(ids):
+        if each in known:
+            act(each)
+            results.append(GOOD)
+        else:
+            results.append(status(missing))
+    return results
