@@ -162,3 +162,11 @@ def test_a_certificate_is_kept_and_issued_again_on_the_same_key_for_a_new_name(t
     (tmp_path / "server.pem").write_text(ssl.DER_cert_to_PEM_cert((tmp_path / "server.der").read_bytes()))
     with pytest.raises(FccuError, match=r"server\.pem: it should hold an RSA key"):
         load_or_create_identity("server", tmp_path)
+
+
+async def test_an_encrypted_channel_goes_on_after_renewals_even_two_in_a_row(serve, join, tmp_path):
+    tags = await join(await serve(), security=security(tmp_path))
+    for renewals in (1, 2):
+        for _ in range(renewals):
+            await tags.client.open_secure_channel(renew=True)
+        assert await tags.read("Simulation.Paused")
