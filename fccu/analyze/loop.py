@@ -5,30 +5,35 @@ from typing import Any
 
 import numpy as np
 
+from fccu.analyze.equipment import counted_devices, uncounted
 from fccu.analyze.pairing import for_each_output, refuse_singular, square_model
 from fccu.results.design_output import DesignReport
 from fccu.results.design_tables import MARGINS, matrix_table, number
 from fccu.results.html_page import Part
 from fccu.results.tables import Table
-from fccu_controllers.config import load_controller
+from fccu_controllers.config import ControllerFile, load_controller
+from fccu_controllers.design.analysis.channel_fits import first_order_channels
 from fccu_controllers.design.analysis.closed_loop import (
     LinearClosedLoop,
+    LinearLaw,
     close_loop,
     linear_law,
     only_outputs,
     why_unstable,
 )
+from fccu_controllers.design.analysis.devices import devices_of
 from fccu_controllers.design.analysis.margins import disk_margin, loop_at_a_time, margins, sensitivity
-from fccu_controllers.design.analysis.performance_weights import Specification, specify, usual_settling_time
+from fccu_controllers.design.analysis.performance_weights import specify, usual_settling_time
 from fccu_controllers.design.analysis.robustness import (
-    WorstCase,
     max_singular_value,
     mu_curves,
     tolerated,
-    worst_case,
 )
-from fccu_controllers.design.identification.fopdt import fit_channels
+from fccu_controllers.design.analysis.weight_formulas import Weight, weight_from_formulas
+from fccu_controllers.design.analysis.worst_case import UncertainLoop, WorstCase, worst_case
 from fccu_simulator.config.plant import LoadedPlant, load_plant
+from fccu_simulator.errors import check_names
+from fccu_simulator.files.schema import within
 from fccu_simulator.numerics.linear_model import LinearModel
 
 DISKS = {
@@ -41,6 +46,7 @@ TESTS = {
     "robust_stability": "Robust stability",
     "robust_performance": "Robust performance",
 }
+TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
 
 def analyze_loop(
@@ -50,14 +56,23 @@ def analyze_loop(
     settling_time: Sequence[float] | None = None,
     overshoot: float = 25.0,
     uncertainty: float = 20.0,
+    performance_weight: Sequence[str] | None = None,
+    uncertainty_weight: Sequence[str] | None = None,
+    weight_time_unit: str = "s",
 ) -> DesignReport:
+    """The weights are formulas in s: one for all signals, or one for each."""
     plant, file = load_plant(source), load_controller(controller)
     law = linear_law(file, outputs or only_outputs(file) or plant.model.controlled[: len(file.header.inputs)])
     linear = square_model(plant, law.outputs, law.inputs)
     refuse_singular(linear)
-    times = settling_time or [usual_settling_time(fit_channels(linear), law.period)]
+    devices = devices_of(plant, linear)
+    times = settling_time or [usual_settling_time(first_order_channels(linear, devices), law.period)]
     specification = specify(for_each_output("--settling-time", times, law.outputs), overshoot)
-    loop, title = close_loop(linear, law), f"Analysis of {file.name} on {plant.name}"
+    performance = _own_weight("--performance-weight", performance_weight, law.outputs, weight_time_unit)
+    performance = performance or specification.performance
+    input_error = _own_weight("--uncertainty-weight", uncertainty_weight, law.inputs, weight_time_unit)
+    warnings, counted = _warnings(plant, file, linear, law), counted_devices(linear, devices)
+    loop, title = close_loop(linear, law, devices), f"Analysis of {file.name} on {plant.name}"
     data: dict[str, Any] = {
         "outputs": law.outputs,
         "inputs": law.inputs,
@@ -67,25 +82,29 @@ def analyze_loop(
     about = f"The loop on {', '.join(law.outputs)}, sampled every {law.period:g} s,"
     if not loop.stable:
         cause = why_unstable(loop, law.inputs)
-        part = Part("Stability", f"{about} is unstable: {cause}.")
-        return DesignReport(
-            title, data | {"cause": cause}, [part], list, ["The loop is unstable, so it has no margins."]
-        )
+        part = Part("Stability", f"{about} is unstable: {cause}.{counted}")
+        warnings.insert(0, "The loop is unstable, so it has no margins.")
+        return DesignReport(title, data | {"cause": cause}, [part], list, warnings)
     frequencies, share = loop.frequencies, uncertainty / 100
-    curves = mu_curves(
-        loop, specification.performance(frequencies), specification.uncertainty(frequencies, share)
+    errors = (
+        np.abs(input_error(frequencies)) if input_error else specification.uncertainty(frequencies, share)
     )
-    worst = worst_case(linear, law, specification, share)
+    curves = mu_curves(loop, performance(frequencies), errors)
+    worst = worst_case(UncertainLoop(linear, devices, law), performance, share)
     data |= _margins(loop, law.inputs)
-    data["specification"] = specification._asdict() | {"uncertainty": uncertainty}
+    data["specification"] = specification._asdict() | {
+        "uncertainty": uncertainty,
+        "performance_weight": performance_weight,
+        "uncertainty_weight": uncertainty_weight,
+        "weight_time_unit": weight_time_unit,
+    }
     data |= {
         key: {"peak": each.max(), "frequency": frequencies[each.argmax()]} for key, each in curves.items()
     }
-    data["worst_case"] = _worst_case(worst, specification)
-    warnings = _ignored_lag_warnings(plant, linear)
+    data["worst_case"] = _worst_case(worst, performance)
     if not worst.loop.stable:
         warnings.append(
-            f"Errors of {uncertainty:g} % in gains and time constants can make the loop unstable."
+            f"Errors of {uncertainty:g} % in gains, time constants and dead times can make the loop unstable."
         )
     if data["robust_stability"]["peak"] >= 1:
         warnings.append("The loop fails the test of robust stability.")
@@ -97,24 +116,39 @@ def analyze_loop(
 
     stability = (
         f"{about} is stable while no limit is active. S peaks at {number(data['peak_sensitivity'])} and T at "
-        f"{number(data['peak_complementary_sensitivity'])}, in the outputs' own units."
+        f"{number(data['peak_complementary_sensitivity'])}, in the outputs' own units.{counted}"
     )
     parts = [Part("Stability", stability), *_margin_parts(data), _mu_part(data), _worst_part(linear, data)]
     return DesignReport(title, data, parts, plots, warnings)
 
 
-def _ignored_lag_warnings(plant: LoadedPlant, linear: LinearModel) -> list[str]:
-    devices = [
-        *((name, plant.file.instruments.get(name)) for name in linear.outputs),
-        *((name, plant.file.actuators.get(name)) for name in linear.inputs),
-    ]
-    slow = [f"{name} {each.lag + each.delay:g} s" for name, each in devices if each and each.lag + each.delay]
-    advice = "Compare them with the delay margins."
-    return (
-        [f"Instruments' and actuators' lags and delays are left out: {', '.join(slow)}. {advice}"]
-        if slow
-        else []
-    )
+def _own_weight(
+    option: str, formulas: Sequence[str] | None, signals: Sequence[str], unit: str
+) -> Weight | None:
+    check_names("--weight-time-unit", "unit", [unit], TIME_UNITS)
+    if not formulas:
+        return None
+    each = for_each_output(option, formulas, signals).tolist()
+    with within(option):
+        return weight_from_formulas(each, TIME_UNITS[unit])
+
+
+def _warnings(plant: LoadedPlant, file: ControllerFile, linear: LinearModel, law: LinearLaw) -> list[str]:
+    items = uncounted(plant, linear)
+    items += [f"the max_move of {name}" for name in law.inputs if file.header.inputs[name].max_move]
+    warnings = []
+    if items:
+        warnings.append(f"A linear analysis leaves out {'; '.join(items)}. Try the loop with fccu simulate.")
+    if abs(law.period / plant.step - max(round(law.period / plant.step), 1)) > 1e-6:
+        warnings.append(
+            f"The period, {law.period:g} s, is not a whole number of the plant's {plant.step:g} s steps, "
+            "so this controller cannot run on this plant."
+        )
+    if law.proportional_only:
+        warnings.append(
+            f"With no integral action on {' and '.join(law.proportional_only)}, a disturbance leaves an offset."
+        )
+    return warnings
 
 
 def _margins(loop: LinearClosedLoop, inputs: Sequence[str]) -> dict[str, Any]:
@@ -132,15 +166,16 @@ def _margins(loop: LinearClosedLoop, inputs: Sequence[str]) -> dict[str, Any]:
     }
 
 
-def _worst_case(worst: WorstCase, specification: Specification) -> dict[str, Any]:
+def _worst_case(worst: WorstCase, performance: Weight) -> dict[str, Any]:
     s, stable = sensitivity(worst.loop.at_outputs), worst.loop.stable
-    weighted = specification.performance(worst.loop.frequencies)[:, :, None] * s
+    weighted = performance(worst.loop.frequencies)[:, :, None] * s
     return {
         "stable": stable,
         "performance": max_singular_value(weighted).max() if stable else None,
         "peak_sensitivity": max(worst.peak_sensitivity, max_singular_value(s).max()) if stable else None,
         "gain_factors": worst.gain_factors,
         "time_constant_factors": worst.time_constant_factors,
+        "dead_time_factors": worst.dead_time_factors,
         "plants_tried": worst.tried,
         "every_corner": worst.every_corner and stable,
     }
@@ -174,10 +209,16 @@ def _mu_part(data: dict[str, Any]) -> Part:
         if np.ptp(specification["settling_time"])
         else specification["settling_time"][:1]
     )
-    text = (
-        f"For settling in {' and '.join(map(number, times))} s with {specification['overshoot']:g} % "
-        f"overshoot, and an error of {specification['uncertainty']:g} % in each input that grows with frequency."
+    wanted = (
+        f"settling in {' and '.join(map(number, times))} s with {specification['overshoot']:g} % overshoot"
     )
+    error = f"an error of {specification['uncertainty']:g} % in each input that grows with frequency"
+    unit = f"(time in {specification['weight_time_unit']})"
+    if formulas := specification["performance_weight"]:
+        wanted = f"the performance weight {' and '.join(formulas)} {unit}"
+    if formulas := specification["uncertainty_weight"]:
+        error = f"the uncertainty weight {' and '.join(formulas)} {unit}"
+    text = f"For {wanted}, and {error}."
     rows = [
         [label, *map(number, data[key].values()), "yes" if data[key]["peak"] < 1 else "no"]
         for key, label in TESTS.items()
@@ -196,9 +237,10 @@ def _worst_part(linear: LinearModel, data: dict[str, Any]) -> Part:
         )
     else:
         text = "The loop is unstable on the plant below."
-    text += " A channel with several time constants has them all changed alike. Dead times stay."
+    text += " A channel with several time constants has them all changed alike."
     tables = [
         matrix_table("Gain, times", linear, worst["gain_factors"]),
         matrix_table("Time constants, times", linear, worst["time_constant_factors"]),
+        matrix_table("Dead time, times", linear, worst["dead_time_factors"]),
     ]
     return Part(f"Worst case within ±{data['specification']['uncertainty']:g} %", text, tables)

@@ -1,14 +1,17 @@
 """Which signals `analyze` and `tune` work on, and how they pair them."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
+from fccu_controllers.design.analysis.integrators import lasting_gain, split_integrators
 from fccu_controllers.multivariable.interaction import is_singular, rga
-from fccu_simulator.array_types import Array
 from fccu_simulator.config.plant import LoadedPlant
 from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.files.schema import within
 from fccu_simulator.numerics.linear_model import LinearModel
 
 LARGE_RGA = 10.0
@@ -20,7 +23,10 @@ def square_model(
     inputs: Sequence[str] | None,
     preferred: Sequence[str] = (),
 ) -> LinearModel:
-    """Return a square, stable linear model. If no inputs are named, the `preferred` inputs are chosen first."""
+    """Return a square linear model that is stable or integrates.
+
+    If no inputs are named, the `preferred` inputs are chosen first.
+    """
     model_inputs = list(plant.model.manipulated)
     outputs = outputs or plant.model.controlled[: len(inputs or model_inputs)]
     inputs = inputs or list(dict.fromkeys([*preferred, *model_inputs]))[: len(outputs)]
@@ -30,15 +36,13 @@ def square_model(
             f"{', '.join(inputs)}; choose them with --outputs and --inputs"
         )
     linear = plant.linear(inputs, outputs)
-    if np.linalg.eigvals(linear.core.a).real.max() > -1e-12:
-        raise FccuError(
-            f"{plant.name} is unstable or integrates by itself, and these methods need a stable plant"
-        )
+    with within(plant.name):
+        split_integrators(linear)
     return linear
 
 
 def refuse_singular(linear: LinearModel) -> None:
-    gain = linear.gain
+    gain = lasting_gain(linear)
     if not is_singular(gain):
         return
     if not gain.any(axis=1).all():
@@ -52,10 +56,10 @@ def refuse_singular(linear: LinearModel) -> None:
     raise FccuError(f"the gain matrix is singular: {cause}; choose other --inputs or --outputs")
 
 
-def for_each_output(option: str, values: Sequence[float], outputs: Sequence[str]) -> Array:
+def for_each_output(option: str, values: Sequence[Any], outputs: Sequence[str]) -> NDArray[Any]:
     if len(values) not in (1, len(outputs)):
         raise FccuError(f"{option}: give one value, or one for each of {', '.join(outputs)}")
-    return np.resize(values, len(outputs)).astype(float)
+    return np.resize(values, len(outputs))
 
 
 def paired_inputs(linear: LinearModel, fixed: Mapping[str, str], warnings: list[str]) -> list[str]:
@@ -64,7 +68,7 @@ def paired_inputs(linear: LinearModel, fixed: Mapping[str, str], warnings: list[
     check_names("--pair", "input", fixed.values(), linear.inputs)
     if len(set(fixed.values())) < len(fixed):
         raise FccuError("--pair: two outputs cannot share an input")
-    relative = rga(linear.gain)
+    relative = rga(lasting_gain(linear))
     costs = np.where(relative > 1e-9, np.abs(np.log(np.maximum(relative, 1e-9))), 1e3)
     costs[np.abs(relative) <= 1e-9] = 1e5
     for output, name in fixed.items():

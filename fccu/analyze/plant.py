@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from fccu.analyze.equipment import counted_devices
 from fccu.analyze.pairing import paired_inputs, refuse_singular, square_model
 from fccu.results.design_output import DesignReport
 from fccu.results.design_tables import matrix_table, number
 from fccu.results.html_page import Part
 from fccu.results.tables import Table
 from fccu_controllers.design.analysis import controllability
-from fccu_controllers.design.identification.fopdt import fit_channels
+from fccu_controllers.design.analysis.channel_fits import first_order_channels
+from fccu_controllers.design.analysis.devices import devices_of
+from fccu_controllers.design.analysis.integrators import lasting_gain, split_integrators
 from fccu_controllers.multivariable.interaction import Channels, is_singular, rarta, rga, rnga
 from fccu_simulator.config.plant import load_plant
 from fccu_simulator.numerics.linear_model import LinearModel
@@ -25,21 +28,26 @@ def analyze_plant(source: str, outputs: Sequence[str] | None, inputs: Sequence[s
     refuse_singular(linear)
     warnings: list[str] = []
     paired = plant.linear(paired_inputs(linear, {}, warnings), linear.outputs)
-    channels = fit_channels(linear)
-    verdict, reason = controllability.integral_controllability(paired.gain)
+    devices, gain, paired_gain = devices_of(plant, linear), lasting_gain(linear), lasting_gain(paired)
+    integrating = np.array(linear.outputs)[split_integrators(linear).integrating.any(axis=1)].tolist()
+    normalised = dict.fromkeys(("rnga", "rarta"))
+    if not integrating:
+        normalised = _normalised(first_order_channels(linear, devices), warnings)
+    verdict, reason = controllability.integral_controllability(paired_gain)
     zeros = controllability.zeros(linear)
     data: dict[str, Any] = {
         "outputs": linear.outputs,
         "inputs": linear.inputs,
-        "gain": linear.gain,
-        "rga": rga(linear.gain),
-        **_normalised(channels, warnings),
-        "condition_number": np.linalg.cond(linear.gain),
+        "gain": gain,
+        "rga": rga(gain),
+        "integrating": integrating,
+        **normalised,
+        "condition_number": np.linalg.cond(gain),
         "zeros": [{"real": zero.real, "imaginary": zero.imag} for zero in zeros],
         "zeros_by_pade": linear.has_dead_time,
         "pairing": dict(zip(paired.outputs, paired.inputs, strict=True)),
-        "niederlinski_index": controllability.niederlinski(paired.gain),
-        "interaction_measure": controllability.interaction_measure(paired.gain),
+        "niederlinski_index": controllability.niederlinski(paired_gain),
+        "interaction_measure": controllability.interaction_measure(paired_gain),
         "integral_controllability": verdict,
     }
     if verdict == "no":
@@ -61,6 +69,13 @@ def analyze_plant(source: str, outputs: Sequence[str] | None, inputs: Sequence[s
     text = (
         f"The gain matrix has a condition number of {number(data['condition_number'])}, in the plant's units."
     )
+    if integrating:
+        text += (
+            f" The plant integrates in {' and '.join(integrating)}, so the gains of those channels are slopes, "
+            "per second, and there is no RNGA or RARTA."
+        )
+    else:
+        text += counted_devices(linear, devices)
     parts = [
         Part("Gains and interaction", text, matrices),
         _zeros(linear, zeros),

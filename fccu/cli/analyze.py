@@ -39,6 +39,21 @@ from fccu.cli.options import Between, to_durations
     metavar="PERCENT",
     help="The model error a loop must stand.  [default: 20]",
 )
+@click.option(
+    "--performance-weight",
+    metavar="FORMULA,...",
+    callback=options.to_names,
+    help='Your own Wp, such as "(s/2 + 0.05)/s", for all outputs or for each.',
+)
+@click.option(
+    "--uncertainty-weight",
+    metavar="FORMULA,...",
+    callback=options.to_names,
+    help='Your own wI, such as "(s + 0.2)/(0.5 s + 1)", for all inputs or for each.',
+)
+@click.option(
+    "--weight-time-unit", type=click.Choice(["s", "min", "h"]), help="Of your own weights.  [default: s]"
+)
 @options.design_output
 def analyze(
     plant: str,
@@ -59,6 +74,10 @@ def analyze(
         raise click.UsageError(f"--{next(iter(given)).replace('_', '-')} needs --controller")
     if controller is not None and inputs:
         raise click.UsageError("--inputs does not go with --controller, whose file names the inputs")
+    if "performance_weight" in given and given.keys() & {"settling_time", "overshoot"}:
+        raise click.UsageError("--performance-weight takes the place of --settling-time and --overshoot")
+    if "weight_time_unit" in given and not given.keys() & {"performance_weight", "uncertainty_weight"}:
+        raise click.UsageError("--weight-time-unit needs --performance-weight or --uncertainty-weight")
 
     from fccu.analyze.loop import analyze_loop
     from fccu.analyze.plant import analyze_plant

@@ -8,15 +8,24 @@ import click
 from fccu.cli import options
 from fccu.cli.options import Between, to_durations
 
-RULES = ("cautious", "imc", "ppm")
+RULES = ("cautious", "imc", "ppm", "simc")
 DECOUPLERS = ("static", "normalised", "inverted")
 SHAPED = ("independent", "sequential", "simultaneous")
 SEARCHES = ("mimo-pi", *SHAPED)
-METHODS = (*RULES, "detuned", *DECOUPLERS, *SEARCHES)
+METHODS = (
+    *RULES,
+    "simc-pid",
+    "ziegler-nichols",
+    "ziegler-nichols-pid",
+    "blt",
+    "detuned",
+    *DECOUPLERS,
+    *SEARCHES,
+)
 ONLY_FOR = {
     "rule": ("detuned", *DECOUPLERS),
     "factor": ("detuned",),
-    "closed_loop_time": ("imc", "detuned", *DECOUPLERS),
+    "closed_loop_time": ("imc", "simc", "simc-pid", "detuned", *DECOUPLERS),
     "settling_time": SEARCHES,
     "overshoot": SEARCHES,
     "seed": SEARCHES,
@@ -28,6 +37,15 @@ ONLY_FOR = {
 def to_gains(context: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
     gain = Between(0, 1e6, min_open=True)
     return None if text is None else [gain.convert(each, option, context) for each in text.split(",")]
+
+
+def to_steps(context: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    steps = [Between(-1e6, 1e6).convert(each, option, context) for each in text.split(",")]
+    if not all(steps):
+        raise click.BadParameter("a step cannot be 0")
+    return steps
 
 
 def to_pairs(_context: click.Context, option: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
@@ -106,7 +124,7 @@ def to_limits(context: click.Context, option: click.Parameter, texts: tuple[str,
     "--closed-loop-time",
     metavar="T,...",
     callback=to_durations,
-    help="IMC's λ, for all outputs or for each.  [default: the dead time]",
+    help="IMC's λ or SIMC's τc, for all outputs or for each.  [default: the dead time]",
 )
 @click.option(
     "--factor",
@@ -136,13 +154,20 @@ def to_limits(context: click.Context, option: click.Parameter, texts: tuple[str,
     help="Bound on Kp times the steady gain, for all loops or for each.  [default: 10]",
 )
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="For a search.  [default: 0]")
+@click.option(
+    "--step-size",
+    metavar="SIZE,...",
+    callback=to_steps,
+    help="The trial run's setpoint step, for all outputs or for each.  [default: 1, or what the limits allow]",
+)
 @options.design_output
 def tune(
     plant: str, method: str, out: Path | None, overwrite: bool, as_json: bool, **tuning_options: Any
 ) -> None:
     """Design a controller for plant P, as a file for `fccu run`.
 
-    P is a bundled name or a plant file, such as one from `fccu identify`. A design that is unstable on it is refused.
+    P is a bundled name or a plant file, such as one from `fccu identify`. The design is run on it, and is
+    refused unless it settles.
     """
     given = {name: value for name, value in tuning_options.items() if value is not None}
     for name, methods in ONLY_FOR.items():

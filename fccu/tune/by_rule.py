@@ -1,14 +1,16 @@
-"""The methods that tune one PI loop for each output by a rule: alone, detuned, or behind a decoupler."""
+"""The methods that tune one loop for each output by a rule: alone, detuned, or behind a decoupler."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fccu.analyze.pairing import for_each_output
 from fccu.tune.request import TuningProblem, TuningResult, rounded
+from fccu.tune.single_loop import tune_loop
 from fccu.tune.stability_check import is_robust
-from fccu_controllers.design.tuning import pi_rules
+from fccu_controllers.design.analysis.integrators import count_integrators
 from fccu_controllers.design.tuning.detuning import best_factor, ise
 from fccu_controllers.design.tuning.pi_rules import PI
 from fccu_controllers.multivariable.decouplers import normalised_decoupler
@@ -18,9 +20,9 @@ from fccu_simulator.files import formats
 from fccu_simulator.files.loading import bundled, locate, read_toml
 from fccu_simulator.files.schema import within
 
-HIGH_LOOP_GAIN = 10.0
-"""A loop gain (Kc times K) above this value gives a warning."""
 MODEL_FILE = "model.toml"
+DETUNING, MAX_DETUNINGS = 1.25, 20
+"""The cautious rule is detuned by powers of this factor."""
 
 
 def by_rule(tuning: TuningProblem) -> TuningResult:
@@ -30,9 +32,10 @@ def by_rule(tuning: TuningProblem) -> TuningResult:
 def detuned(tuning: TuningProblem) -> TuningResult:
     rule = tuning.options.rule or "imc"
     loops, plant = _loops(tuning, rule, tuning.channels), tuning.sampled(200)
-    factor = tuning.options.factor or best_factor(plant, loops)
+    integrators = int(count_integrators(tuning.slopes))
+    factor = tuning.options.factor or best_factor(plant, loops, integrators)
     slower = [each.detuned(factor) for each in loops]
-    before, after = ise(plant, loops), ise(plant, slower)
+    before, after = ise(plant, loops, integrators), ise(plant, slower, integrators)
     text = (
         f"The {rule} rule, detuned by {factor:.4g}. The ISE after a unit step in each setpoint is {after:.4g}; "
         + (
@@ -42,7 +45,7 @@ def detuned(tuning: TuningProblem) -> TuningResult:
         )
     )
     return TuningResult(
-        _settings(tuning, {"law": "pi"}, slower), text, {"rule": rule, "factor": factor, "ise": after}
+        loop_settings(tuning, {"law": "pi"}, slower), text, {"rule": rule, "factor": factor, "ise": after}
     )
 
 
@@ -71,74 +74,62 @@ def decoupled(tuning: TuningProblem) -> TuningResult:
     if form == "normalised":
         design = normalised_decoupler(apparent_channels)
         apparent_channels = Channels(apparent_channels.gain, np.diag(design.lag), np.diag(design.dead_time))
-    tuned = _tune_loops(tuning, tuning.options.rule or "cautious", law_settings, apparent_channels)
-    return tuned._replace(text=f"The {form} decoupler. {tuned.text}", files=files)
+    rule = tuning.options.rule or "cautious"
+    return _tune_loops(tuning, rule, law_settings, apparent_channels, f"The {form} decoupler. ", files)
 
 
 def _tune_loops(
-    tuning: TuningProblem, rule: str, law_settings: Mapping[str, Any], apparent_channels: Channels
+    tuning: TuningProblem,
+    rule: str,
+    law_settings: Mapping[str, Any],
+    apparent_channels: Channels,
+    introduction: str = "",
+    files: Mapping[str, Mapping[str, Any]] = {},
 ) -> TuningResult:
     """Tune each loop by the rule. Only the cautious rule allows for interaction: it is detuned until it is robust."""
     loops = _loops(tuning, rule, apparent_channels)
     if rule != "cautious":
-        return TuningResult(
-            _settings(tuning, law_settings, loops), f"The {rule} rule, for each loop alone.", {"rule": rule}
-        )
-    for factor in (1.25 ** np.arange(21)).tolist():
-        settings = _settings(tuning, law_settings, [each.detuned(factor) for each in loops])
-        if is_robust(tuning, settings):
-            text = "The cautious rule" + (
-                f", detuned by {factor:.3g} for the other loops." if factor > 1 else "."
-            )
-            return TuningResult(settings, text, {"rule": rule, "factor": factor})
+        text = f"{introduction}The {rule} rule, for each loop alone."
+        if rule == "simc-pid" and not any(each.derivative_time for each in loops):
+            text += " No channel has a second lag, so there is no derivative action."
+        return TuningResult(loop_settings(tuning, law_settings, loops), text, {"rule": rule}, files)
+
+    def robust_from(first: int) -> TuningResult | None:
+        for power in range(first, MAX_DETUNINGS + 1):
+            factor = DETUNING**power
+            settings = loop_settings(tuning, law_settings, [each.detuned(factor) for each in loops])
+            if is_robust(tuning, settings):
+                text = f"{introduction}The cautious rule" + (f", detuned by {factor:.3g}." if power else ".")
+                facts = {"rule": rule, "factor": factor}
+                return TuningResult(settings, text, facts, files, partial(robust_from, power + 3))
+        return None
+
+    if found := robust_from(0):
+        return found
     raise FccuError(
-        f"no detuning of the cautious rule, up to a factor of {factor:.0f}, is stable with a safe margin; "
-        "try another pairing, or fewer outputs"
+        f"no detuning of the cautious rule, up to a factor of {DETUNING**MAX_DETUNINGS:.0f}, is stable with a "
+        "safe margin; try another pairing, or fewer outputs"
     )
 
 
 def _loops(tuning: TuningProblem, rule: str, apparent_channels: Channels) -> list[PI]:
-    given = tuning.options.closed_loop_time
-    if given and rule != "imc":
-        raise FccuError("--closed-loop-time is for the imc rule; add --rule imc")
-    closed_loop_times = (
-        for_each_output("--closed-loop-time", given, tuning.linear.outputs).tolist() if given else None
-    )
+    given, outputs = tuning.options.closed_loop_time, tuning.linear.outputs
+    if given and rule not in ("imc", "simc", "simc-pid"):
+        raise FccuError("--closed-loop-time is for the imc and simc rules; add --rule imc")
+    times = for_each_output("--closed-loop-time", given or [None], outputs).tolist()
     loops = []
-    for i, output in enumerate(tuning.linear.outputs):
-        gain, lag, dead_time = (float(each[i, i]) for each in apparent_channels)
-        closed_loop_time = closed_loop_times[i] if closed_loop_times else None
+    for i, output in enumerate(outputs):
         with within(output):
-            if rule == "cautious":
-                loop = pi_rules.cautious(gain, lag, dead_time + tuning.period)
-            elif rule == "ppm":
-                loop = pi_rules.ppm(gain, lag, dead_time)
-            else:
-                if not closed_loop_time and dead_time < tuning.period:
-                    closed_loop_time = max(lag, 2 * tuning.period)
-                    tuning.warnings.append(
-                        f"{output} has less dead time than one sample, so the IMC rule sets no bound on its gain. "
-                        f"Its closed-loop time is taken as {closed_loop_time:.4g} s; "
-                        "choose another with --closed-loop-time."
-                    )
-                loop = pi_rules.imc(gain, lag, dead_time, closed_loop_time)
-        if loop.gain * gain > HIGH_LOOP_GAIN:
-            tuning.warnings.append(
-                f"{output} has a loop gain of {loop.gain * gain:.3g}, which rests on the fitted dead time, "
-                f"{dead_time:.3g} s, and passes much noise to {tuning.linear.inputs[i]}."
-            )
-        loops.append(loop)
+            loops.append(tune_loop(tuning, rule, apparent_channels, i, times[i]))
     return loops
 
 
-def _settings(tuning: TuningProblem, law_settings: Mapping[str, Any], loops: Sequence[PI]) -> dict[str, Any]:
+def loop_settings(
+    tuning: TuningProblem, law_settings: Mapping[str, Any], loops: Sequence[PI]
+) -> dict[str, Any]:
     tables = [
-        {
-            "output": output,
-            "input": name,
-            "gain": rounded(loop.gain),
-            "integral_time": rounded(loop.integral_time),
-        }
+        {"output": output, "input": name}
+        | {key: rounded(value) for key, value in loop._asdict().items() if value}
         for output, name, loop in zip(tuning.linear.outputs, tuning.linear.inputs, loops, strict=True)
     ]
     return {**law_settings, "loop": tables}

@@ -1,21 +1,32 @@
-"""`fccu tune`: designs a controller, and writes its file only if it passes the checks on the model."""
+"""`fccu tune`: designs a controller, and writes its file only if it is stable and settles in a trial run."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
+from fccu.analyze.equipment import uncounted
 from fccu.results.design_output import DesignReport
 from fccu.tune import by_rule, by_search
+from fccu.tune.by_ultimate_point import by_ultimate_point
 from fccu.tune.report import parts, plots
-from fccu.tune.request import TuningOptions, TuningProblem, TuningResult, prepare
-from fccu.tune.stability_check import checked_margins
-from fccu.tune.step_responses import step_responses
+from fccu.tune.request import BY_ULTIMATE_POINT, TuningOptions, TuningProblem, TuningResult, prepare
+from fccu.tune.stability_check import checked_margins, stable_loop
+from fccu.tune.step_sizes import setpoint_steps
+from fccu.tune.trial_run import NotSettledError, StepRun, has_noise, noise_ripple, settled_run
+from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop
 from fccu_controllers.design.tuning.decentralized_search import DESIGNS
+from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.files.loading import bundled
 from fccu_simulator.models import reference
 
 CONTROLLER_FILE = "controller.toml"
-METHODS: dict[str, Callable[[TuningProblem], TuningResult]] = {
-    **dict.fromkeys(("cautious", "imc", "ppm"), by_rule.by_rule),
+HIGH_OVERSHOOT = 50.0  # %
+SINGLE_LOOP_METHODS: dict[str, Callable[[TuningProblem], TuningResult]] = {
+    **dict.fromkeys(("cautious", "imc", "ppm", "simc", "simc-pid"), by_rule.by_rule),
+    **dict.fromkeys(BY_ULTIMATE_POINT, by_ultimate_point),
     "detuned": by_rule.detuned,
+}
+METHODS = {
+    **SINGLE_LOOP_METHODS,
     **dict.fromkeys(("static", "normalised", "inverted"), by_rule.decoupled),
     "mimo-pi": by_search.multivariable,
     **dict.fromkeys(DESIGNS, by_search.shaped),
@@ -36,18 +47,65 @@ def _run_options(tuning: TuningProblem) -> str:
     return "" if fits else " --scenario YOUR-SCENARIO"
 
 
+class _Trial(NamedTuple):
+    design: TuningResult
+    loop: LinearClosedLoop
+    runs: list[StepRun]
+    ripples: list[float | None]
+
+
+def _settling_design(tuning: TuningProblem, design: TuningResult) -> _Trial:
+    """Try the design on the plant file. If it fails, detune it where the method allows, and otherwise refuse it."""
+    first_failure = None
+    while True:
+        loop, file = stable_loop(tuning, design.settings), tuning.controller(design.settings)
+        try:
+            runs = [settled_run(tuning, file, step) for step in setpoint_steps(tuning, loop)]
+            ripples = [noise_ripple(tuning, file, run) if has_noise(tuning.plant) else None for run in runs]
+        except NotSettledError as failure:
+            first_failure = first_failure or str(failure)
+            slower = design.slower() if design.slower and failure.detuning_may_help else None
+            if slower is None:
+                advice = "a smaller --step-size" + ("" if design.slower else ", or --method cautious")
+                raise FccuError(
+                    f"the {tuning.options.method} design does not settle on {tuning.plant.name}, so it is not "
+                    f"written: {first_failure}"
+                    + ("" if "--step-size" in first_failure else f"; try {advice}")
+                ) from None
+            design = slower
+        else:
+            if first_failure:
+                tuning.warnings.append(
+                    f"The design was detuned, because the first one failed: {first_failure}."
+                )
+            return _Trial(design, loop, runs, ripples)
+
+
 def tune_plant(source: str, options: TuningOptions) -> DesignReport:
+    check_names("--method", "method", [options.method], METHODS)
     tuning = prepare(source, options)
-    tuned = METHODS[options.method](tuning)
-    file = tuning.controller(tuned.settings)
-    all_margins = checked_margins(tuning, tuned.settings)
-    steps, tables = step_responses(tuning, file), tuning.tables(tuned.settings)
-    loops = [
-        {"output": output, "input": name, **margins, **steps.figures(i)}
-        for i, (output, name, margins) in enumerate(
-            zip(tuning.linear.outputs, tuning.linear.inputs, all_margins, strict=True)
+    if tuning.slopes.any() and options.method not in SINGLE_LOOP_METHODS:
+        raise FccuError(
+            f"{tuning.plant.name} integrates, and the {options.method} method needs a plant that settles; "
+            "try cautious, simc, imc, ziegler-nichols or blt"
+        )
+    tuned, loop, runs, ripples = _settling_design(tuning, METHODS[options.method](tuning))
+    tables, signals = tuning.tables(tuned.settings), (tuning.linear.outputs, tuning.linear.inputs)
+    loops: list[dict[str, Any]] = [
+        {"output": output, "input": name, **margins, **run.figures(), "noise_ripple": ripple}
+        for output, name, margins, run, ripple in zip(
+            *signals, checked_margins(tuning, loop), runs, ripples, strict=True
         )
     ]
+    tuning.warnings.extend(
+        f"{each['output']} overshoots by {each['overshoot']:.0f} % in the trial run."
+        for each in loops
+        if each["overshoot"] > HIGH_OVERSHOOT
+    )
+    if items := uncounted(tuning.plant, tuning.linear):
+        tuning.warnings.append(
+            f"The margins leave out {'; '.join(items)}. The trial run includes this, but only for its own steps."
+        )
     return DesignReport(
         title=f"The {options.method} design for {tuning.plant.name}",
         data={
@@ -57,8 +115,8 @@ def tune_plant(source: str, options: TuningOptions) -> DesignReport:
             "controller": tables,
             "loops": loops,
         },
-        parts=parts(tuning, tuned, loops, float(steps.time[-1])),
-        plots=lambda: plots(tuning, steps),
+        parts=parts(tuning, tuned, loops),
+        plots=lambda: plots(tuning, runs),
         warnings=tuning.warnings,
         files={CONTROLLER_FILE: tables, **tuned.files},
         next_step=f"fccu run{_run_options(tuning)} --controller {{folder}}/{CONTROLLER_FILE}",

@@ -1,7 +1,7 @@
 """What `fccu tune` is asked for: the signals, their pairing, the limits and the period."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,15 +10,20 @@ import numpy as np
 
 from fccu.analyze.pairing import paired_inputs, refuse_singular, square_model
 from fccu_controllers.config import ControllerFile, Header
+from fccu_controllers.design.analysis.channel_fits import first_order_channels
+from fccu_controllers.design.analysis.devices import Devices, devices_of
+from fccu_controllers.design.analysis.integrators import split_integrators
 from fccu_controllers.design.analysis.sampling import SampledPlant, sampled_plant, suitable_period
-from fccu_controllers.design.identification.fopdt import fit_channels
 from fccu_controllers.laws.decoupler.forms import MAX_DELAY
 from fccu_controllers.multivariable.decouplers import normalised_decoupler
 from fccu_controllers.multivariable.interaction import Channels
+from fccu_simulator.array_types import Array
 from fccu_simulator.config.plant import LoadedPlant, load_plant
 from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.files.schema import parse
 from fccu_simulator.numerics.linear_model import LinearModel
+
+BY_ULTIMATE_POINT = ("ziegler-nichols", "ziegler-nichols-pid", "blt")
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,7 @@ class TuningOptions:
     beta: float = 0.1
     max_gain: Sequence[float] = (10.0,)
     seed: int = 0
+    step_size: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,11 @@ class TuningProblem:
     options: TuningOptions
     linear: LinearModel
     """Output i is paired with input i."""
+    devices: Devices
+    slopes: Array
+    """The lasting rate of change of each channel that integrates, and 0 for the others."""
     channels: Channels
+    """First-order fits through the devices. For a channel that integrates, the fit of its rate of change."""
     period: float
     limits: Mapping[str, tuple[float, float]]
     warnings: list[str]
@@ -59,7 +69,7 @@ class TuningProblem:
         return max(float(np.diag(self.channels.residence_time).max()), self.period)
 
     def sampled(self, per_decade: int) -> SampledPlant:
-        return sampled_plant(self.linear, self.period, 1e-4 / self.slowest, per_decade)
+        return sampled_plant(self.linear, self.period, 1e-4 / self.slowest, per_decade, self.devices)
 
     def tables(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Return the tables of the whole controller file, including the law's settings."""
@@ -84,6 +94,8 @@ class TuningResult(NamedTuple):
     facts: Mapping[str, Any]
     """The figures in `text`, for --json."""
     files: Mapping[str, Mapping[str, Any]] = {}
+    slower: "Callable[[], TuningResult | None] | None" = None
+    """Returns the next more cautious design, for a method that may detune itself."""
 
 
 def rounded(values: Any) -> Any:
@@ -99,16 +111,19 @@ def prepare(source: str, options: TuningOptions) -> TuningProblem:
     warnings: list[str] = []
     linear = plant.linear(paired_inputs(linear, options.pair, warnings), linear.outputs)
     limits = _limits(plant, linear.inputs, options.limits)
-    channels = fit_channels(linear)
-    period = options.period or suitable_period(channels, plant.step)
+    devices = devices_of(plant, linear)
+    channels = first_order_channels(linear, devices)
+    # The ultimate point lies at a high frequency, where a long period would move it.
+    longest = np.diag(channels.dead_time).min() / 25 if options.method in BY_ULTIMATE_POINT else math.inf
+    period = options.period or suitable_period(channels, plant.step, longest)
     if options.method == "normalised" and not options.period:  # its dead times must fit in the law's memory
         delay = normalised_decoupler(with_lags(channels, period)).delay.max()
         period *= max(math.ceil(delay / MAX_DELAY / period), 1)
     if abs(period / plant.step - max(round(period / plant.step), 1)) > 1e-6:
         raise FccuError(f"--period: {period:g} s is not a whole number of the plant's {plant.step:g} s steps")
-    return TuningProblem(
-        source, plant, options, linear, with_lags(channels, period), period, limits, warnings
-    )
+    slopes = split_integrators(linear).slopes
+    lagged = Channels(*np.where(slopes != 0, channels, with_lags(channels, period)))
+    return TuningProblem(source, plant, options, linear, devices, slopes, lagged, period, limits, warnings)
 
 
 def with_lags(channels: Channels, period: float) -> Channels:

@@ -20,7 +20,7 @@ SAFE_PEAK = 2.0
 def _closed(tuning: TuningProblem, settings: Mapping[str, Any]) -> LinearClosedLoop:
     file = tuning.controller(settings)
     try:
-        return close_loop(tuning.linear, linear_law(file, tuning.linear.outputs))
+        return close_loop(tuning.linear, linear_law(file, tuning.linear.outputs), tuning.devices)
     except FccuError as error:
         cause = str(error).removeprefix(f"{file.path}: ")
         raise FccuError(
@@ -37,14 +37,19 @@ def is_robust(tuning: TuningProblem, settings: Mapping[str, Any]) -> bool:
     return loop.stable and all(each["peak_sensitivity"] <= SAFE_PEAK for each in _margins(loop))
 
 
-def checked_margins(tuning: TuningProblem, settings: Mapping[str, Any]) -> list[dict[str, float]]:
-    """Each input's margins with the other loops closed. An unstable design is refused."""
+def stable_loop(tuning: TuningProblem, settings: Mapping[str, Any]) -> LinearClosedLoop:
+    """Return the design's linear loop. An unstable design is refused."""
     loop = _closed(tuning, settings)
     if not loop.stable:
         raise FccuError(
             f"the {tuning.options.method} design is unstable on the model, so it is not written: "
             f"{why_unstable(loop, tuning.linear.inputs)}; try another pairing, or --method cautious"
         )
+    return loop
+
+
+def checked_margins(tuning: TuningProblem, loop: LinearClosedLoop) -> list[dict[str, float]]:
+    """Each input's margins with the other loops closed. A high sensitivity gives a warning."""
     found = _margins(loop)
     for name, peak in zip(tuning.linear.inputs, (each["peak_sensitivity"] for each in found), strict=True):
         if peak > SAFE_PEAK:

@@ -112,11 +112,3 @@ def test_mistakes_are_named(fccu, arguments, message):
     status, printed = fccu("analyze", "reference", *arguments.split())
     assert status == 2
     assert message in printed
-
-
-def test_instrument_lags_that_the_margins_leave_out_are_named(fccu, tmp_path):
-    plant = tmp_path / "slow.toml"
-    plant.write_text(
-        locate("plant", "linear-2x2").read_text() + "\n[instruments]\nRiserTemperature = { lag = 7 }\n"
-    )
-    assert "RiserTemperature 7 s" in analysed(fccu, plant, "--controller", "pi")["warnings"][0]

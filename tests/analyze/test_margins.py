@@ -8,9 +8,11 @@ import tomli_w
 from fccu import simulate
 from fccu_controllers.config import load_controller
 from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop, close_loop, linear_law
+from fccu_controllers.design.analysis.devices import devices_of
 from fccu_controllers.design.analysis.margins import disk_margin, loop_at_a_time, margins
 from fccu_controllers.design.analysis.performance_weights import bandwidth, peak_sensitivity, specify
-from fccu_controllers.design.analysis.robustness import mu_curves, worst_case
+from fccu_controllers.design.analysis.robustness import mu_curves
+from fccu_controllers.design.analysis.worst_case import UncertainLoop, worst_case
 from fccu_controllers.law import Sample, Setup
 from fccu_controllers.laws import find_law
 from fccu_simulator.config.plant import load_plant
@@ -161,9 +163,13 @@ def test_a_simulated_loop_goes_unstable_at_its_gain_and_delay_margins(tmp_path, 
 @pytest.mark.parametrize(("share", "stable"), [(0.2, True), (0.6, False)])
 def test_the_worst_case_is_the_plant_that_its_factors_describe(tmp_path, share, stable):
     law = linear_law(load_controller(controller(tmp_path, "pi")), OUTPUTS)
-    linear = load_plant(column(tmp_path)).linear(INPUTS, OUTPUTS)
-    worst = worst_case(linear, law, specify(np.array([400, 400]), 25), share)
-    file = column(tmp_path, gains=GAINS * worst.gain_factors, lags=LAGS * worst.time_constant_factors)
+    plant = load_plant(column(tmp_path))
+    linear = plant.linear(INPUTS, OUTPUTS)
+    loop = UncertainLoop(linear, devices_of(plant, linear), law)
+    worst = worst_case(loop, specify(np.array([400, 400]), 25).performance, share)
+    assert (worst.dead_time_factors != 1).any()
+    factors = {"gains": GAINS * worst.gain_factors, "lags": LAGS * worst.time_constant_factors}
+    file = column(tmp_path, **factors, delays=DELAYS * worst.dead_time_factors)
     rebuilt = close_loop(load_plant(file).linear(INPUTS, OUTPUTS), law)
     assert worst.loop.stable == rebuilt.stable == stable
     assert worst.loop.plant[-1] == pytest.approx(rebuilt.plant[-1])

@@ -51,8 +51,8 @@ def peak(matrices: Complex) -> Array:
     return np.asarray(np.sqrt(values.max(axis=-1)))
 
 
-def encircles(determinant: Complex, integrators: int) -> Mask:
-    """Nyquist's test around a stable plant: det(I + L) must turn from -90° for each integrator back to 0.
+def encircles(determinant: Complex, integrators: int | Array) -> Mask:
+    """Nyquist's test with no unstable pole: det(I + L) must turn from -90° for each integrator back to 0.
 
     The result depends on the frequency grid, so a search may use it, but a final check may not.
     """

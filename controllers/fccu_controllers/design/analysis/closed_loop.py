@@ -8,6 +8,8 @@ import numpy as np
 
 from fccu_controllers.config import ControllerFile
 from fccu_controllers.design.analysis.batched_linalg import Complex, encircles
+from fccu_controllers.design.analysis.devices import Devices
+from fccu_controllers.design.analysis.integrators import count_integrators, slowest_pole, split_integrators
 from fccu_controllers.design.analysis.sampling import SampledPlant, sampled_plant
 from fccu_controllers.law import Setup
 from fccu_controllers.laws import decoupler, find_law, mimo_pi, pi
@@ -26,7 +28,10 @@ LINEAR_LAWS = ("pi", "decoupler", "mimo-pi")
 
 
 class LinearLaw(NamedTuple):
-    """K(z) = front(z) (proportional + integral T / (1 - 1 / z)), from errors to inputs."""
+    """K(z) = front(z) (proportional + integral T / (1 - 1 / z) + D(z)), from the measurements to the inputs.
+
+    D(z) = derivative (1 - 1 / z) / (T + filter_time (1 - 1 / z)). A setpoint weight is outside the loop.
+    """
 
     outputs: tuple[str, ...]
     inputs: tuple[str, ...]
@@ -35,10 +40,21 @@ class LinearLaw(NamedTuple):
     proportional: Array
     integral: Array
     front: Callable[[Complex], Complex | Array]
+    derivative: Array | float = 0.0
+    filter_time: Array | float = 0.0
+    """By output."""
+    proportional_only: tuple[str, ...] = ()
+    """The outputs whose loops have no integral action."""
+
+    @property
+    def integrators(self) -> int:
+        return len(self.outputs) - len(self.proportional_only)
 
     def response(self, frequencies: Array) -> Complex:
         turn = 1j * frequencies[:, None, None] * self.period
-        terms = self.proportional - self.integral * self.period / np.expm1(-turn)
+        difference = -np.expm1(-turn)
+        terms = self.proportional + self.integral * self.period / difference
+        terms = terms + self.derivative * difference / (self.period + self.filter_time * difference)
         return np.asarray(self.front(np.exp(turn)) @ terms)
 
 
@@ -60,8 +76,17 @@ def linear_law(file: ControllerFile, outputs: Sequence[str]) -> LinearLaw:
             return LinearLaw(setup.outputs, moved, period, proportional, integral, lambda _: front)
         loops = pi.active_loops(_loops(file), setup)
         gains, moved = np.diag([loop.gain for loop in loops]), tuple(loop.input for loop in loops)
-        integral_gains = gains / [loop.integral_time for loop in loops]
-        return LinearLaw(setup.outputs, moved, period, gains, integral_gains, _decoupler(law, setup, moved))
+        return LinearLaw(
+            setup.outputs,
+            moved,
+            period,
+            gains,
+            np.diag([loop.integral_gain for loop in loops]),
+            _decoupler(law, setup, moved),
+            gains * [loop.derivative_time for loop in loops],
+            np.array([loop.derivative_time / loop.derivative_filter for loop in loops]),
+            tuple(loop.output for loop in loops if loop.integral_time is None),
+        )
 
 
 def only_outputs(file: ControllerFile) -> list[str] | None:
@@ -124,6 +149,8 @@ class LinearClosedLoop(NamedTuple):
     plant: Complex
     controller: Complex
     stable: bool
+    integrators: int = 0
+    """The number of integrators in the plant and the controller together."""
 
     @property
     def at_inputs(self) -> Complex:
@@ -133,48 +160,71 @@ class LinearClosedLoop(NamedTuple):
     def at_outputs(self) -> Complex:
         return self.plant @ self.controller
 
+    @property
+    def determinant(self) -> Complex:
+        """det(I + L), whose zeros are the poles of the closed loop."""
+        return np.asarray(np.linalg.det(np.eye(self.plant.shape[-1]) + self.at_inputs))
 
-def slowest_rate(linear: LinearModel) -> float:
-    """Return the frequency, in rad/s, well below which the plant behaves as a constant gain."""
-    return float(1 / (1 / np.abs(np.linalg.eigvals(linear.core.a)).min() + linear.delays.max()))
+    @property
+    def slowest_time_constant(self) -> float:
+        """Estimate the slowest decay, in seconds: a pole at -1 / τ turns the determinant by τ radians per rad/s."""
+        determinant = self.determinant
+        return float((np.angle(determinant[1:] / determinant[:-1]) / np.diff(self.frequencies)).max())
 
 
-def close_loop(linear: LinearModel, law: LinearLaw) -> LinearClosedLoop:
-    """Close the loop around a stable plant that has the law's inputs and outputs, in the law's order."""
-    return close_around(partial(sampled_plant, linear, law.period), law, slowest_rate(linear))
+def slowest_rate(linear: LinearModel, devices: Devices | None = None) -> float:
+    """Return the frequency, in rad/s, well below which the plant behaves as constant gains and integrators."""
+    added = 0.0 if devices is None else (devices.delays + devices.lags).max()
+    return float(1 / (1 / (slowest_pole(linear) or 1.0) + linear.delays.max() + added))
+
+
+def close_loop(linear: LinearModel, law: LinearLaw, devices: Devices | None = None) -> LinearClosedLoop:
+    """Close the loop around a plant that has the law's inputs and outputs, in the law's order."""
+    integrators = int(count_integrators(split_integrators(linear).slopes))
+    plant_on = partial(sampled_plant, linear, law.period, devices=devices)
+    return close_around(plant_on, law, slowest_rate(linear, devices), integrators)
 
 
 def close_around(
-    plant_on: Callable[[float, int], SampledPlant], law: LinearLaw, rate: float
+    plant_on: Callable[[float, int], SampledPlant], law: LinearLaw, rate: float, plant_integrators: int
 ) -> LinearClosedLoop:
     """Close the loop, and test its stability by Nyquist's criterion.
 
     The grid is extended until the integrators dominate at its start, and refined until it misses no
     encirclement. A loop that is too near instability for this is reported as unstable.
     """
-    size, lowest, per_decade = len(law.inputs), 1e-3 * min(rate, 1 / law.period), 150
+    integrators = law.integrators + plant_integrators
+    lowest, per_decade = 1e-3 * min(rate, 1 / law.period), 150
     for _ in range(9):
         frequencies, plant, _integrator = plant_on(lowest, per_decade)
-        loop = LinearClosedLoop(frequencies, plant, law.response(frequencies), False)
-        determinant = np.linalg.det(np.eye(size) + loop.at_inputs)
-        if np.abs(np.linalg.eigvals(loop.at_inputs[0])).min() < 30:
+        loop = LinearClosedLoop(frequencies, plant, law.response(frequencies), False, integrators)
+        determinant = loop.determinant
+        if not abs(_first_slope(frequencies, determinant) - integrators) < 2e-3:
             lowest /= 100
         elif np.abs(np.angle(determinant[1:] / determinant[:-1])).max() > 1:
             per_decade *= 2
         else:
-            return loop._replace(stable=not encircles(determinant, size))
+            return loop._replace(stable=not encircles(determinant, integrators))
     return loop
 
 
+def _first_slope(frequencies: Array, response: Complex) -> float:
+    """Return n, where the response falls as 1 / ωⁿ at the lowest frequencies."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return float(np.log(np.abs(response[0] / response[1])) / np.log(frequencies[1] / frequencies[0]))
+
+
 def why_unstable(loop: LinearClosedLoop, inputs: Sequence[str]) -> str:
-    gains = loop.at_inputs
-    slow = np.diag(gains[0] * 1j).real
-    if np.abs(np.linalg.eigvals(gains[0])).min() < 30:
+    determinant, own = loop.determinant, 1 + np.diagonal(loop.at_inputs, axis1=1, axis2=2).T
+    if not _first_slope(loop.frequencies, determinant) > loop.integrators - 0.5:
         return "a loop has no gain, so nothing brings its error back"
-    if wrong := [name for name, gain in zip(inputs, slow, strict=True) if gain < 0]:
+    orders = np.array([round(_first_slope(loop.frequencies, each)) for each in own])
+    names = np.array(inputs)
+    if len(wrong := names[(own[:, 0] * 1j**orders).real < 0]):
         return f"the loop on {' and '.join(wrong)} pushes the wrong way; check the sign of its gain"
-    if np.linalg.det(gains[0] * 1j).real < 0:
+    if (determinant[0] * 1j**loop.integrators).real < 0:
         return "its integrators push the wrong way together (a negative Niederlinski index)"
-    if alone := [name for i, name in enumerate(inputs) if encircles(1 + gains[:, i, i], 1)]:
-        return f"the loop on {' and '.join(alone)} has too much gain, even alone"
+    if (alone := encircles(own, orders)).any():
+        fault = "too much gain, or too short an integral time" if orders[alone].max() > 1 else "too much gain"
+        return f"the loop on {' and '.join(names[alone])} has {fault}, even alone"
     return "each loop is stable alone, but they upset each other"

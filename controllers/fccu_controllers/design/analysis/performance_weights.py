@@ -58,4 +58,6 @@ class Specification(NamedTuple):
 
 def specify(settling_time: Array, overshoot: float) -> Specification:
     ratio = damping(overshoot)
-    return Specification(settling_time, overshoot, bandwidth(ratio, settling_time), peak_sensitivity(ratio))
+    return Specification(
+        settling_time.astype(float), overshoot, bandwidth(ratio, settling_time), peak_sensitivity(ratio)
+    )
