@@ -1,5 +1,6 @@
 """The trial of a design: a step in each setpoint, in a real simulation of the plant file."""
 
+import sys
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -113,6 +114,11 @@ def settled_run(tuning: TuningProblem, file: ControllerFile, step: SetpointStep)
     recorder = _Recorder(tuning, _without_noise(tuning.plant), file, step)
     scale = step.time_scale / tuning.plant.step
     steps, longest = min(int(SHORTEST * scale) + 30, MAX_STEPS), min(int(LONGEST * scale) + 300, MAX_STEPS)
+    if steps > MAX_STEPS / 20:
+        name = tuning.linear.outputs[step.output]
+        print(
+            f"The loop is slow, so the trial of {name} takes {steps:,} plant steps or more.", file=sys.stderr
+        )
     while True:
         run = _run_to(tuning, recorder, step, steps)
         if run.has_settled:
@@ -170,10 +176,12 @@ def _why_not_settled(tuning: TuningProblem, run: StepRun, recorder: _Recorder) -
     limited = (demands.min(axis=0) <= spans[:, 0] + margin) | (demands.max(axis=0) >= spans[:, 1] - margin)
     causes = [f"{name} is in manual" for name in linear.inputs if simulation.read(f"Control.{name}.Manual")]
     causes += [f"{name} reaches a limit" for name in np.array(linear.inputs)[limited]]
-    for name, moves in zip(linear.inputs, np.abs(np.diff(demands, axis=0)).T, strict=True):
+    winds_up = False
+    for name, moves in zip(linear.inputs, np.abs(np.diff(run.inputs, axis=0)).T, strict=True):
         device, factor = actuator(plant, name)
         if device.rate_limit and moves.max() * factor > device.rate_limit * tuning.period:
             causes.append(f"the actuator of {name} cannot keep up, because of its rate limit")
+            winds_up = True
     for name in linear.outputs:
         reading, true_value = (
             float(simulation.read(f"{group}.{name}")) for group in ("Measurements", "TrueValues")
@@ -187,4 +195,4 @@ def _why_not_settled(tuning: TuningProblem, run: StepRun, recorder: _Recorder) -
     if not causes and len(run.time) > MAX_STEPS:
         return NotSettledError(f"{what}: the loop is too slow for a trial of {MAX_STEPS:,} plant steps")
     cause = " and ".join(causes) or "the plant does not follow its linear model over a step of this size"
-    return NotSettledError(f"{what}: {cause}", detuning_may_help=swings or not causes)
+    return NotSettledError(f"{what}: {cause}", detuning_may_help=swings or winds_up or not causes)

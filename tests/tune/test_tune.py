@@ -20,6 +20,10 @@ THREE = [
     [(0.4, 8, 2), (1, 12, 1), (0.3, 9, 2)],
     [(0.2, 9, 3), (-0.3, 9, 2), (-1, 6, 1)],
 ]
+PLANTS = {"inverted": QUICK} | {
+    method: [[(2, 20, 6)]] for method in ("ziegler-nichols", "ziegler-nichols-pid")
+}
+"""The plants for the methods that cannot control the column."""
 
 
 def plant_file(folder, channels):
@@ -56,7 +60,7 @@ def no_plots(monkeypatch):
 @pytest.mark.parametrize(
     ("method", "channels"),
     [
-        *((method, QUICK if method == "inverted" else COLUMN) for method in METHODS if method != "ppm"),
+        *((method, PLANTS.get(method, COLUMN)) for method in METHODS if method != "ppm"),
         *(
             pytest.param(method, THREE, marks=pytest.mark.slow)
             for method in ("ppm", "static", "simultaneous")

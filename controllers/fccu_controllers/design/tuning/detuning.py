@@ -22,14 +22,16 @@ def _sensitivity(plant: SampledPlant, loops: Sequence[PI]) -> tuple[Complex, Com
 def ise(plant: SampledPlant, loops: Sequence[PI], plant_integrators: int = 0) -> float:
     """The squared errors of all outputs after a unit step in each setpoint, in unit² s; infinite if unstable.
 
-    By Parseval's theorem it is the integral of |S / s|² / π over the frequencies.
+    By Parseval's theorem it is the integral of |S / s|² / π over the frequencies. That sums whole samples, so half
+    of each step's first sample is taken off, as in the trapezoidal rule.
     """
     sensitivity, determinant = _sensitivity(plant, loops)
     if batched_linalg.encircles(determinant, len(loops) + plant_integrators)[0]:
         return np.inf
     density = (np.abs(sensitivity * plant.integrator) ** 2).sum(axis=(0, 1, 2))
     between = (density[1:] + density[:-1]) / 2 @ np.diff(plant.frequencies)
-    return float(density[0] * plant.frequencies[0] + between) / np.pi
+    period = np.pi / plant.frequencies[-1]
+    return float((density[0] * plant.frequencies[0] + between) / np.pi - len(loops) * period / 2)
 
 
 def best_factor(plant: SampledPlant, loops: Sequence[PI], plant_integrators: int = 0) -> float:
