@@ -52,3 +52,11 @@ def edited(folder, controller, *changes):
     path = folder / "mine.toml"
     path.write_text(text, encoding="utf-8")
     return path
+
+
+WIDE_LIMITS = (("[270.0, 320.0]", "[100.0, 400.0]"), ("[24.0, 50.0]", "[12.0, 50.0]"))
+"""Changes to a bundled controller file, which make room for every starting condition with feed."""
+
+
+def warnings_of(rig):
+    return [event.message for event in rig.events if event.kind == "warning"]

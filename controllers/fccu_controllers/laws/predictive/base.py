@@ -1,17 +1,21 @@
 """The base of QDMC and NQDMC, which turns a prediction into a plan and applies its first move."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fccu_controllers.law import Law, Sample, Setup
 from fccu_controllers.laws.internal_model import load_model
+from fccu_controllers.laws.predictive.binding_limits import BindingLimits
+from fccu_controllers.laws.predictive.devices import with_devices
 from fccu_controllers.laws.predictive.horizon import Horizon
 from fccu_controllers.laws.predictive.quadratic_program import MoveProblem, QuadraticProgram
 from fccu_controllers.laws.predictive.settings import Settings
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.numerics.linear_model import linear_model
 
 FIRST_MOVE = 0.002
 """The largest first move after taking over an input, as a share of its span. It doubles at each sample."""
@@ -27,10 +31,16 @@ Without this filter, a setpoint far out of reach makes the controller alternate 
 class PredictiveLaw(Law):
     handles_bad_quality = True  # the inputs hold, but the model must go on following the plant
 
-    def __init__(self, setup: Setup, settings: Settings) -> None:
+    def __init__(self, setup: Setup, settings: Settings, measurements: Sequence[str]) -> None:
+        """`measurements` are those that the law compares with its model."""
         super().__init__(setup)
         self.plant = load_model(settings.model, setup)
-        self._check(settings)
+        if settings.start is not None:
+            self.plant = self.plant.starting_from(settings.start)
+        self.check(settings)
+        # A measured disturbance is measured after its actuator, so only the law's own inputs have theirs.
+        self.plant, self.readings = with_devices(self.plant, setup.inputs, measurements)
+        self._check_dead_times(settings.horizon * setup.period)
         self.horizon = Horizon(settings.horizon, settings.points, settings.moves)
         self.predicted = [*setup.outputs, *settings.soft_limits]
         """The outputs of a prediction: the controlled ones, then those with soft limits."""
@@ -39,7 +49,12 @@ class PredictiveLaw(Law):
         """The model inputs whose values are known: the manipulated ones, then the measured disturbances."""
         places = map(self.plant.model.model_input_index, self.known)
         self.nominal = np.array([self.plant.model_input[index] / factor for index, factor in places])
+        self.origin = self.nominal
+        """The plant's known inputs at which the model has its nominal ones."""
         self._disturbances = self.nominal[len(setup.inputs) :]
+        self.must_begin = False
+        """Whether the model's state is of no use, so that it must be initialised again at the next sample."""
+        self._binding_limits = BindingLimits(setup, settings.soft_limits)
 
         outputs, limits = [settings.outputs[name] for name in setup.outputs], settings.soft_limits.values()
         self._weights = np.array([output.weight for output in outputs])
@@ -59,7 +74,7 @@ class PredictiveLaw(Law):
             len(settings.moves), len(setup.inputs), len(self._soft_weights)
         )
 
-    def _check(self, settings: Settings) -> None:
+    def check(self, settings: Settings) -> None:
         setup, model = self.setup, self.plant.model
         measurements = [tag.short for tag in model.measurements]
         check_names("outputs", "measurement", settings.outputs, measurements)
@@ -77,17 +92,36 @@ class PredictiveLaw(Law):
             if missing := [name for name in needed if name not in given]:
                 raise FccuError(f"{key}: there is no weight for {missing[0]}")
 
+    def _check_dead_times(self, span: float) -> None:
+        plant, setup = self.plant, self.setup
+        if not plant.model.delays:
+            return
+        inputs = [f"Inputs.{name}" for name in setup.inputs]
+        linear = linear_model(plant.model, plant.state, plant.model_input, inputs, setup.outputs)
+        within, later = np.abs(linear.step_response([span, span + linear.delays.max()])).max(axis=2)
+        if (unseen := (later > 0) & (within == 0)).any():
+            raise FccuError(
+                f"horizon: it looks {span:g} s ahead, which is within the dead time of "
+                f"{setup.outputs[unseen.argmax()]}; make it longer"
+            )
+
     @abstractmethod
     def begin(self, sample: Sample, known: Array) -> None:
         """Initialise the model as if the plant were at steady state at this sample."""
 
     @abstractmethod
-    def observe(self, sample: Sample, before: Array, known: Array) -> None:
-        """Advance the model over the last period, whose inputs were `before`, and correct it with the sample."""
+    def observe(self, sample: Sample, before: Array, known: Array) -> Array:
+        """Advance the model over the last period, whose inputs were `before`, and correct it with the sample.
+
+        Return how far the true value of each controlled output is ahead of its reading.
+        """
 
     @abstractmethod
     def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
-        """Return the predicted outputs under the plan, and their step responses as `Horizon` indexes them."""
+        """Return the predicted true values under the plan, and their step responses.
+
+        Both are indexed by point and output, and the responses then by move and input together.
+        """
 
     def _known(self, sample: Sample) -> Array:
         """Return the known model inputs. A disturbance with a bad measurement keeps its last value."""
@@ -99,11 +133,14 @@ class PredictiveLaw(Law):
         self._plan, self._age = np.tile(sample.inputs, (len(self.horizon.moves), 1)), 0
         self._trajectory = self._plan.copy()
         self._samples_in_control = np.zeros(len(sample.inputs), dtype=int)
+        self.must_begin = False
         self.begin(sample, self._known(sample))
 
     def step(self, sample: Sample) -> Array:
+        if self.must_begin:
+            self.start(sample)
         before = np.r_[sample.inputs, self._disturbances]
-        self.observe(sample, before, self._known(sample))
+        present = sample.measured + self.observe(sample, before, self._known(sample))
         held = sample.manual | np.isnan(sample.measured).any()
         self._samples_in_control[held] = 0
         self._plan[:, held] = self._trajectory[:, held] = sample.inputs[held]
@@ -114,16 +151,18 @@ class PredictiveLaw(Law):
             self._samples_in_control[:] = 0
         plan = self.horizon.shifted(self._plan, self._age)
         self._trajectory += TRAJECTORY_GAIN * (plan - self._trajectory)
-        moves = self._quadratic_program.solve(self._problem(sample, self._trajectory))
+        problem = self._problem(sample, present, self._trajectory)
+        moves = self._quadratic_program.solve(problem)
         self._samples_in_control = np.minimum(self._samples_in_control + 1, RAMP_SAMPLES) * ~held
         if moves is None:
             self.setup.report("the quadratic programme failed, so the last plan stays in force")
             self._age += 1
             return plan[0]  # type: ignore[no-any-return]
+        self._binding_limits.watch(sample, problem, moves)
         self._plan, self._age = sample.inputs + np.cumsum(moves.reshape(plan.shape), axis=0), 1
         return self._plan[0]  # type: ignore[no-any-return]
 
-    def _problem(self, sample: Sample, plan: Array) -> MoveProblem:
+    def _problem(self, sample: Sample, present: Array, plan: Array) -> MoveProblem:
         setup, n, now = self.setup, len(sample.setpoints), sample.inputs
         along_plan, responses = self.predict(plan, self._disturbances)
         free = along_plan - responses @ np.diff(plan, axis=0, prepend=[now]).ravel()
@@ -137,7 +176,7 @@ class PredictiveLaw(Law):
         return MoveProblem(
             responses=responses[:, :n].reshape(-1, plan.size),
             error=(
-                sample.setpoints + self._reference_decay * (sample.measured - sample.setpoints) - free[:, :n]
+                sample.setpoints + self._reference_decay * (present - sample.setpoints) - free[:, :n]
             ).ravel(),
             weights=(self._interval_weights * self._weights * ~(self._needs @ sample.manual)).ravel(),
             move_weights=self._move_weights,
@@ -156,8 +195,12 @@ class PredictiveLaw(Law):
             "plans": [self._plan.tolist(), self._trajectory.tolist()],
             "in_control": self._samples_in_control.tolist(),
             "loads": self._disturbances.tolist(),
+            "origin": self.origin.tolist(),
+            "limits": self._binding_limits.save(),
         }
 
     def restore(self, saved: Any) -> None:
         self._age, (self._plan, self._trajectory) = saved["age"], np.array(saved["plans"])
         self._samples_in_control, self._disturbances = np.array(saved["in_control"]), np.array(saved["loads"])
+        self.origin = np.array(saved.get("origin", self.nominal))
+        self._binding_limits.restore(saved.get("limits"))

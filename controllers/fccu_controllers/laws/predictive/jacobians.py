@@ -23,7 +23,7 @@ class Jacobians:
         u = ca.SX.sym("u", len(model.model_inputs))
         perturbation = ca.SX.sym("v", directions.shape[1])
         rates, measured, _ = model.function(x, u + ca.sparsify(ca.DM(directions)) @ perturbation)
-        chosen = measured[[model.output_index(name) for name in outputs]]
+        chosen = ca.vertcat(*(measured[model.output_index(name)] for name in outputs))
         jacobian = ca.densify(ca.jacobian(ca.vertcat(rates, chosen), ca.vertcat(x, perturbation))).T
         results: Expr = ca.substitute([chosen, jacobian], [perturbation], [ca.SX.zeros(perturbation.shape)])
         function = ca.Function("jacobian", [x, u], results, {"cse": True})

@@ -5,7 +5,15 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from fccu_simulator.files.schema import Duration, NonNegative, Number, Positive, Section, flatten
+from fccu_simulator.files.schema import (
+    Duration,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveDuration,
+    Section,
+    flatten,
+)
 
 Count = Annotated[int, Field(ge=0, strict=True)]
 
@@ -31,9 +39,14 @@ class SoftLimit(Section):
             raise ValueError(f"low, {self.low:g}, is not below high, {self.high:g}")
         return self
 
+    def is_exceeded_by(self, value: float) -> bool:
+        return (self.low is not None and value < self.low) or (self.high is not None and value > self.high)
+
 
 class Settings(Section):
     model: str
+    start: str | None = None
+    """One of the model's starting conditions, in place of its design point."""
     horizon: Annotated[Count, Field(ge=1, le=2000)]
     points: Annotated[Count, Field(ge=2, le=200)] = 60
     moves: list[Count] = Field(min_length=1, max_length=50)
@@ -51,6 +64,11 @@ class Settings(Section):
         ):
             raise ValueError(f"moves: should rise from 0 and stay below the horizon, {self.horizon}")
         return self
+
+
+class LinearSettings(Settings):
+    ramp_filter: PositiveDuration | None = None
+    """The time constant with which the estimate of a load on an integrating output follows it."""
 
 
 class EstimatorSettings(Section):
