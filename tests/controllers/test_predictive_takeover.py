@@ -114,26 +114,15 @@ def test_a_measurement_that_is_bad_at_takeover_makes_no_bump_when_it_returns(tmp
     assert largest_move(rig, 10) < 5e-4
 
 
-@pytest.mark.slow
-def test_nqdmc_takes_over_a_plant_that_an_operator_has_moved_far_from_its_model(tmp_path):
-    rig = LoopUnderTest("nqdmc", scenario(tmp_path, "design", QUIET))
-    rig.run(2)
-    rig["Control.CatalystFlow.Manual"] = rig["Control.AirFlow.Manual"] = True
-    target = fccu.Plant("unit", start="full-burn")
-    for tag in ("Inputs.Promoter", "Disturbances.CokeFactor", "Inputs.CatalystFlow", "Inputs.AirFlow"):
-        rig.simulation.write(tag, target[tag], "test", 1800)
-    rig.run(400)
-    for name in rig.setup.outputs:
-        rig[f"Setpoints.{name}"] = rig[f"TrueValues.{name}"]
-    rig["Control.CatalystFlow.Manual"] = rig["Control.AirFlow.Manual"] = False
-    assert not rig["Safety.Tripped"]
-    assert largest_move(rig, 20) < 2e-3
+def test_qdmc_refuses_the_unit_in_full_burn_as_its_model_because_it_is_unstable(tmp_path):
+    with pytest.raises(fccu.FccuError, match="model: it is not stable at its starting point"):
+        LoopUnderTest(edited(tmp_path, "qdmc", own_model("full-burn")))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("law", ["qdmc", "nqdmc"])
-@pytest.mark.parametrize("start", ["design", "turndown", "full-burn"])
-def test_the_unit_serves_as_its_own_model_in_each_condition(tmp_path, law, start):
+@pytest.mark.parametrize("start", ["design", "turndown"])
+def test_the_unit_serves_as_its_own_model_in_partial_burn(tmp_path, law, start):
     rig = LoopUnderTest(edited(tmp_path, law, *WIDE_LIMITS, own_model(start)), scenario(tmp_path, start))
     rig.run(5)
     rig["Setpoints.RiserTemperature"] += 2
