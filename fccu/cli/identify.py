@@ -8,9 +8,27 @@ import click
 from fccu.cli import options, security_options
 from fccu_simulator.errors import FccuError, unknown_name
 
-FILE_OPTIONS = ("time", "dates", "decimal", "encoding", "time_unit")
+FILE_OPTIONS = (
+    "time",
+    "dates",
+    "decimal",
+    "encoding",
+    "time_unit",
+    "time_zone",
+    "sheet",
+    "start",
+    "end",
+    "before",
+)
 STEP_OPTIONS = ("step", "hold")
 LOGIN_OPTIONS = ("user", "password_file", "encrypt", "server_certificate", "certificates")
+
+
+def _to_numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(each) for each in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("give numbers with a decimal point, and commas between them") from None
 
 
 @click.command()
@@ -74,6 +92,20 @@ LOGIN_OPTIONS = ("user", "password_file", "encrypt", "server_certificate", "cert
 @click.option("--dates", type=click.Choice(["day-first", "month-first"]), help="How to read 03/04/2025.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The file's decimal mark.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1252.")
+@click.option("--time-zone", metavar="NAME", help="Of a file's local times, such as Europe/Berlin.")
+@click.option("--sheet", metavar="NAME", help="A workbook's sheet.  [default: the one with the columns]")
+@click.option(
+    "--start",
+    metavar="T",
+    help="Fit a file from here: a time since its first row, a time of day, or a date and time.",
+)
+@click.option("--end", metavar="T", help="Fit a file up to here, written as for --start.")
+@click.option(
+    "--before",
+    metavar="VALUE,...",
+    callback=_to_numbers,
+    help="The inputs' values before a file's first row, if they were stepped as it began.",
+)
 @security_options.remote_options
 @options.design_output
 def identify(

@@ -257,13 +257,12 @@ def test_rows_whose_seconds_were_dropped_are_spread_over_their_minute():
     assert "spread evenly" in record.notes[0]
 
 
-def test_a_skipped_hour_and_a_tag_with_times_of_its_own_are_warned_of():
+def test_a_skipped_hour_is_warned_of():
     night = datetime(2025, 3, 30, 1, 30)
     assert (
         "hour is missing"
         in read(timed(night + timedelta(seconds=t + 3600 * (t >= 1800)) for t in TIME)).notes[0]
     )
-    assert "other times" in read(table("{at},{u},{at:%F %H}:00:00,{y}", "Time,Valve,Time 2,Heat")).notes[0]
 
 
 def test_no_row_is_lost_between_batches(monkeypatch):

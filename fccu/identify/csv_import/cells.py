@@ -35,6 +35,10 @@ class Cells:
         for pattern, rows in self.patterns.items():
             yield pattern, rows, "\n".join(cells[rows].tolist())
 
+    def take(self, rows: Rows, name: str = "") -> "Cells":
+        cells = self.text.split("\n")
+        return Cells(name or self.name, "\n".join([cells[row] for row in rows]), self.lines[rows])
+
     def quote(self, row: int | np.integer) -> str:
         cell = self.text.split("\n", int(row) + 1)[row].strip()
         return f"line {self.lines[row]}: {cell[:40]!r} in column {self.name!r}"

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
+from fccu.identify.csv_import import limits
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files.loading import BYTE_ORDER_MARKS
 
@@ -12,22 +13,28 @@ CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", 
 HEAD = 65_536
 _SAVE = "save it as CSV"
 _BINARIES = {
-    b"PK\3\4": f"a workbook or a zip archive; {_SAVE}",
-    b"\xd0\xcf\x11\xe0": f"an Excel workbook; {_SAVE}",
+    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password; save it as .xlsx or CSV, with no password",
     b"\x1f\x8b": "a gzip archive; unpack it",
     b"%PDF": "a PDF document; export the data as CSV",
 }
 _STRAY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def read_export(path: Path, encoding: str | None, names: Sequence[str]) -> str:
-    """Return the file's text. `names` are expected in the header, which helps to choose the code page."""
+def read_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise FccuError("this is a folder, not a file")
     try:
-        raw = path.read_bytes()
+        limits.check_size(path.stat().st_size)
+        with path.open("rb") as file:
+            raw = file.read(limits.MAX_BYTES + 1)  # a pipe does not state its size
     except OSError as error:
         raise FccuError(error.strerror) from None
+    limits.check_size(len(raw))
+    return raw
+
+
+def decode_export(raw: bytes, encoding: str | None, names: Sequence[str]) -> str:
+    """Return the file's text. `names` are expected in the header, which helps to choose the code page."""
     for mark, what in _BINARIES.items():
         if raw.startswith(mark):
             raise FccuError(f"this is not text but {what}")
@@ -37,6 +44,12 @@ def read_export(path: Path, encoding: str | None, names: Sequence[str]) -> str:
         raise FccuError(f"this is a binary file, not text; {_SAVE}")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    limits.check_lines(text)
+    return text
+
+
+def plain_text(text: str) -> str:
+    """Replace the unusual forms of spaces, signs and digits."""
     for odd, usual in {"\ufeff": "", "\0": "", "\x1a": "", "\u00a0": " ", "\u202f": " ", "−": "-"}.items():
         text = text.replace(odd, usual)
     if not text.isascii():  # East Asian keyboards type wide digits

@@ -18,7 +18,7 @@ _UNIT = re.compile(
 _TIME_NAME = re.compile(r"t|(elapsed|date)?[ _]?(time|date)[ _]?(stamp)?([ _]\w+)?|seconds|minutes|hours")
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -29,10 +29,10 @@ def split_unit(name: str) -> tuple[str, str]:
 
 def _matching_columns(row: Sequence[str], name: str) -> list[int]:
     """Return the columns of a row that match a name: exactly, or else ignoring case, or else ignoring the unit."""
-    for plain in (str, _folded, lambda cell: _folded(split_unit(cell)[0])):
+    for plain in (str, folded, lambda cell: folded(split_unit(cell)[0])):
         if places := [k for k, cell in enumerate(row) if cell and plain(cell) in (name, plain(name))]:
             own = split_unit(name)[1]
-            return [k for k in places if not own or _folded(split_unit(row[k])[1]) in ("", _folded(own))]
+            return [k for k in places if not own or folded(split_unit(row[k])[1]) in ("", folded(own))]
     return []
 
 
@@ -63,6 +63,9 @@ class Header:
             raise FccuError(f"{option}: {what}; the columns are numbered from 1 to {len(self.names)}")
         raise FccuError(f"{option}: {unknown_name('column', name, filter(None, self.names))}")
 
+    def has(self, name: str) -> bool:
+        return any(_matching_columns(row, name) for row in (self.names, *self.others))
+
     def label(self, column: int, asked: str = "") -> str:
         """Return the name that the user gave. If the user gave a number, return the column's name in the file."""
         by_number = not asked or (asked.isdecimal() and asked not in self.names)
@@ -70,7 +73,7 @@ class Header:
 
     def find_time(self, layout: Layout) -> int:
         dated = [k for k in range(layout.width) if any(has_date_and_time(layout.example(k)))]
-        named = [k for k, name in enumerate(self.names) if _TIME_NAME.fullmatch(_folded(split_unit(name)[0]))]
+        named = [k for k, name in enumerate(self.names) if _TIME_NAME.fullmatch(folded(split_unit(name)[0]))]
         # A capital T names a temperature, not the time.
         named = [k for k in named if not self.names[k].startswith("T ") and self.names[k] != "T"]
         if dated or len(named) == 1:

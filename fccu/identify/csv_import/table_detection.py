@@ -12,8 +12,9 @@ from operator import itemgetter
 
 import numpy as np
 
+from fccu.identify.csv_import import limits
 from fccu.identify.csv_import.cells import Cells
-from fccu.identify.csv_import.dates import match_timestamp
+from fccu.identify.csv_import.dates import is_timestamp
 from fccu.identify.csv_import.numbers import SWITCHES, number_matches
 from fccu_simulator.errors import FccuError
 
@@ -36,8 +37,7 @@ def _is_value(pattern: str) -> bool:
     # 20TI is a tag's name, not a number with a unit.
     is_tag = re.search(r"0[A-Z]{2}", pattern)
     return (
-        bool((number_matches(pattern) and not is_tag) or match_timestamp(pattern))
-        or pattern.lower() in SWITCHES
+        bool((number_matches(pattern) and not is_tag) or is_timestamp(pattern)) or pattern.lower() in SWITCHES
     )
 
 
@@ -179,8 +179,8 @@ def _first_row(rows: list[list[str]], typical: list[list[str]], width: int) -> i
     return start
 
 
-def find_layout(text: str) -> Layout:
-    delimiter = _delimiter(text)
+def find_layout(text: str, delimiter: str | None = None) -> Layout:
+    delimiter = delimiter or _delimiter(text)
     numbered = _sample(text, delimiter)
     rows = [row for _, row in numbered]
     full = [row for row in rows if sum(map(is_value, row)) >= 2]
@@ -188,6 +188,7 @@ def find_layout(text: str) -> Layout:
         raise FccuError(f"there is no table here: no row holds two numbers with {delimiter!r} between them")
     typical = full[len(full) // 2 :]
     width = Counter(map(len, typical)).most_common(1)[0][0]
+    limits.check_columns(width)
     start = _first_row(rows, typical, width)
     above = rows[:start]
     named = max(map(len, above), default=0)

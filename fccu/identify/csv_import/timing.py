@@ -6,6 +6,7 @@ import numpy as np
 
 from fccu.identify.csv_import.cells import Cells
 from fccu.identify.csv_import.dates import DAY
+from fccu.identify.csv_import.window import INSTANT
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 
@@ -60,12 +61,12 @@ def in_seconds(cells: Cells, numbers: Array, unit: str | None, written: str, not
             unit = next(epochs, "s")
             if unit == "s" and written and typical < 6e8:
                 raise FccuError(f"column {cells.name!r}: {written!r} is no unit of time; give --time-unit")
-    seconds: Array = (numbers - values[0]) * SECONDS[unit]
+    seconds: Array = numbers * SECONDS[unit]
     return np.round(seconds, 3) if unit == "d" else seconds
 
 
 def sort_by_time(cells: Cells, time: Array, values: Array, notes: list[str]) -> tuple[Array, Array]:
-    """Return the rows that have a time, oldest first, with repeated times resolved and the first time at zero."""
+    """Return the rows that have a time, oldest first, with repeated times resolved."""
     rows = np.flatnonzero(np.isfinite(time))
     steps = np.diff(time[rows])
     if not steps.any():
@@ -83,14 +84,34 @@ def sort_by_time(cells: Cells, time: Array, values: Array, notes: list[str]) -> 
         # A few stray rows, or a shuffled file, can be sorted. Two runs over the same times cannot.
         if back.mean() < 0.05 and (late & ~copies).sum() > 3 * back.sum():
             raise FccuError(
-                f"{place} goes back in time. If the clocks went back, export in UTC or give --period in place of "
-                "--time; if a second test begins there, split the file"
+                f"{place} goes back in time. If the clocks went back, give --time-zone or export in UTC; "
+                "if a second test begins there, split the file"
             )
         notes.append(f"The rows were sorted by time, as some were out of order ({place}).")
-    time, values = _merge_repeats(time - time[0], values, notes)
-    if (steps := np.diff(time)).max() > time[-1] / 2 and len(steps) > 10:
+    time, values = _merge_repeats(time, values, notes)
+    if (steps := np.diff(time)).max() > np.ptp(time) / 2 and len(steps) > 10:
         notes.append(f"Most of the record is one gap, of {steps.max():,.0f} s. Check column {cells.name!r}.")
     return time, values
+
+
+def on_common_times(
+    tables: list[tuple[Array, Array]], groups: list[list[int]], names: list[str]
+) -> tuple[Array, Array]:
+    """Join tables that each have times of their own. `groups` holds the places of each table's signals."""
+    spans = [(time[0], time[-1], names[group[0]]) for (time, _), group in zip(tables, groups, strict=True)]
+    latest, earliest = max(spans), min(spans, key=lambda span: span[1] if span[1] > span[0] else np.inf)
+    if latest[0] > earliest[1] and latest[1] > latest[0]:
+        raise FccuError(
+            f"the times of {latest[2]!r} begin after those of {earliest[2]!r} end; check their dates and zones"
+        )
+    # Seconds since 1970 are exact to about a microsecond.
+    digits = 6 if abs(latest[1]) > 1e6 else 12
+    own = [np.round(time - min(spans)[0], digits) for time, _ in tables]
+    common = np.unique(np.concatenate(own))
+    values = np.full((len(common), len(names)), np.nan)
+    for time, (_, table), group in zip(own, tables, groups, strict=True):
+        values[np.ix_(np.searchsorted(common, time), group)] = table
+    return common, values
 
 
 def _merge_repeats(time: Array, values: Array, notes: list[str]) -> tuple[Array, Array]:
@@ -98,7 +119,7 @@ def _merge_repeats(time: Array, values: Array, notes: list[str]) -> tuple[Array,
     if len(starts) == len(time):
         return time, values
     counts = np.diff(starts, append=len(time))
-    differ = (np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)).any(axis=1)
+    differ = np.asarray(np.fmax.reduceat(values, starts) > np.fmin.reduceat(values, starts)).max(axis=1)
     if (counts > 1).mean() > 0.3 and differ.mean() > 0.1:  # as when a spreadsheet has dropped the seconds
         tick = float(np.median(np.diff(time[starts])))
         shares = counts.copy()
@@ -108,7 +129,10 @@ def _merge_repeats(time: Array, values: Array, notes: list[str]) -> tuple[Array,
         spans = np.minimum(np.diff(time[starts], append=np.inf), tick)
         time = time + within * np.repeat(spans / shares, counts)
         notes.append(f"Many rows share a time, so they were spread evenly over each {tick:g} s.")
-        return time - time[0], values
+        return time, values
+    if differ[0]:
+        # The first rows are before and after a step, and no earlier row holds the value before it.
+        time, starts = np.r_[time[0] - INSTANT, time[1:]], np.r_[0, 1, starts[1:]]
     good = np.where(np.isfinite(values), np.arange(len(time))[:, None], -1)
     last = np.maximum.reduceat(good, starts)
     return time[starts], np.where(last >= 0, np.take_along_axis(values, last, axis=0), np.nan)

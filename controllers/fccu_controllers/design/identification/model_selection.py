@@ -80,13 +80,7 @@ def _evidence(problem: SeparableFit, model: Candidate, other: Candidate) -> floa
 def _neighbours(problem: SeparableFit, model: Candidate, forms: tuple[Form, ...]) -> Iterator[Candidate]:
     """Yield the fitted models whose structure differs in one respect."""
     for other in (model._replace(drift=not model.drift), model._replace(free_start=not model.free_start)):
-        other = problem.refine(other) if _is_noise(problem, model) else problem.search(other)
-        slow = any(
-            3 * each.decay_time > span for each, span in zip(other.dynamics, problem.watched, strict=True)
-        )
-        # Several slow channels, each with a free start, can fit almost anything.
-        if not (other.free_start and slow and len(other.dynamics) > 1):
-            yield other
+        yield problem.refine(other) if _is_noise(problem, model) else problem.search(other)
     for j, channel in enumerate(model.dynamics):
         settles = not channel.integrating and channel.decay_time < problem.watched[j] / 5
         for form in forms:
@@ -100,6 +94,9 @@ def _stepwise(problem: SeparableFit, model: Candidate, forms: tuple[Form, ...]) 
     """Change the structure one step at a time, while the evidence outweighs the parameters that are added."""
 
     def merit(other: Candidate) -> float:
+        spans = zip(model.dynamics + other.dynamics, np.tile(problem.watched, 2), strict=True)
+        if other.free_start and len(other.dynamics) > 1 and any(3 * d.decay_time > span for d, span in spans):
+            return 0.0  # several slow channels, each with a free start, can fit almost anything
         added = other.parameter_count - model.parameter_count
         if added > 0 and 2 * problem.cost(other) > problem.cost(model) and not _is_noise(problem, other):
             return 0.0  # many small improvements add up to a model that fits and means nothing
