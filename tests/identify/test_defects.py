@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from identify.drawn_records import as_record, closed_loop, draw, judge, names_the_cause, respond
+from drawn_records import as_record, closed_loop, draw, judge, names_the_cause, respond
 from pytest import approx
 
 from fccu.identify.csv_import import Record

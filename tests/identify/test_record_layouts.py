@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import openpyxl
 import pytest
-from identify.drawn_records import respond
+from drawn_records import respond
 from pytest import approx
 
 from fccu.identify.csv_import import limits, read_record, record_from_columns

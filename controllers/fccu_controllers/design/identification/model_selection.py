@@ -78,9 +78,14 @@ def _evidence(problem: SeparableFit, model: Candidate, other: Candidate) -> floa
 
 
 def _neighbours(problem: SeparableFit, model: Candidate, forms: tuple[Form, ...]) -> Iterator[Candidate]:
-    """Yield the fitted models whose structure differs in one respect."""
+    """Yield the fitted models whose structure is one step away."""
     for other in (model._replace(drift=not model.drift), model._replace(free_start=not model.free_start)):
         yield problem.refine(other) if _is_noise(problem, model) else problem.search(other)
+    spans = zip(model.dynamics, problem.watched, strict=True)
+    if "integrator" in forms and any(each.decay_time > span / 5 for each, span in spans):
+        # A level integrates all of its flows, and drifts unless they balance. No single change may lead there.
+        level = tuple(_converted(each, "integrator") for each in model.dynamics)
+        yield problem.search(Candidate(level, drift=True))
     for j, channel in enumerate(model.dynamics):
         settles = not channel.integrating and channel.decay_time < problem.watched[j] / 5
         for form in forms:
