@@ -40,7 +40,7 @@ def _writing(out: Path, overwrite: bool) -> Iterator[TextIO]:
 
 @click.group()
 def export() -> None:
-    """Write the history as CSV, or the address space as XML."""
+    """Write the history as CSV, the address space as XML, or a plant as an FMU."""
 
 
 @export.command()
@@ -102,6 +102,35 @@ def nodeset(plant: str, out: Path, overwrite: bool) -> None:
     with _writing(out, overwrite) as file:
         file.write(asyncio.run(nodeset(Simulation(load_scenario(None, plant)))))
     click.echo(f"Wrote {out}")
+
+
+@export.command()
+@click.option("--plant", metavar="P", default="reference", show_default=True, help="The plant.")
+@click.option("--start", metavar="NAME", help="One of the plant's starting conditions, such as turndown.")
+@click.option(
+    "--platform",
+    "platforms",
+    type=click.Choice(["linux", "windows", "macos", "all"]),
+    multiple=True,
+    help="Build for this platform with Zig. May be repeated.  [default: this machine, with its own compiler]",
+)
+@out_file
+def fmu(plant: str, start: str | None, platforms: tuple[str, ...], out: Path, overwrite: bool) -> None:
+    """Write a plant as an FMU for FMI 2.0 co-simulation."""
+    from fccu.interop.fmu.archive import build_fmu
+    from fccu.interop.fmu.compilers import plan_builds
+    from fccu.interop.fmu.contents import contents_of
+    from fccu_simulator.config.scenario import load_scenario
+
+    builds = plan_builds(platforms)
+    with _writing(out, overwrite) as file:
+        contents = contents_of(load_scenario(None, plant, start=start).plant)
+        click.echo(f"Compiling for {', '.join(build.platform.folder for build in builds)}")
+        file.buffer.write(build_fmu(contents, builds))
+    click.echo(f"Wrote {out}, with {len(contents.inputs)} inputs and {len(contents.outputs)} outputs.")
+    click.echo("The FMU lacks:")
+    for omission in contents.omissions:
+        click.echo(f"- {omission}")
 
 
 COMMANDS = (export,)
