@@ -360,6 +360,16 @@ def test_the_logic_of_a_plant_is_reported_and_inputs_that_need_it_are_left_out()
 
 
 @pytest.mark.slow
+def test_stiction_is_found_even_from_a_start_with_shut_valves():
+    cold = load_plant("complex").starting_from("cold")
+    sticky = "Malfunctions.SpentValveSticky"
+    assert cold.tags[sticky] not in contents_of(cold).inputs
+    cold.model_input[cold.model.model_input_index(sticky)[0]] = 0.5
+    with pytest.raises(FccuError, match=sticky):
+        contents_of(cold)
+
+
+@pytest.mark.slow
 def test_a_start_that_needs_the_logic_is_refused(tmp_path):
     text = """
         model = "unit"

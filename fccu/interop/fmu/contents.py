@@ -18,6 +18,7 @@ from fccu_simulator.array_types import Array
 from fccu_simulator.config.plant import LoadedPlant
 from fccu_simulator.config.scenario import Scenario, ScenarioFile
 from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.equipment.discrete_logic import Logic
 from fccu_simulator.errors import FccuError, Refusal, SolverError
 from fccu_simulator.models.base import Model
 from fccu_simulator.tags.table import Tag
@@ -55,14 +56,30 @@ class Contents:
 
 def contents_of(plant: LoadedPlant) -> Contents:
     """Decide what the FMU holds. Raise `FccuError` if the plant cannot run without its logic."""
-    ideal = replace(plant, file=plant.file.model_copy(update={"instruments": {}, "actuators": {}}))
-    simulation = Simulation(Scenario("none", ScenarioFile.model_validate({}), ideal))
+    simulation = _ideal_simulation(plant)
     model, saved = plant.model, simulation.save()
     state, model_input = _vectors(saved)
     withheld, tracked = _probe_logic(simulation) if model.logic else ([], [])
+    if model.logic:
+        # Some logic rests at some starts, such as that of a shut valve, so the design point is tried too.
+        at_design = replace(
+            plant, state=model.design_state, model_input=model.design_model_input, settings={}
+        )
+        with suppress(FccuError):
+            withheld = list(dict.fromkeys(withheld + _probe_logic(_ideal_simulation(at_design))[0]))
+    for name in withheld:
+        if saved["tags"][name] != plant.tags[name].initial:
+            raise FccuError(
+                f"the start sets {name}, which works only through discrete logic that an FMU lacks"
+            )
     inputs = tuple(tag for tag in model.tagged_model_inputs if tag.name not in withheld)
     omissions = (*_logic_omissions(model, withheld, tracked), *_equipment_omissions(plant))
     return Contents(plant, inputs, state, model_input, saved["tags"], omissions)
+
+
+def _ideal_simulation(plant: LoadedPlant) -> Simulation:
+    file = plant.file.model_copy(update={"instruments": {}, "actuators": {}})
+    return Simulation(Scenario("none", ScenarioFile.model_validate({}), replace(plant, file=file)))
 
 
 def _vectors(saved: Mapping[str, Any]) -> tuple[Array, Array]:
@@ -117,11 +134,18 @@ def limits(tag: Tag) -> tuple[float, float]:
     return (0.0, 1.0) if tag.kind is bool else (tag.low, tag.high)
 
 
-def _summary(make_logic: Any) -> str:
-    """Return the first line of the docstring of a logic class, or else that of its module."""
-    logic = getattr(make_logic, "func", make_logic)
-    text = logic.__doc__ or getattr(inspect.getmodule(logic), "__doc__", None) or logic.__name__
-    return str(text).strip().splitlines()[0]
+def _acting_logic(model: Model) -> list[Any]:
+    """Return the logic classes that do anything after time zero."""
+    classes = (getattr(make_logic, "func", make_logic) for make_logic in model.logic)
+    methods = ("check", "written", "scan")
+    return [each for each in classes if any(getattr(each, m, None) is not getattr(Logic, m) for m in methods)]
+
+
+def _summary(logic: Any) -> str:
+    """Return a logic class's name in words, and the first line of its docstring or else of its module's."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", logic.__name__).lower()
+    text = logic.__doc__ or getattr(inspect.getmodule(logic), "__doc__", None) or ""
+    return f"{words}. " + text.strip().partition("\n")[0]
 
 
 def _groups(tags: Iterable[Tag]) -> str:
@@ -134,10 +158,12 @@ def _logic_omissions(model: Model, withheld: list[str], tracked: list[str]) -> I
             "Discrete logic, which is whatever trips, latches, sticks or refuses a write. It stays as at time zero, "
             "so where the plant would trip, the FMU runs on and gives other results."
         )
-    for make_logic in model.logic:
-        yield f"The discrete logic in this part: {_summary(make_logic)}"
+    for logic in _acting_logic(model):
+        yield f"The discrete logic of the {_summary(logic)}"
     if model.logic_tags:
         yield f"That logic's own tags, in {_groups(model.logic_tags)}."
+    if driven := [tag.name for tag in model.tagged_model_inputs if not tag.writers]:
+        yield f"That logic's control of these tags, which you set yourself in the FMU: {', '.join(driven)}."
     if withheld:
         yield f"Inputs that work only through that logic: {', '.join(withheld)}."
     if tracked:
