@@ -78,6 +78,13 @@ def test_tags_whose_times_do_not_overlap_are_refused():
         read("Time,Valve,Time,Heat", [(at, u, at + timedelta(hours=1), y) for at, u, y in table()])
 
 
+def test_a_last_quality_column_rates_the_row_despite_a_trailing_delimiter():
+    record = read(
+        "Time,Valve,Heat,Quality,", [(t, u, y, "B" if t == 8 else "G", "") for t, u, y in table(TIME)]
+    )
+    assert [np.isnan(each).sum() for each in (record.inputs, record.outputs)] == [1, 1]
+
+
 def test_a_process_time_is_not_taken_for_a_time_column():
     assert_whole(read("Time,Valve,Residence time,Heat", [(t, u, t / 7, y) for t, u, y in table(TIME)]))
 

@@ -65,7 +65,8 @@ def quality_of(column: int, header: Header, candidates: list[int]) -> int | None
     plain = [k for k in candidates if not tag(k)]
     if column + 1 in plain:
         return column + 1
-    rates_the_row = len(candidates) == 1 and plain and (plain[0] < 2 or plain[0] == len(header.names) - 1)
+    last = max(k for k, name in enumerate(header.names) if name) if plain else 0
+    rates_the_row = len(candidates) == 1 and plain and (plain[0] < 2 or plain[0] == last)
     return plain[0] if rates_the_row else None
 
 
