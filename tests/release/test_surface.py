@@ -12,6 +12,11 @@ PLANTS = [
     for plant in read_json(release / "surface.json")["plants"]
     if plant != "unit"
 ]
+# Requests that a release refused, and that are served now on purpose. Each may only become Good.
+SERVED_NOW = [
+    # A raw read with an open end is what `read_raw_history()` of asyncua and the example of Eclipse Milo send.
+    "/history/only a start: 'BadHistoryOperationInvalid' became 'Good'",
+]
 
 
 @pytest.fixture
@@ -35,7 +40,8 @@ def test_no_bundled_name_has_left(released):
 async def test_the_unit_keeps_its_tags_methods_and_status_codes(released, start):
     url = start(*runs.serve_with_users("unit")).url
     assert broken_promises(released["plants"]["unit"], await surface.describe_address_space(url)) == []
-    assert broken_promises(released["status codes"], await probes.status_codes(url)) == []
+    changes = broken_promises(released["status codes"], await probes.status_codes(url))
+    assert [change for change in changes if change not in SERVED_NOW] == []
 
 
 @pytest.mark.usefixtures("stored_files")
