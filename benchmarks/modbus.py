@@ -23,7 +23,8 @@ AIR = released_addresses()["holding"]["Inputs.AirFlow"]
 
 async def connected(port: int) -> AsyncModbusTcpClient:
     modbus = AsyncModbusTcpClient("127.0.0.1", port=port, timeout=20)
-    while not await modbus.connect() or (await modbus.read_input_registers(0)).isError():
+    assert await modbus.connect()
+    while (await modbus.read_input_registers(0)).isError():  # The gateway has not reached the plant yet.
         await asyncio.sleep(0.1)
     return modbus
 
