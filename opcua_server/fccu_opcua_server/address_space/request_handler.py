@@ -12,7 +12,7 @@ from asyncua.server.address_space import AddressSpace
 from fccu_opcua_server.history.historian import Historian
 from fccu_opcua_server.history.service import HistoryService
 from fccu_opcua_server.runtime.clock import Clock
-from fccu_opcua_server.runtime.lockstep import Lockstep
+from fccu_opcua_server.runtime.lockstep import ControllerSample, Lockstep
 from fccu_opcua_server.runtime.node_builder import WRITE
 from fccu_opcua_server.runtime.value_updates import ValueUpdater
 from fccu_opcua_server.security.authentication import Caller
@@ -50,6 +50,7 @@ class RequestHandler:
             ids = node_id(method.name), *map(standard, method.standard_ids)
             self._routes |= dict.fromkeys(product(objects, ids), method)
         self._callers = {node: method.callers for (_, node), method in self._routes.items()}
+        self._exchange = self._routes[node_id("Control"), node_id("Control.Exchange")]
 
     def read_for_caller(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None:
         """Return the answer to a read if it depends on the caller's role, and None otherwise."""
@@ -116,16 +117,7 @@ class RequestHandler:
                 raise Refusal(reason, "there is no such method on that object")
             name = method.name
             caller.require(method.callers, f"call {name}")
-            values = method.parse_inputs(arguments)
-            if not method.routine:
-                self._simulation.log(
-                    "call", name, caller.name, f"called with {values!r:.200}" if values else "called"
-                )
-            elif log.isEnabledFor(logging.DEBUG):
-                log.debug(
-                    "at %.10g s: call %s, by %s: %.200r", self._simulation.time, name, caller.name, values[:1]
-                )
-            outputs = method.handler(caller, *values)
+            outputs = self._run(caller, method, method.parse_inputs(arguments))
         except (Refusal, MethodRefusal) as refusal:
             return self._refused_call_result(
                 caller, name or request.MethodId.to_string(), len(arguments), refusal
@@ -133,6 +125,30 @@ class RequestHandler:
         if inspect.iscoroutine(outputs):
             return self._await_result(caller, method, len(arguments), outputs)
         return ua.CallMethodResult(GOOD, OutputArguments=method.encode_outputs(outputs))
+
+    def exchange(
+        self, caller: Caller, moves: list[float], memory: str, note: str
+    ) -> ControllerSample | CallOutcome:
+        """Call Control.Exchange with arguments that are already decoded. A sample that is ready is returned as it is."""
+        method = self._exchange
+        try:
+            caller.require(method.callers, f"call {method.name}")
+            outputs = self._run(caller, method, [moves, memory, note])
+        except Refusal as refusal:
+            return self._refused_call_result(caller, method.name, len(method.inputs), refusal)
+        if isinstance(outputs, ControllerSample):
+            return outputs
+        return self._await_result(caller, method, len(method.inputs), outputs)
+
+    def _run(self, caller: Caller, method: Method, values: list[Any]) -> Any:
+        name = method.name
+        if not method.routine:
+            message = f"called with {values!r:.200}" if values else "called"
+            self._simulation.log("call", name, caller.name, message)
+        elif log.isEnabledFor(logging.DEBUG):
+            time = self._simulation.time
+            log.debug("at %.10g s: call %s, by %s: %.200r", time, name, caller.name, values[:1])
+        return method.handler(caller, *values)
 
     async def _await_result(
         self, caller: Caller, method: Method, count: int, outputs: Awaitable[Any]
