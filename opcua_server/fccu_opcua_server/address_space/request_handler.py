@@ -129,7 +129,7 @@ class RequestHandler:
     def exchange(
         self, caller: Caller, moves: list[float], memory: str, note: str
     ) -> ControllerSample | CallOutcome:
-        """Call Control.Exchange with arguments that are already decoded. A sample that is ready is returned as it is."""
+        """Call Control.Exchange with decoded arguments. A sample that is ready is returned as it is."""
         method = self._exchange
         try:
             caller.require(method.callers, f"call {method.name}")
