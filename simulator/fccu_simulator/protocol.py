@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 NAMESPACE = "urn:fccu-sim:plant"
 NAMESPACE_INDEX = 2
 DEFAULT_PORT = 4840
+TOKEN_BYTES = 32  # the length of a session's authentication token
 RETURN_OPERATION_DIAGNOSTICS = 0x80
 """The bit of a request's ReturnDiagnostics that asks for additional information on each operation."""
 
@@ -18,6 +19,15 @@ MAX_SPEED = 1e6
 
 MIN_LEASE, DEFAULT_LEASE, MAX_LEASE = 1.0, 10.0, 600.0  # wall-clock seconds
 MAX_CONTROLLER_STATE = 200_000  # characters of a controller's state
+
+
+class ControllerSample(NamedTuple):
+    """The outputs of Control.Exchange."""
+
+    time: float
+    values: list[float]
+    restart: bool
+    memory: str
 
 
 class Identity(NamedTuple):

@@ -19,10 +19,10 @@ from fccu_controllers.runtime.opcua_connection import (
     read,
     reason,
 )
+from fccu_controllers.runtime.opcua_exchange import Exchanger
 from fccu_simulator.errors import FccuError
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0  # s between tries
-TEXT = ua.VariantType.String
 NO_ANSWER = Answer([], "", "")
 
 log = logging.getLogger(__name__)
@@ -101,20 +101,13 @@ class ControllerClient:
 
     async def _exchange(self, client: Client) -> None:
         assert self._controller is not None
-        answer, last_note = NO_ANSWER, ""
+        exchanger, answer, last_note = Exchanger(client), NO_ANSWER, ""
         while True:
-            moves = ua.Variant(answer.moves, ua.VariantType.Double)
-            now, values, restart, memory = await call(
-                client,
-                "Control.Exchange",
-                moves,
-                ua.Variant(answer.memory, TEXT),
-                ua.Variant(answer.note, TEXT),
-            )
+            now, values, restart, memory = await exchanger.exchange(answer)
             answer = NO_ANSWER
             if values:
                 if restart:
-                    self._controller.restart(memory or "")
+                    self._controller.restart(memory)
                 answer = self._controller.answer(now, np.array(values))
                 if answer.note and answer.note != last_note:
                     log.warning("at %g s: %s", now, answer.note)

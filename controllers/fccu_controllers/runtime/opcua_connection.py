@@ -123,6 +123,10 @@ async def call(client: Client, method: str, *arguments: ua.Variant) -> list[Any]
     """Call a method on the object that its name begins with. A refusal raises with the server's reason."""
     request = ua.CallMethodRequest(node_id(method.rpartition(".")[0]), node_id(method), list(arguments))
     (result,) = await client.uaclient.call([request])
+    return outputs_of(result)
+
+
+def outputs_of(result: ua.CallMethodResult) -> list[Any]:
     if not result.StatusCode.is_good():
         error = ua.UaStatusCodeError(result.StatusCode.value)
         for diagnostic in result.InputArgumentDiagnosticInfos or ():

@@ -12,7 +12,7 @@ from asyncua.server.address_space import AddressSpace
 from fccu_opcua_server.history.historian import Historian
 from fccu_opcua_server.history.service import HistoryService
 from fccu_opcua_server.runtime.clock import Clock
-from fccu_opcua_server.runtime.lockstep import ControllerSample, Lockstep
+from fccu_opcua_server.runtime.lockstep import Lockstep
 from fccu_opcua_server.runtime.node_builder import WRITE
 from fccu_opcua_server.runtime.value_updates import ValueUpdater
 from fccu_opcua_server.security.authentication import Caller
@@ -22,6 +22,7 @@ from fccu_opcua_server.ua_types.status_codes import GOOD, status
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.event_log import Details
+from fccu_simulator.protocol import ControllerSample
 from fccu_simulator.tags.table import Tag, TagTable
 
 Attribute = ua.AttributeIds

@@ -6,6 +6,7 @@ from asyncua import ua
 
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.method_spec import CallOutcome
+from fccu_simulator.protocol import ControllerSample
 from fccu_simulator.tags.table import TagTable
 
 
@@ -23,6 +24,9 @@ class PlantServices(Protocol):
     def read_for_caller(self, caller: Caller, item: ua.ReadValueId) -> ua.DataValue | None: ...
     def write(self, caller: Caller, item: ua.WriteValue) -> tuple[ua.StatusCode, str]: ...
     def call(self, caller: Caller, request: ua.CallMethodRequest) -> CallOutcome: ...
+    def exchange(
+        self, caller: Caller, moves: list[float], memory: str, note: str
+    ) -> ControllerSample | CallOutcome: ...
     async def read_history(
         self, caller: Caller, params: ua.HistoryReadParameters, max_bytes: int
     ) -> list[ua.HistoryReadResult]: ...

@@ -25,9 +25,13 @@ from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalSer
 from fccu_opcua_server.asyncua_overrides.request import Request, decode
 from fccu_opcua_server.asyncua_overrides.secure_channel import ChannelError, SecureChannel
 from fccu_opcua_server.asyncua_overrides.services import SERVICES
-from fccu_opcua_server.asyncua_overrides.session import Session
+from fccu_opcua_server.asyncua_overrides.session import Session, token_id
+from fccu_opcua_server.security.authentication import Caller
+from fccu_opcua_server.ua_types.method_spec import CallOutcome
 from fccu_opcua_server.ua_types.status_codes import fault, operations, status
 from fccu_simulator.errors import Refusal
+from fccu_simulator.protocol import ControllerSample
+from fccu_simulator.wire.exchange import ExchangeCall, decode_call, encode_sample
 
 log = logging.getLogger(__name__)
 Work = Coroutine[Any, Any, None]
@@ -45,6 +49,8 @@ SERVICE_NAMES = {
     for name in (*OWN_SERVICES, *SERVICES)
 }
 FAILED_LOGIN_DELAY = 0.25  # s before a failed login is answered
+# No service reads these two fields, and their defaults are slow to build.
+_header: Any = partial(ua.RequestHeader, Timestamp=ua.get_win_epoch(), AdditionalHeader=ua.ExtensionObject())
 
 
 class Processor:
@@ -72,8 +78,12 @@ class Processor:
         silences = [session.silence for session in self._server.sessions.on(self._channel)]
         return min([monotonic() - self._last_request, *silences])
 
-    def serve(self, request_id: int, body: Buffer) -> None:
+    def serve(self, request_id: int, message: bytes) -> None:
         self._last_request = monotonic()
+        if exchange := decode_call(message):
+            self._exchange(request_id, exchange)
+            return
+        body = Buffer(message)
         try:
             kind: Any = nodeid_from_binary(body)
             request = Request(self._channel, request_id, struct_from_binary(ua.RequestHeader, body))
@@ -88,7 +98,7 @@ class Processor:
         server = self._server
         match name:
             case "Call":
-                self._call(self._active_session(request), decode(ua.CallParameters, body), request)
+                self._call(self._caller(request), decode(ua.CallParameters, body), request)
             case "HistoryRead":
                 session, asked = self._active_session(request), decode(ua.HistoryReadParameters, body)
                 work = history_read.serve(server.services, session.caller, asked, request)
@@ -127,15 +137,37 @@ class Processor:
         request.largest_response = min(request.largest_response, session.largest_response)
         return session
 
-    def _call(self, session: Session, params: ua.CallParameters, request: Request) -> None:
-        """Serve a Call request. A method that waits, such as `Step`, runs in a task so that other requests go on."""
+    def _caller(self, request: Request) -> Caller:
+        """Return who calls a method, if there is room for one more call."""
+        session = self._active_session(request)
         if len(self._calls) >= limits.WAITING_CALLS:
             raise fault("BadTooManyOperations")
+        return session.caller
 
+    def _exchange(self, request_id: int, call: ExchangeCall) -> None:
+        """Serve the usual call of Control.Exchange. It passes the same checks as any other call."""
+        header = _header(token_id(call.token), RequestHandle=call.handle)
+        request = Request(self._channel, request_id, header)
+        try:
+            caller = self._caller(request)
+            outcome = self._server.services.exchange(caller, call.moves, call.memory, call.note)
+            if isinstance(outcome, ControllerSample):
+                request.respond(encode_sample(call.handle, outcome))
+            else:
+                self._finish_calls(caller, outcome, [], request)
+        except Exception as error:
+            request.refuse(_status_of(error))
+
+    def _call(self, caller: Caller, params: ua.CallParameters, request: Request) -> None:
         first, *others = operations(params.MethodsToCall)
-        start_method = partial(self._server.services.call, session.caller)
-        if isinstance(first_result := start_method(first), ua.CallMethodResult) and not others:
-            # Most lockstep calls end here, and a task would slow them.
+        self._finish_calls(caller, self._server.services.call(caller, first), others, request)
+
+    def _finish_calls(
+        self, caller: Caller, first_result: CallOutcome, others: list[ua.CallMethodRequest], request: Request
+    ) -> None:
+        """A method that waits, such as `Step`, runs in a task so that other requests go on."""
+        start_method = partial(self._server.services.call, caller)
+        if isinstance(first_result, ua.CallMethodResult) and not others:
             request.respond(ua.CallResponse(Results=[first_result]))
             return
 

@@ -56,7 +56,8 @@ class Request:
         self.largest_response = channel.largest_response
 
     def respond_if_it_fits(self, response: Any) -> bool:
-        body = self._encode(response)
+        """Send a response, which is one of asyncua's objects or its encoded bytes, unless it is too large."""
+        body = response if isinstance(response, bytes) else self._encode(response)
         if fits := len(body) <= self.largest_response:
             self.channel.send(self._id, body)
         return fits

@@ -23,6 +23,7 @@ from asyncua.ua.ua_binary import header_from_binary, struct_from_binary, struct_
 
 from fccu_opcua_server import limits
 from fccu_opcua_server.ua_types.status_codes import status
+from fccu_simulator.wire import plain_chunk
 
 Kind: Any = ua.MessageType
 LONGEST_URL = 4096  # bytes
@@ -64,8 +65,10 @@ class SecureChannel(SecureConnection):
     def is_encrypted(self) -> bool:
         return bool(self.security_policy.Mode == ua.MessageSecurityMode.SignAndEncrypt)
 
-    def receive(self, chunk: bytes) -> tuple[int, Buffer] | None:
+    def receive(self, chunk: bytes) -> tuple[int, bytes] | None:
         """Take one chunk. If it completes a service request, return that request's id and body."""
+        if not self._allow_prev_token and (request := plain_chunk.unpack(self, chunk)):
+            return request
         body = Buffer(chunk)
         header = header_from_binary(body)
         self._check_order(header)
@@ -74,7 +77,7 @@ class SecureChannel(SecureConnection):
             if message is None:
                 return None
             if header.MessageType == Kind.SecureMessage:
-                return message.request_id(), message.body()
+                return message.request_id(), bytes(message.body())
             if header.MessageType == Kind.Hello:
                 self._acknowledge(message)
             elif header.MessageType == Kind.SecureOpen:
@@ -192,7 +195,8 @@ class SecureChannel(SecureConnection):
         if not self._transport.is_closing():
             if monotonic() > self._switch_token_at:
                 self._switch_token()
-            self._transport.write(self.message_to_binary(body, Kind.SecureMessage, request_id))
+            message = plain_chunk.pack(self, request_id, body)
+            self._transport.write(message or self.message_to_binary(body, Kind.SecureMessage, request_id))
 
     def close_with_error(self, code: str, reason: str) -> None:
         self._transport.write(uatcp_to_binary(Kind.Error, ua.ErrorMessage(status(code), ua.String(reason))))

@@ -14,6 +14,7 @@ import math
 import secrets
 import uuid
 from collections.abc import Iterator
+from functools import lru_cache
 from time import monotonic
 from typing import Any
 
@@ -24,9 +25,15 @@ from fccu_opcua_server.asyncua_overrides.secure_channel import SecureChannel
 from fccu_opcua_server.asyncua_overrides.subscription_service import ServerContext, SubscriptionService
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.status_codes import fault
+from fccu_simulator.protocol import TOKEN_BYTES
 
 NONCE_BYTES = 32
 SERVER_NAMESPACE: Any = 1
+
+
+@lru_cache(maxsize=16)
+def token_id(secret: Any) -> ua.NodeId:
+    return ua.NodeId(secret, NodeIdType=ua.NodeIdType.ByteString)
 
 
 def security_of(channel: SecureChannel) -> tuple[object, ...]:
@@ -40,9 +47,9 @@ class Session:
     def __init__(
         self, context: ServerContext, channel: SecureChannel, params: ua.CreateSessionParameters
     ) -> None:
-        identifiers: Any = uuid.uuid4(), secrets.token_bytes(32)
+        identifiers: Any = uuid.uuid4(), secrets.token_bytes(TOKEN_BYTES)
         self.id = ua.NodeId(identifiers[0], SERVER_NAMESPACE, ua.NodeIdType.Guid)
-        self.token = ua.NodeId(identifiers[1], NodeIdType=ua.NodeIdType.ByteString)
+        self.token = token_id(identifiers[1])
         self.nonce = secrets.token_bytes(NONCE_BYTES)
         asked = params.RequestedSessionTimeout / 1000
         self.timeout = min(

@@ -8,14 +8,13 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from time import monotonic
-from typing import NamedTuple
 
 from fccu_opcua_server.security.authentication import Caller
 from fccu_simulator.engine.event_scheduler import NEVER
 from fccu_simulator.engine.input_ownership import Attachment
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Reason, Refusal
-from fccu_simulator.protocol import MAX_CONTROLLER_STATE, MAX_LEASE, MIN_LEASE
+from fccu_simulator.protocol import MAX_CONTROLLER_STATE, MAX_LEASE, MIN_LEASE, ControllerSample
 
 LONGEST_WAIT = 0.5  # s; a call that blocks for longer trips some clients' watchdogs
 MAX_NOTE = 500
@@ -28,13 +27,6 @@ class ExchangeState(Enum):
     OFFERED = auto()  # A sample is due, and the controller has not fetched it yet.
     DELIVERED = auto()  # The controller has the sample, and has not sent its moves yet.
     STALE = auto()  # The controller's sample is from before a jump in time, so its moves are ignored.
-
-
-class ControllerSample(NamedTuple):
-    time: float
-    values: list[float]
-    restart: bool
-    memory: str
 
 
 @dataclass(eq=False)

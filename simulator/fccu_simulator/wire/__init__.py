@@ -1,0 +1,1 @@
+"""The shortcuts through OPC UA's binary encoding that the server and its controllers share."""
