@@ -18,7 +18,7 @@ SHOWS = """([tag, text]) => document.querySelector(`#schematic [data-tag="${tag}
 
 async def main() -> None:
     async with (
-        fccu_server("--plant", "unit") as (url, _),
+        fccu_server("--plant", "complex") as (url, _),
         client(url) as plant,
         async_playwright() as playwright,
     ):
@@ -28,6 +28,7 @@ async def main() -> None:
         try:
             page = await browser.new_page(viewport={"width": 1920, "height": 1080})
             await page.goto((await station.stdout.readline()).decode().split()[1])
+            await page.click('[data-display="Reactor and regenerator"]')
             await page.wait_for_selector(f'#schematic [data-tag="{TAG}"]')
             await node(plant, "Loops.TorchOil.Manual").write_value(True)
             for speed in (1.0, 100.0):

@@ -1,9 +1,10 @@
-"""Whether ten seats hold real time with every page open, and what a seat costs beside a lone one."""
+"""Whether ten seats of `complex` hold real time with every page open, and what a seat costs beside a lone one."""
 
 import asyncio
 import contextlib
 import re
 import tempfile
+from pathlib import Path
 from time import perf_counter
 
 import aiohttp
@@ -11,6 +12,17 @@ import psutil
 from harness import background
 
 SEATS, SECONDS = 10, 60
+EXERCISE = """
+format = 1
+plant = "complex"
+duration = "1 h"
+
+[exercise]
+title = "A quiet hour"
+briefing = "Watch the plant."
+objectives = ["Do not trip the unit"]
+score = [{ name = "No trip", measure = "trips", points = 100, zero = 1 }]
+"""
 
 
 async def follow(web: aiohttp.ClientSession, link: str, seen: list[tuple[float, float]]) -> None:
@@ -24,7 +36,8 @@ async def follow(web: aiohttp.ClientSession, link: str, seen: list[tuple[float, 
 async def measure(seats: int, folder: str) -> tuple[float, float]:
     """Returns the memory in MB, with shared pages counted once, and the cores in use."""
     began, links = perf_counter(), []
-    command = ("train", "afterburn", "--speed=1", "--port=0", f"--seats={seats}", f"--out={folder}/{seats}")
+    (exercise := Path(folder) / "quiet.toml").write_text(EXERCISE, encoding="utf-8")
+    command = ("train", str(exercise), "--speed=1", "--port=0", f"--seats={seats}", f"--out={folder}/{seats}")
     with background("-m", "fccu", *command) as process:
         assert process.stdout
         while len(links) <= seats:

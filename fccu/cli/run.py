@@ -86,6 +86,13 @@ def choose_port(port: int | None) -> int:
         return DEFAULT_PORT if trial.getsockname()[1] == DEFAULT_PORT else port or 0
 
 
+def check_station_port(port: int) -> None:
+    """Refuse a port that is taken before the run starts, since the run would go on without its station."""
+    from fccu_opcua_server.sockets import bind_preferring
+
+    bind_preferring("127.0.0.1", port, port).close()
+
+
 @click.command()
 @shared
 @click.option(
@@ -94,6 +101,12 @@ def choose_port(port: int | None) -> int:
 @options.free_run
 @click.option(
     "--station", is_flag=True, help=f"Show the run in the web station, by default at speed {WATCHING_SPEED}."
+)
+@click.option(
+    "--station-port",
+    type=options.PORT,
+    metavar="P",
+    help="The port of the station's page. It implies --station.  [default: 8840, or any free one]",
 )
 def run(
     scenario: str,
@@ -107,6 +120,7 @@ def run(
     port: int | None,
     free_run: bool,
     station: bool,
+    station_port: int | None,
 ) -> None:
     """Run a scenario over OPC UA, and report.
 
@@ -118,6 +132,9 @@ def run(
 
     scenario_run, port = prepare(scenario, controller, plant, duration), choose_port(port)
     options.check_trend_interval(trend_interval, scenario_run.simulation.step)
+    if station_port is not None:
+        check_station_port(station_port)
+        station = True
     if station and click.get_current_context().get_parameter_source("speed") is ParameterSource.DEFAULT:
         speed = WATCHING_SPEED
     folder, stop = claim_folder(scenario_run, out, overwrite, speed), StopRequest()
@@ -137,7 +154,8 @@ def run(
         if scenario_run.loop is None
         else ["--", controller or scenario_run.description.scenario.controller]
     )
-    run_outcome = run_processes(scenario_run.description.scenario, serve, control, stop, station)
+    pages = ([] if station_port is None else [f"--port={station_port}"]) if station else None
+    run_outcome = run_processes(scenario_run.description.scenario, serve, control, stop, pages)
     steps = StepRecord.shared_in(folder, scenario_run.description.scenario)
     finish(scenario_run, folder, steps, run_outcome, stop)
 

@@ -16,16 +16,16 @@ def run_processes(
     serve: Sequence[str],
     control: Sequence[str] | None,
     stop: StopRequest,
-    station: bool = False,
+    station: Sequence[str] | None = None,
 ) -> RunOutcome:
-    """Start the server and then the controller, with these arguments, and watch them."""
+    """Start the server, the station and the controller, with these arguments, and watch them."""
     with ChildProcess("serve", *serve) as server, ExitStack() as others:
         while not (url := server.report().get("url")):
             if server.gone or stop.requested:
                 return _server_outcome(server, stop)
         print(f"The plant is at {url}; any OPC UA client can watch and write.", file=sys.stderr, flush=True)
-        if station:
-            others.enter_context(ChildProcess("station", f"--url={url}"))
+        if station is not None:
+            others.enter_context(ChildProcess("station", f"--url={url}", *station))
         controller = None
         if control is not None:
             controller = others.enter_context(ChildProcess("control", f"--url={url}", *control))

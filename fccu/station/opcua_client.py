@@ -49,6 +49,8 @@ class PlantClient:
         self.metadata: TagMetadata | None = None
         self.values: dict[str, Any] = {}
         """None stands for a value of bad quality."""
+        self.uncertain: set[str] = set()
+        """The tags whose values are of uncertain quality, as they are after the plant's solver has failed."""
         self.events: deque[dict[str, Any]] = deque(maxlen=MOST_EVENTS)
         self.event_count = 0
         self.epoch = 0
@@ -135,9 +137,12 @@ class PlantClient:
         notifications: list[Any] = result.NotificationMessage.NotificationData or []
         for notification in notifications:
             for item in getattr(notification, "MonitoredItems", ()):
-                self.values[self._names[item.ClientHandle]] = (
-                    item.Value.Value.Value if item.Value.Value else None
-                )
+                name = self._names[item.ClientHandle]
+                self.values[name] = item.Value.Value.Value if item.Value.Value else None
+                if item.Value.StatusCode and item.Value.StatusCode.is_uncertain():
+                    self.uncertain.add(name)
+                else:
+                    self.uncertain.discard(name)
         if self.values["Simulation.Time"] < before:
             self._forget_after(self.values["Simulation.Time"])
         for notification in notifications:
@@ -190,6 +195,14 @@ class PlantClient:
                 response.DiagnosticInfos[0].AdditionalInfo
                 if response.DiagnosticInfos
                 else response.Results[0].doc
+            )
+
+    async def comment(self, alarm: str, text: str, as_trainee: bool = False) -> None:
+        """Put a comment on an alarm's latest event. The plant logs it."""
+        with self.using(as_trainee) as client:
+            (event_id,) = await read(client, [f"{alarm}.EventId"])
+            await call(
+                client, f"{alarm}.AddComment", ua.Variant(event_id), ua.Variant(ua.LocalizedText(text))
             )
 
     async def call(self, method: str, *arguments: float | str) -> list[Any]:

@@ -3,11 +3,11 @@
 import asyncio
 from importlib.metadata import distribution
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
-from pydantic import StrictBool, StrictStr
+from pydantic import Field, StrictBool, StrictStr
 
 from fccu.results.folder import DEBRIEF_FILE, RECORDING_FILE, SCORES_FILE
 from fccu.station.auth import ROLES, Authenticator, add_headers
@@ -15,6 +15,7 @@ from fccu.station.classroom import Classroom
 from fccu.station.live_exercise import LiveExercise
 from fccu.station.seat import Forbidden, Seat
 from fccu.station.websocket import LiveUpdates
+from fccu.units import check_unit_set
 from fccu_simulator.errors import FccuError, Refusal
 from fccu_simulator.files.schema import Number, S, Section, parse
 
@@ -26,6 +27,7 @@ MOST_BYTES = 10_000
 class WriteRequest(Section):
     tag: StrictStr
     value: StrictBool | Number
+    reason: Annotated[StrictStr, Field(max_length=200)] = ""
 
 
 class CallRequest(Section):
@@ -144,7 +146,7 @@ class Station:
     async def _write(self, request: web.Request) -> web.Response:
         seat, role = self._authenticator.authenticate(request)
         body = await _body(request, WriteRequest)
-        await seat.write(role, body.tag, body.value)
+        await seat.write(role, body.tag, body.value, body.reason)
         return _result_response()
 
     async def _history(self, request: web.Request) -> web.Response:
@@ -175,7 +177,8 @@ class Station:
         return _result_response()
 
     async def _score(self, request: web.Request) -> web.Response:
-        return _result_response(await _exercise(self._instructors_seat(request)).current_score())
+        seat = self._instructors_seat(request)
+        return _result_response(seat.render(await _exercise(seat).current_score(), _unit_set(request)))
 
     async def _class_page(self, request: web.Request) -> web.StreamResponse:
         _exercise(self._instructors_seat(request))
@@ -221,6 +224,11 @@ def _exercise(seat: Seat) -> LiveExercise:
     if seat.exercise is None:
         raise FccuError("no exercise is running; `fccu train` starts one")
     return seat.exercise
+
+
+def _unit_set(request: web.Request) -> str:
+    check_unit_set(unit_set := request.query.get("units", "si"))
+    return unit_set
 
 
 def _result_response(result: Any = None) -> web.Response:

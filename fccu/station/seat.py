@@ -5,8 +5,10 @@ from typing import Any, Literal, TypeAlias
 from fccu.station.controller_process import ControllerProcess
 from fccu.station.live_exercise import LiveExercise
 from fccu.station.opcua_client import PlantClient
+from fccu.station.presentation import Presentation
 from fccu.station.tag_metadata import GROUPS_OF_INSTRUCTOR
 from fccu.station.trends import read_trends
+from fccu.units import UNIT_SETS
 from fccu_simulator.errors import FccuError, unknown_name
 
 Role: TypeAlias = Literal["viewer", "trainee", "instructor"]
@@ -21,6 +23,7 @@ METHODS = (
     "ListScheduled",
 )
 MOST_TREND_TAGS = 12
+TUNING = (".Gain", ".IntegralTime")  # the plant lets instructors write these, but not operators
 
 
 class Forbidden(FccuError):
@@ -35,7 +38,10 @@ def may_see(role: Role, tag: str) -> bool:
 
 def may_write(role: Role, tag: str) -> bool:
     return role == "instructor" or (
-        role == "trainee" and may_see(role, tag) and not tag.startswith("Simulation.")
+        role == "trainee"
+        and may_see(role, tag)
+        and not tag.startswith("Simulation.")
+        and not tag.endswith(TUNING)
     )
 
 
@@ -57,9 +63,10 @@ class Seat:
 
     def describe(self, role: Role) -> dict[str, Any]:
         assert self.client.metadata
-        tags, alarms = self.client.metadata
+        tags, alarms, room = self.client.metadata
+        presentation = Presentation(tags)
         visible = {
-            name: tag | {"writable": tag["writable"] and may_write(role, name)}
+            name: tag | {"writable": tag["writable"] and may_write(role, name)} | presentation.of_tag(name)
             for name, tag in tags.items()
             if may_see(role, name)
         }
@@ -70,9 +77,18 @@ class Seat:
             "seat": self.name,
             "tags": visible,
             "alarms": alarms,
-            "exercise": exercise,
+            "alarmHelp": {name: presentation.of_texts(texts) for name, texts in room.get("help", {}).items()},
+            "tagNumbers": room.get("tag_numbers", {}),
+            "confirmBypasses": room.get("confirm_bypasses", False),
+            "shelvingNeedsReason": room.get("shelving_needs_reason", False),
+            "unitSets": UNIT_SETS,
+            "exercise": exercise and presentation.of_texts(exercise),
             "controllers": controllers,
         }
+
+    def render(self, content: Any, unit_set: str) -> Any:
+        assert self.client.metadata
+        return Presentation(self.client.metadata.tags).render(content, unit_set)
 
     def status(self) -> dict[str, Any]:
         return {"problem": self.client.problem, "stage": self.exercise.stage if self.exercise else None}
@@ -82,13 +98,20 @@ class Seat:
         if not (self.client.metadata and name in self.client.metadata.tags and may_see(role, name)):
             raise Forbidden(f"there is no tag {name!r:.80} here")
 
-    async def write(self, role: Role, name: str, value: float | bool) -> None:
+    async def write(self, role: Role, name: str, value: float | bool, reason: str = "") -> None:
+        """Write a tag. A `reason` for shelving an alarm becomes the alarm's comment."""
         self._check_tag(role, name)
         if not may_write(role, name):
             raise Forbidden(f"a {role} may not write {name}")
         if role != "instructor" and self.exercise and self.exercise.stage == "ended":
             raise FccuError("the exercise has ended")
+        assert self.client.metadata
+        shelving, reason = name.endswith(".ShelvedFor") and value > 0, reason.strip()
+        if shelving and not reason and self.client.metadata.control_room.get("shelving_needs_reason"):
+            raise FccuError("give a reason for shelving the alarm")
         await self.client.write(name, value, as_trainee=role != "instructor")
+        if shelving and reason:
+            await self.client.comment(name.rpartition(".")[0], reason, as_trainee=role != "instructor")
 
     async def trends(self, role: Role, names: list[str], span: float) -> dict[str, Any]:
         if len(names) > MOST_TREND_TAGS or not span > 0:

@@ -1,14 +1,16 @@
 """Reading the descriptions of a server's tags and alarms."""
 
+import json
 from typing import Any, NamedTuple
 
 from asyncua import Client, ua
 
 from fccu_controllers.runtime.opcua_connection import node_id
+from fccu_simulator.config.control_room import CONTROL_ROOM
 
 Attribute = ua.AttributeIds
-GROUPS = ("Measurements", "Inputs", "Setpoints", "Control", "Loops", "Safety", "Simulation")
-GROUPS_OF_INSTRUCTOR = ("Disturbances", "Malfunctions", "TrueValues")
+GROUPS = ("Measurements", "Inputs", "Setpoints", "Control", "Loops", "Machines", "Safety", "Simulation")
+GROUPS_OF_INSTRUCTOR = ("Disturbances", "Malfunctions", "TrueValues", "Incidents", "Diagnostics")
 ALARM_TAGS = ("State", "Active", "Acknowledged", "ShelvedFor")
 KINDS = {ua.ObjectIds.Double: "number", ua.ObjectIds.Boolean: "switch", ua.ObjectIds.String: "text"}
 BATCH = 1000
@@ -19,6 +21,8 @@ class TagMetadata(NamedTuple):
     tags: dict[str, dict[str, Any]]
     """The tags that this login may read."""
     alarms: dict[str, dict[str, Any]]
+    control_room: dict[str, Any]
+    """The plant file's rules, tag numbers and alarm help. It is empty for a plant that has none."""
 
 
 async def read_many(client: Client, wanted: list[tuple[str, int]]) -> list[Any]:
@@ -55,7 +59,9 @@ async def read_metadata(client: Client) -> TagMetadata:
         parents = _named(children, ua.NodeClass.Object)
     alarms = _named(await _children(client, ["Alarms"]), ua.NodeClass.Object)
     names += [f"{alarm}.{leaf}" for alarm in alarms for leaf in ALARM_TAGS]
-    return TagMetadata(await _tags(client, names), await _alarms(client, alarms))
+    (control_room,) = await read_many(client, [(CONTROL_ROOM, Attribute.Value)])
+    tags = await _tags(client, [name for name in names if name != CONTROL_ROOM])
+    return TagMetadata(tags, await _alarms(client, alarms), json.loads(control_room or "{}"))
 
 
 async def _table(client: Client, names: list[str], parts: list[tuple[str, int]]) -> list[tuple[Any, ...]]:

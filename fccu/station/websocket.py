@@ -16,7 +16,7 @@ class LiveUpdates:
 
     Every message has `status`. It has `plant` (the tags, alarms and exercise) when those are new, and `epoch`
     when the page must drop its history. While the plant is connected it also has the changed `values` and the
-    new `events`.
+    new `events`, and the names of all `uncertain` values when those change.
     """
 
     def __init__(self, seat: Seat, role: Role) -> None:
@@ -24,14 +24,19 @@ class LiveUpdates:
         self._metadata: object = None
         self._sent: dict[str, Any] = {}
         self._epoch, self._events_sent = -1, 0
+        self._uncertain: set[str] | None = None
 
     def message(self) -> dict[str, Any]:
-        client, message = self._seat.client, {"status": self._seat.status()}
+        client = self._seat.client
+        message: dict[str, Any] = {"status": self._seat.status()}
         if client.problem:
             return message
         if client.metadata is not self._metadata:
             message["plant"] = plant = self._seat.describe(self._role)
             self._metadata, self._sent = client.metadata, dict.fromkeys(plant["tags"], ...)
+        if client.uncertain != self._uncertain:
+            self._uncertain = set(client.uncertain)
+            message["uncertain"] = sorted(self._uncertain & self._sent.keys())
         changed_values = {
             name: client.values[name] for name, sent in self._sent.items() if client.values[name] != sent
         }

@@ -13,10 +13,7 @@ HIDDEN = ("Malfunctions.", "Disturbances.", "TrueValues.", "afterburn", "lesson"
 
 
 @pytest.mark.parametrize("plant", bundled("plant"))
-def test_the_station_lets_a_trainee_see_and_write_what_the_server_lets_an_operator(plant, request):
-    if plant == "complex":
-        reason = "the station has no rules yet for incidents, diagnostics and loop tuning"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_the_station_lets_a_trainee_see_and_write_what_the_server_lets_an_operator(plant):
     for tag in load_plant(plant).tags.values():
         assert may_see("trainee", tag.name) == (Role.OPERATOR in tag.readers)
         assert not tag.writers or may_write("trainee", tag.name) == (Role.OPERATOR in tag.writers)

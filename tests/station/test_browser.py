@@ -1,20 +1,11 @@
 import pytest
+from pages import open_page, press
 from playwright.async_api import expect
 from support import free_port
 
 from fccu_simulator.files.loading import bundled
 
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
-
-
-async def open_page(browser, process, role):
-    page = await browser.new_page()
-    await page.goto(process.expect(rf"{role}:\s+(\S+)")[1])
-    return page
-
-
-def press(place, name):
-    return place.get_by_role("button", name=name, exact=True).click()
 
 
 @pytest.mark.slow
@@ -81,12 +72,12 @@ async def test_a_whole_exercise_in_both_roles(browser, start, tmp_path):
     await expect(alarm).to_have_count(0)
     kelvin = float(await value("CycloneTemperature").text_content())
     assert kelvin < 1020
-    await press(trainee, "°C")
+    await press(trainee, "Metric")
     await expect(value("CycloneTemperature")).not_to_have_text(f"{kelvin:.1f}")
     assert float(await value("CycloneTemperature").text_content()) == pytest.approx(kelvin - 273.15, abs=0.11)
     await trainee.click('[data-point="Measurements.RegeneratorTemperature"]')
-    await enter("Inputs.AirFlow", "25")
-    await expect(instructor.get_by_label("Logged events")).to_contain_text("25")
+    await enter("Inputs.AirFlow", "90")  # t/h
+    await expect(instructor.get_by_label("Logged events")).to_contain_text("25 kg/s")
     await go_to(40)
 
     async with browser.expect_page() as opened:

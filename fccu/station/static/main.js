@@ -1,10 +1,12 @@
 // The page: built anew whenever the station describes a different plant.
 
 import { html } from "./dom.js";
+import { alarmHistory } from "./operator/alarm-history.js";
 import { alarmList } from "./operator/alarm-list.js";
 import { banner } from "./operator/banner.js";
 import { briefing } from "./operator/briefing.js";
 import { header } from "./operator/header.js";
+import { isComplex } from "./operator/loops.js";
 import { notices } from "./operator/notices.js";
 import { overview } from "./operator/overview.js";
 import { tabs } from "./operator/tabs.js";
@@ -24,12 +26,15 @@ async function build(signal) {
     show(unit.open(tag) ? "Overview" : "Alarms");
   }
   pages.Overview.append(...unit.parts);
-  pages.Alarms.append(alarmList(goTo, signal));
-  if ("Safety.Tripped" in plant.tags) pages.Alarms.append(tripPanel(signal));
+  const [alarms, history] = [alarmList(goTo, signal), alarmHistory(signal)];
+  const trips = "Safety.Tripped" in plant.tags && !isComplex() && tripPanel(signal);
+  if (trips) alarms.append(history);
+  else history.classList.add("panel");
+  pages.Alarms.append(alarms, trips || history);
   document.body.replaceChildren(
     header(list, brief?.open, signal),
     banner(goTo, () => show("Alarms"), signal),
-    notices(brief?.open, () => show("Alarms"), signal),
+    notices(brief?.open, () => goTo("Safety.Tripped"), signal),
     html("main", {}, Object.values(pages), brief?.dialog),
   );
   brief?.follow();
@@ -47,6 +52,10 @@ on("plant", () => {
     plant.role,
     plant.tags,
     plant.alarms,
+    plant.alarmHelp,
+    plant.tagNumbers,
+    plant.confirmBypasses,
+    plant.shelvingNeedsReason,
     plant.exercise,
     plant.controllers,
   ]);

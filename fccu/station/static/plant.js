@@ -10,6 +10,10 @@ export const plant = {
   seat: "",
   tags: {}, // name: {description, kind: "number" | "switch" | "text", writable, low, high, unit}
   alarms: {}, // name: {message, priority, tag, high, low}
+  alarmHelp: {}, // name: {cause, consequence, action}
+  tagNumbers: {}, // short name of a measurement: its instrument's number
+  unitSets: {}, // name: label; a tag's `shown` has [unit, factor, offset] for each set that converts it
+  uncertain: new Set(), // the tags whose values are of uncertain quality
   exercise: null, // {title, briefing, objectives, duration}; for the instructor also {name, lesson}
   controllers: [],
   stage: null, // of an exercise: "briefing", "running" or "ended"
@@ -26,7 +30,7 @@ const listeners = new Map();
 //   "values"  given the values that changed
 //   "events"  given the new events
 //   "status"  plant.problem or plant.stage changed
-//   "units"   the temperature scale changed
+//   "units"   the unit set changed
 // An AbortSignal ends the subscription.
 export function on(topic, listener, signal) {
   if (!listeners.has(topic)) listeners.set(topic, new Set());
@@ -48,10 +52,11 @@ function receive(message) {
   if (message.plant) Object.assign(plant, message.plant, { ready: true, values: {} });
   if ("epoch" in message) plant.events = [];
   Object.assign(plant.values, message.values);
+  if (message.uncertain) plant.uncertain = new Set(message.uncertain);
   if (message.events?.length) plant.events = plant.events.concat(message.events).slice(-MOST_EVENTS);
   if (message.plant) emit("plant");
   if ("epoch" in message) emit("epoch");
-  if (Object.keys(message.values ?? {}).length) emit("values", message.values);
+  if (message.uncertain || Object.keys(message.values ?? {}).length) emit("values", message.values);
   if (message.events?.length) emit("events", message.events);
   const { problem, stage } = message.status;
   setStatus(problem && `No link to the plant: ${problem}`, stage);
@@ -88,5 +93,5 @@ export async function ask(route, body = {}) {
   return answer.result;
 }
 
-export const write = (tag, value) => ask("write", { tag, value });
+export const write = (tag, value, reason) => ask("write", { tag, value, reason });
 export const call = (method, ...values) => ask("call", { method, arguments: values });

@@ -1,26 +1,29 @@
-// Numbers as people read and type them. The plant is always in kelvin; the page may be in another scale.
+// Numbers as people read and type them. The plant is always in its tags' units; the page may be in another set.
 
 import { emit, plant } from "./plant.js";
 
-export const SCALES = { K: [1, 0], "°C": [1, -273.15], "°F": [1.8, -459.67] };
-const DIFFERENCES = /Afterburn|\.(Bias|Drift|Noise)$/;
+const OF_OLD_SCALES = { "°C": "metric", "°F": "us" };
 
-let chosen = localStorage.getItem("scale") in SCALES ? localStorage.getItem("scale") : "K";
+let chosen = localStorage.getItem("units") ?? OF_OLD_SCALES[localStorage.getItem("scale")];
 
-export const scale = () => chosen;
+export const scale = () => (Object.hasOwn(plant.unitSets, chosen) ? chosen : "si");
 
 export function setScale(name) {
-  localStorage.setItem("scale", (chosen = name));
+  localStorage.setItem("units", (chosen = name));
   emit("units");
 }
 
-function conversion(tag) {
-  if (!/^K(\/h)?$/.test(plant.tags[tag]?.unit ?? "")) return [1, 0];
-  const [factor, offset] = SCALES[chosen];
-  return [factor, DIFFERENCES.test(tag) ? 0 : offset];
-}
+const conversion = (tag) => plant.tags[tag]?.shown[scale()]?.slice(1) ?? [1, 0];
 
-export const unitOf = (tag) => (plant.tags[tag]?.unit ?? "").replace(/^K(?=$|\/)/, chosen);
+export const unitOf = (tag) => plant.tags[tag]?.shown[scale()]?.[0] ?? plant.tags[tag]?.unit ?? "";
+
+export const shownSpan = (tag) => (plant.tags[tag]?.high - plant.tags[tag]?.low) * conversion(tag)[0];
+
+// True where the range says nothing about the size of the values, as in a model of deviations.
+export function isOpenEnded(tag) {
+  const { low, high, unit } = plant.tags[tag] ?? {};
+  return /^Loops\..*\.(Gain|IntegralTime)$/.test(tag) || (high - low > 5000 && low < 0 && unit !== "$/h");
+}
 
 export function toShown(tag, value) {
   const [factor, offset] = conversion(tag);
@@ -32,26 +35,37 @@ export function fromShown(tag, shown) {
   return Number(((shown - offset) / factor).toPrecision(12));
 }
 
-export function decimals(tag) {
-  const { low, high } = plant.tags[tag] ?? {};
-  const span = high - low;
+export function decimals(tag, value = plant.values[tag]) {
+  if (isOpenEnded(tag)) {
+    const digits = 3 - Math.floor(Math.log10(Math.abs(toShown(tag, value)) || 1));
+    return Math.min(Math.max(digits, 0), tag.endsWith(".Gain") ? 8 : 4);
+  }
+  const span = shownSpan(tag);
   return span > 5000 ? 0 : span > 60 ? 1 : span > 2 ? 2 : 3;
 }
 
 // In the chosen scale, without the unit.
 export function format(tag, value = plant.values[tag]) {
   if (value == null) return "BAD";
-  return typeof value === "number" ? toShown(tag, value).toFixed(decimals(tag)).replace(/^-(?=[0.]*$)/, "") : String(value);
+  return typeof value === "number"
+    ? toShown(tag, value)
+        .toFixed(decimals(tag, value))
+        .replace(/^-(?=[0.]*$)/, "")
+    : String(value);
 }
 
 // The plant's value for what someone typed. Throws an Error that says what is wrong with it.
 export function parseEntry(tag, text) {
   const typed = text.trim().replace("−", "-");
-  if (/^[1-9]\d{0,2},\d{3}$/.test(typed)) throw new Error("Write it without the comma, or with a decimal point");
+  if (/^[1-9]\d{0,2},\d{3}$/.test(typed))
+    throw new Error("Write it without the comma, or with a decimal point");
   if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)$/.test(typed)) throw new Error("Enter a number");
   const value = fromShown(tag, Number(typed.replace(",", ".")));
   const { low, high } = plant.tags[tag];
   if (value < low || value > high) {
+    // A converted limit is shown rounded, and typing it must work.
+    const limit = value < low ? low : high;
+    if (Number(typed.replace(",", ".")) === Number(format(tag, limit))) return limit;
     throw new Error(`Out of range: ${format(tag, low)} to ${format(tag, high)} ${unitOf(tag)}`);
   }
   return value;
@@ -70,5 +84,7 @@ export function words(name) {
   return short
     .replaceAll(".", "")
     .replace(/(?<=[a-z0-9])([A-Z])(?=[a-z])/g, (capital) => ` ${capital.toLowerCase()}`)
-    .replace(/(?<=[a-z])(?=[A-Z])/g, " ");
+    .replace(/(?<=[a-z])(?=[A-Z])/g, " ")
+    .replace("COBoiler", "CO boiler")
+    .replace(/^Lpg/, "LPG");
 }

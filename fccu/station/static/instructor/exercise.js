@@ -2,7 +2,8 @@
 
 import { html, setText } from "../dom.js";
 import { ask, on, plant } from "../plant.js";
-import { clock } from "../units.js";
+import { clock, scale } from "../units.js";
+import { debriefLink, inUnits } from "../wording.js";
 import { button, confirmed, panel, row } from "./parts.js";
 
 const STAGES = { briefing: "Not started", running: "Under way", ended: "Ended" };
@@ -32,7 +33,7 @@ export function exercisePanel(signal) {
     score.disabled = true;
     standing.replaceChildren("Replaying the run…");
     const scored = await attempt(async () => {
-      const { score: total, marks } = await ask("score");
+      const { score: total, marks } = await ask(`score?units=${scale()}`);
       const heading = html("h3", {}, `${Math.round(total)} of 100 at ${time}`);
       standing.replaceChildren(heading, html("ul", {}, marks.map(markItem)));
       standing.scrollIntoView({ block: "nearest" });
@@ -51,12 +52,17 @@ export function exercisePanel(signal) {
     end.disabled = plant.stage !== "running";
   }
 
-  const paragraphs = (plant.exercise.lesson ?? "").split(/\n\s*\n/).filter(Boolean);
-  const lesson = paragraphs.length
-    ? [html("h3", {}, "Lesson"), paragraphs.map((text) => html("p", {}, text))]
-    : [];
+  const lesson = html("div");
+  function showLesson() {
+    const paragraphs = (inUnits(plant.exercise).lesson ?? "").split(/\n\s*\n/).filter(Boolean);
+    lesson.replaceChildren(...paragraphs.map((text) => html("p", {}, text)));
+    if (paragraphs.length) lesson.prepend(html("h3", {}, "Lesson"));
+    standing.replaceChildren();
+  }
+  on("units", showLesson, signal);
+  showLesson();
   body.append(
-    row(score, end, html("a", { href: "debrief.html", target: "_blank" }, "Debrief")),
+    row(score, end, debriefLink("Debrief", { target: "_blank" }, signal)),
     html("div", { class: "scrolls", tabindex: 0 }, standing, lesson),
   );
   on("status", update, signal);

@@ -1,6 +1,7 @@
 // Malfunctions and disturbances: inserting them, and those that are active or still to come.
 
 import { html, setText } from "../dom.js";
+import { isComplex } from "../operator/loops.js";
 import { call, plant } from "../plant.js";
 import { painter } from "../trends/painter.js";
 import { clock, format, scale, unitOf, words } from "../units.js";
@@ -10,7 +11,13 @@ import { button, fill, panel } from "./parts.js";
 
 // The server does not publish a disturbance's design value. Those without a unit are relative to it.
 const DESIGN = { "Disturbances.AirTemperature": 360 };
-const normal = (tag) => DESIGN[tag] ?? (tag.startsWith("Disturbances.") ? 1 : 0);
+const DESIGN_OF_COMPLEX = {
+  "Disturbances.AirTemperature": 450,
+  "Disturbances.ConradsonCarbon": 0.3,
+  "Disturbances.CoolingWaterTemperature": 300,
+};
+const normal = (tag) =>
+  (isComplex() ? DESIGN_OF_COMPLEX : DESIGN)[tag] ?? (tag.startsWith("Disturbances.") ? 1 : 0);
 
 function amount(tag, value) {
   if (plant.tags[tag]?.kind === "switch") return value ? "on" : "off";

@@ -1,6 +1,7 @@
 // What the instructor's panels are made of.
 
 import { html, setText } from "../dom.js";
+import { plainly } from "../wording.js";
 
 // `attempt` runs an action, and shows in the panel why it was refused. It resolves to whether it went well.
 export function panel(title, ...headings) {
@@ -14,7 +15,7 @@ export function panel(title, ...headings) {
       await action();
       return true;
     } catch (error) {
-      setText(refusal, error.message);
+      setText(refusal, plainly(error.message));
       return false;
     }
   }

@@ -2,8 +2,9 @@
 
 import { html, setText } from "../dom.js";
 import { plant } from "../plant.js";
+import { showValue } from "../operator/live.js";
 import { painter } from "../trends/painter.js";
-import { decimals, format, toShown, unitOf, words } from "../units.js";
+import { decimals, toShown, unitOf, words } from "../units.js";
 import { panel } from "./parts.js";
 
 // Shares of an instrument's range. A flag goes up at the first and down at the second, so noise won't flick it.
@@ -31,8 +32,8 @@ function comparison(name) {
     const verdict = [reading == null ? "no reading" : size, ...causes].join(", ");
     setText(unit, unitOf(read) && ` ${unitOf(read).replace(" ", "\u00a0")}`);
     setText(flag, differs ? `≠ ${verdict}` : "");
-    setText(indicated, format(read));
-    setText(actual, format(truth));
+    showValue(indicated, read);
+    showValue(actual, truth);
     element.toggleAttribute("data-differs", differs);
     return causes.length > 0;
   }

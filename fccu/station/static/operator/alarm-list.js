@@ -3,8 +3,10 @@
 import { html, setText } from "../dom.js";
 import { on, plant, write } from "../plant.js";
 import { clock, format, unitOf } from "../units.js";
+import { showHelp } from "./alarm-help.js";
 import { acknowledge, alarmMark, isUnseen, standing, stateOf } from "./alarms.js";
 import { mayWrite, reading, refusals, setAttribute, watch } from "./live.js";
+import { shelve as askToShelve } from "./shelving.js";
 
 const SHELF_TIMES = { "5 min": 300, "15 min": 900, "1 h": 3600, "8 h": 28800 };
 const COLUMNS = ["Priority", "Raised", "Alarm", "Value", "Limit", "State", "Actions"];
@@ -17,7 +19,8 @@ function alarmRow(name, { goTo, attempt, shelfTime, raised }, signal) {
   const action = (verb, act) =>
     html("button", { "aria-label": `${verb}: ${message}`, onclick: () => attempt(act) }, verb);
   const seen = action("Acknowledge", () => acknowledge([name]));
-  const shelve = action("Shelve", () => write(shelf, Number(shelfTime.value)));
+  const shelve = action("Shelve", () => askToShelve(name, Number(shelfTime.value)));
+  const help = name in plant.alarmHelp && action("Help", () => showHelp(name));
   const unshelve = action("Unshelve", () => write(shelf, 0));
   const isNumber = plant.tags[tag]?.kind === "number";
   const row = html(
@@ -29,7 +32,7 @@ function alarmRow(name, { goTo, attempt, shelfTime, raised }, signal) {
     html("td", {}, isNumber && reading(tag, signal)),
     limit,
     state,
-    html("td", {}, seen, shelve, unshelve),
+    html("td", {}, help, seen, shelve, unshelve),
   );
   function update() {
     const shelved = stateOf(name) === "shelved";
@@ -43,7 +46,15 @@ function alarmRow(name, { goTo, attempt, shelfTime, raised }, signal) {
     setAttribute(seen, "hidden", !isUnseen(name));
     setAttribute(shelve, "hidden", shelved || stateOf(name) === "suppressed");
     setAttribute(unshelve, "hidden", !shelved);
-    for (const button of [seen, shelve, unshelve]) setAttribute(button, "disabled", !mayWrite(shelf));
+    for (const button of [shelve, unshelve]) setAttribute(button, "disabled", !mayWrite(shelf));
+    setAttribute(seen, "disabled", !mayWrite(`Alarms.${name}.Acknowledged`));
+    setAttribute(
+      shelve,
+      "title",
+      !mayWrite(shelf) &&
+        mayWrite(`Alarms.${name}.Acknowledged`) &&
+        "An alarm of high priority cannot be shelved",
+    );
   }
   return { row, update };
 }
@@ -106,7 +117,7 @@ export function alarmList(goTo, signal) {
   watch(update, signal);
   return html(
     "section",
-    { id: "alarm-list", class: "panel" },
+    { id: "alarm-list", class: "panel", "data-with-help": Object.keys(plant.alarmHelp).length > 0 },
     html("header", {}, current.heading, html("label", {}, "Shelve for ", shelfTime), all),
     refusal,
     current.table,

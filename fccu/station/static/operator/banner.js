@@ -3,6 +3,7 @@
 import { html, setText } from "../dom.js";
 import { plant } from "../plant.js";
 import { acknowledge, alarmMark, isUnseen, standing, stateOf } from "./alarms.js";
+import { hornIsSounding, silenceHorn } from "./horn.js";
 import { mayWrite, refusals, setAttribute, watch } from "./live.js";
 
 const SLOTS = 3;
@@ -35,7 +36,15 @@ export function banner(goTo, openList, signal) {
   let shown = [];
   const onclick = () => attempt(() => acknowledge(shown));
   const button = html("button", { title: "Acknowledge the alarms shown here", onclick }, "Acknowledge");
+  const silence = html(
+    "button",
+    { title: "Stop the horn until the next alarm", onclick: silenceHorn },
+    "Silence",
+  );
+  const offerSilence = () => setAttribute(silence, "hidden", !hornIsSounding());
+  addEventListener("click", offerSilence, { signal });
   watch(() => {
+    offerSilence();
     const names = Object.keys(plant.alarms);
     const all = standing();
     const active = all.filter((name) => stateOf(name) !== "returned").length;
@@ -56,5 +65,13 @@ export function banner(goTo, openList, signal) {
     slots.map((each) => each.button),
     calm,
   );
-  return html("section", { id: "banner", "aria-label": "Alarm banner" }, row, refusal, counts, button);
+  return html(
+    "section",
+    { id: "banner", "aria-label": "Alarm banner" },
+    row,
+    refusal,
+    counts,
+    silence,
+    button,
+  );
 }

@@ -1,9 +1,11 @@
 // The exercise's briefing, from which the trainee starts the clock.
 
 import { html, setText } from "../dom.js";
-import { ask, plant } from "../plant.js";
+import { ask, on, plant } from "../plant.js";
 import { clock } from "../units.js";
+import { inUnits } from "../wording.js";
 import { refusals, setAttribute, watch } from "./live.js";
+import { unitSetButtons } from "./unit-sets.js";
 
 const ADVICE = [
   "Click a value or a valve to open its faceplate. Type a number and press Enter, or nudge it.",
@@ -13,7 +15,7 @@ const ADVICE = [
 
 // Call `follow` once the dialog is in the page.
 export function briefing(signal) {
-  const { title, briefing: text, objectives, duration } = plant.exercise;
+  const { title, duration } = plant.exercise;
   const { refusal, attempt } = refusals();
   const list = (items) =>
     html(
@@ -24,16 +26,30 @@ export function briefing(signal) {
   const onclick = () => attempt(() => ask("begin"));
   const start = html("button", { class: "primary", autofocus: true, onclick }, "Start");
   const length = html("span", { class: "quiet" });
+  const story = html("div");
+  function tell() {
+    const { briefing: text, objectives } = inUnits(plant.exercise);
+    story.replaceChildren(...text.split(/\n\s*\n/).map((paragraph) => html("p", {}, paragraph)));
+    if (objectives.length) story.append(html("h3", {}, "Objectives"), list(objectives));
+  }
+  on("units", tell, signal);
+  tell();
   const dialog = html(
     "dialog",
     { id: "briefing", "aria-labelledby": "briefing-title" },
     html("h2", { id: "briefing-title" }, title),
-    text.split(/\n\s*\n/).map((paragraph) => html("p", {}, paragraph)),
-    objectives.length > 0 && [html("h3", {}, "Objectives"), list(objectives)],
+    story,
     html("h3", {}, "How to operate"),
     list(ADVICE),
     refusal,
-    html("footer", {}, length, html("button", { onclick: () => dialog.close() }, "Close"), start),
+    html(
+      "footer",
+      {},
+      unitSetButtons(signal),
+      length,
+      html("button", { onclick: () => dialog.close() }, "Close"),
+      start,
+    ),
   );
   const open = () => dialog.open || dialog.showModal();
   let stage;

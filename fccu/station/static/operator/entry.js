@@ -2,7 +2,7 @@
 
 import { html, setText } from "../dom.js";
 import { on, plant, write } from "../plant.js";
-import { format, fromShown, parseEntry, toShown, words } from "../units.js";
+import { format, fromShown, isOpenEnded, parseEntry, shownSpan, toShown, words } from "../units.js";
 import { mayWrite, reading, refusals, setAttribute, watch } from "./live.js";
 import { isAutomatic, manualSwitch, ownerOf } from "./loops.js";
 
@@ -10,9 +10,11 @@ const ECHO = 600; // ms within which the feed may not yet show a write
 
 // About a hundredth of the range, as a round number in the shown unit.
 function nudgeOf(tag) {
-  const { low, high, unit } = plant.tags[tag];
-  if (unit === "K") return 1;
-  const rough = (high - low) / 100;
+  if (plant.tags[tag].unit === "K") return 1;
+  const size = Math.abs(toShown(tag, plant.values[tag]));
+  const rough = isOpenEnded(tag)
+    ? (tag.startsWith("Loops.") ? size || 1 : Math.max(size, 1)) / 10
+    : shownSpan(tag) / 100;
   const power = 10 ** Math.floor(Math.log10(rough));
   return Number((power * ([5, 2].find((digit) => digit * power <= rough) ?? 1)).toPrecision(1));
 }
@@ -68,14 +70,21 @@ export function entry(tag, role, detail, signal) {
     });
   }
   function nudge(sign, verb) {
-    const step = nudgeOf(tag);
+    let step;
     function onclick() {
       // Quick clicks add up, though the plant has yet to answer the last.
       const from = performance.now() - sent.at < ECHO ? sent.value : plant.values[tag];
       attempt(() => send(Math.min(Math.max(fromShown(tag, toShown(tag, from) + sign * step), low), high)));
     }
     const name = `${verb} the ${role.toLowerCase()}`;
-    return html("button", { type: "button", "aria-label": name, onclick }, `${sign < 0 ? "−" : "+"}${step}`);
+    const button = html("button", { type: "button", "aria-label": name, onclick });
+    function resize() {
+      step = nudgeOf(tag);
+      setText(button, `${sign < 0 ? "−" : "+"}${step}`);
+    }
+    on("units", resize, signal);
+    resize();
+    return button;
   }
   const controls = [field, html("button", {}, "Set"), nudge(-1, "Lower"), nudge(1, "Raise")];
   watch(() => {
@@ -83,7 +92,7 @@ export function entry(tag, role, detail, signal) {
     for (const control of controls) setAttribute(control, "disabled", !mayWrite(tag));
   }, signal);
   // What was typed in one scale must not be sent in another.
-  if (plant.tags[tag].unit === "K") on("units", () => (field.value = ""), signal);
+  on("units", () => (field.value = ""), signal);
   return html(
     "form",
     { class: "entry", "data-entry": tag, "aria-label": role, onsubmit },

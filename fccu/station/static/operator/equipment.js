@@ -13,6 +13,8 @@ const caption = (x, y, text, kind = "caption") => svg("text", { class: kind, x, 
 const cyclone = (x, y, leg) =>
   path("internal solid", `M${x - 11} ${y}h22v24l-9 22v${leg}h-4v${-leg}l-9 -22Z`);
 
+export const hasGasPlant = () => Boolean(existing("Measurements.WetGasFlow"));
+
 export const behindVessels = () => [
   duct("M622 262L410 334"),
   duct("M384 376L650 484"),
@@ -43,7 +45,7 @@ const reactor = () => [
   ),
   duct("M650 494V102"),
   path("internal grid", "M629 100H671"),
-  pipe("M650 50V24H858V300H878"),
+  hasGasPlant() ? pipe("M650 50V24H858V300H878") : [pipe("M650 50V24H900"), caption(934, 28, "Products")],
   caption(604, 44, "Reactor", "caption name"),
   caption(584, 240, "Stripper", "caption name"),
   caption(678, 340, "Riser", "caption name"),
@@ -68,8 +70,7 @@ const fractionator = () => [
   pipe("M932 274H986"),
 ];
 
-const feed = () => [
-  pipe("M1112 440H658"),
+const feedTrain = () => [
   path("vessel", "M838 462V420L856 406V388H872V406L890 420V462Z"),
   path("pipe", "M890 440h-6l-5 -11l-10 22l-10 -22l-10 22l-5 -11h-6"),
   caption(912, 406, "Heater"),
@@ -77,4 +78,9 @@ const feed = () => [
   caption(1064, 476, "Feed pump"),
 ];
 
-export const equipment = () => [regenerator(), reactor(), fractionator(), feed()];
+const feed = () => [
+  pipe("M1112 440H658"),
+  existing("Loops.FeedFlow.Output") ? feedTrain() : caption(1090, 460, "Feed"),
+];
+
+export const equipment = () => [regenerator(), reactor(), hasGasPlant() && fractionator(), feed()];

@@ -4,11 +4,15 @@ import { html, setText, svg } from "../dom.js";
 import { plant } from "../plant.js";
 import { addPen } from "../trends/trends.js";
 import { format, unitOf, words } from "../units.js";
+import { descriptionOf, tagNumberOf } from "../wording.js";
+import { standingHelp } from "./alarm-help.js";
 import { alarmMark, alarmsOn, standing } from "./alarms.js";
 import { entry } from "./entry.js";
 import { indicator, normalRange } from "./indicator.js";
 import { reading, setAttribute, watch } from "./live.js";
 import { loopOf } from "./loops.js";
+import { machineControls } from "./machines.js";
+import { tuning } from "./tuning.js";
 
 function rangeInWords(tag) {
   const [low, high] = normalRange(tag).map((limit) => (Number.isFinite(limit) ? format(tag, limit) : ""));
@@ -16,7 +20,7 @@ function rangeInWords(tag) {
   return `Normal: ${low && high ? `${low} to ${high}` : low ? `above ${low}` : `below ${high}`} ${unitOf(tag)}`;
 }
 
-function measurement(loop, signal) {
+function measurement(loop, title, signal) {
   const tag = loop.measured;
   const gauge = indicator(tag, 190);
   const range = html("p", { class: "quiet" });
@@ -37,7 +41,7 @@ function measurement(loop, signal) {
   return html(
     "div",
     { class: "measurement" },
-    html("div", { class: "row" }, html("h3", {}, "Measurement"), reading(tag, signal)),
+    html("div", { class: "row" }, html("h3", {}, title), reading(tag, signal)),
     svg("svg", { class: "gauge", viewBox: "-5 -1 200 15", "aria-hidden": "true" }, gauge.element),
     range,
     trouble,
@@ -45,7 +49,11 @@ function measurement(loop, signal) {
 }
 
 export function faceplate(tag, close, signal) {
-  const loop = loopOf(tag);
+  const machine = tag.match(/^(Machines\.\w+)\.State$/)?.[1];
+  const loop = machine ? {} : loopOf(tag);
+  const name = words(machine ?? tag);
+  const description = html("p", { class: "quiet" });
+  watch(() => setText(description, machine ? "" : descriptionOf(tag)), signal);
   const { measured, setpoint, output, idle } = loop;
   const moved = output && setpoint && plant.tags[output].description.split(";")[0];
   return html(
@@ -54,19 +62,22 @@ export function faceplate(tag, close, signal) {
       id: "faceplate",
       class: "panel",
       "data-faceplate": tag,
-      "aria-label": `Faceplate: ${words(tag)}`,
+      "aria-label": `Faceplate: ${name}`,
       tabindex: -1,
     },
     html(
       "header",
       { class: "row" },
-      html("h2", {}, words(tag)),
-      html("button", { title: "Add it to the trends", onclick: () => addPen(tag) }, "Trend"),
+      html("h2", {}, name, " ", html("span", { class: "tag-number" }, tagNumberOf(tag))),
+      !machine && html("button", { title: "Add it to the trends", onclick: () => addPen(tag) }, "Trend"),
       html("button", { "aria-label": "Close the faceplate", onclick: close }, "×"),
     ),
-    html("p", { class: "quiet" }, plant.tags[tag].description),
-    measured && measurement(loop, signal),
+    description,
+    machine && machineControls(machine, signal),
+    measured && measurement(loop, measured === tag ? "Measurement" : words(measured), signal),
     setpoint && entry(setpoint, "Setpoint", idle && "No loop follows this setpoint now", signal),
-    output && entry(output, setpoint ? "Output" : "Demand", moved, signal),
+    output && entry(output, setpoint || (output === tag && measured) ? "Output" : "Demand", moved, signal),
+    output && tuning(output, signal),
+    standingHelp(alarmsOn(machine ? `${machine}.Tripped` : measured), signal),
   );
 }

@@ -2,9 +2,10 @@
 
 import { html, setText } from "../dom.js";
 import { plant } from "../plant.js";
-import { SCALES, clock, scale, setScale } from "../units.js";
-import { hornIsOn, setHorn } from "./horn.js";
+import { clock } from "../units.js";
+import { hornIsBlocked, hornIsOn, setHorn, startHorn } from "./horn.js";
 import { setAttribute, watch } from "./live.js";
+import { unitSetButtons } from "./unit-sets.js";
 
 function pace() {
   if (plant.values["Simulation.Paused"]) return "FROZEN";
@@ -22,20 +23,19 @@ export function header(tabList, openBriefing, signal) {
   const length =
     plant.exercise?.duration && html("span", { class: "quiet" }, ` of ${clock(plant.exercise.duration)}`);
   const speed = html("span", { id: "pace", title: "Simulated seconds per second" });
-  const scales = Object.keys(SCALES).map((each) => html("button", { onclick: () => setScale(each) }, each));
   const horn = html("button", { id: "horn", "aria-label": "Horn", onclick: toggleHorn });
   function toggleHorn() {
-    setHorn(!hornIsOn());
+    if (!hornIsBlocked()) setHorn(!hornIsOn());
     update();
   }
   function update() {
     setText(time, clock(plant.values["Simulation.Time"]));
     setText(speed, pace());
     setAttribute(speed, "data-frozen", plant.values["Simulation.Paused"]);
-    for (const button of scales) setAttribute(button, "aria-pressed", String(button.textContent === scale()));
-    setText(horn, hornIsOn() ? "Horn on" : "Horn off");
+    setText(horn, hornIsBlocked() ? "Allow horn" : hornIsOn() ? "Horn on" : "Horn off");
     setAttribute(horn, "aria-pressed", String(hornIsOn()));
   }
+  startHorn(update, signal);
   watch(update, signal);
   return html(
     "header",
@@ -45,7 +45,7 @@ export function header(tabList, openBriefing, signal) {
     html("span", { id: "role", class: "quiet" }, plant.seat ? `${plant.seat}, ${plant.role}` : plant.role),
     html("span", { id: "clock", title: "Simulated time" }, time, length || null),
     speed,
-    html("span", { class: "joined", role: "group", "aria-label": "Temperature scale" }, scales),
+    unitSetButtons(signal),
     horn,
   );
 }

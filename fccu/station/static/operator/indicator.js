@@ -2,6 +2,7 @@
 
 import { svg } from "../dom.js";
 import { plant } from "../plant.js";
+import { isOpenEnded } from "../units.js";
 import { alarmsOn } from "./alarms.js";
 import { setAttribute } from "./live.js";
 
@@ -21,6 +22,19 @@ const WINDOWS = {
   "Measurements.SpentValveDifferential": [0, 80],
   "Measurements.FlareFlow": [0, 3],
   "Measurements.Margin": [-15000, 15000],
+  "Measurements.ReactorOverRegenerator": [-50, 50],
+  "Measurements.ReactorOverDrum": [0, 80],
+  "Measurements.FlueGasHydrocarbon": [0, 1],
+  "Measurements.StackCO": [0, 1000],
+  "Measurements.BoilerTemperature": [900, 1400],
+  "Measurements.BlowerSurgeMargin": [-10, 60],
+  "Measurements.CompressorSurgeMargin": [-10, 60],
+  "Measurements.DrumOxygen": [0, 5],
+  "Measurements.DrumTemperature": [295, 335],
+  "Measurements.TopTemperature": [370, 430],
+  "Measurements.CycleOilTemperature": [450, 600],
+  "Measurements.BottomsTemperature": [590, 680],
+  "Measurements.ColumnPressureDrop": [0, 40],
 };
 
 // The narrowest limits of the tag's alarms; infinite where there is none.
@@ -44,7 +58,7 @@ function scaleOf(tag, [low, high]) {
 // Drawn from (0, 0) to (width, 12).
 export function indicator(tag, width) {
   const normal = normalRange(tag);
-  const [from, to] = scaleOf(tag, normal);
+  let [from, to] = scaleOf(tag, normal);
   const place = (value) =>
     Math.round(Math.min(Math.max((value - from) / (to - from || 1), 0), 1) * width * 2) / 2;
   const pointer = svg("path", { class: "pointer", d: "M0 8L-4.5 0H4.5Z" });
@@ -64,6 +78,11 @@ export function indicator(tag, width) {
   }
   function update({ setpoint, output, idle }) {
     const demand = setpoint ?? (plant.tags[output]?.unit === plant.tags[tag].unit ? output : undefined);
+    if (isOpenEnded(tag) && !normal.some(Number.isFinite)) {
+      const size = Math.max(1, ...[tag, demand].map((each) => Math.abs(plant.values[each] ?? 0)));
+      to = 10 ** Math.ceil(Math.log10(size));
+      from = -to;
+    }
     move(pointer, plant.values[tag]);
     move(target, idle || demand === tag ? null : plant.values[demand]);
   }

@@ -3,6 +3,7 @@
 import { html, setText } from "../dom.js";
 import { on, plant } from "../plant.js";
 import { format, unitOf } from "../units.js";
+import { plainly } from "../wording.js";
 
 // Calls `update` now, and whenever anything that a view shows may have changed.
 export function watch(update, signal) {
@@ -26,7 +27,9 @@ export const mayWrite = (tag) =>
   (plant.stage !== "ended" || plant.role === "instructor");
 
 export function showValue(element, tag) {
-  setText(element, format(tag));
+  const uncertain = plant.uncertain.has(tag);
+  setText(element, format(tag) + (uncertain ? "?" : ""));
+  setAttribute(element, "data-uncertain", uncertain);
   setAttribute(element, "data-bad", plant.values[tag] == null);
 }
 
@@ -48,7 +51,7 @@ export function refusals() {
     try {
       await action();
     } catch (error) {
-      setText(refusal, error.message);
+      setText(refusal, plainly(error.message));
     }
   }
   return { refusal, attempt };

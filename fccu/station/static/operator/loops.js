@@ -14,10 +14,14 @@ const leaf = (tag) => tag.slice(tag.indexOf(".") + 1);
 
 export const isCracker = () => OF_A_CRACKER.every(existing);
 
+export const isComplex = () => isCracker() && Boolean(existing("Machines.WetGasCompressor.State"));
+
 // {measured, setpoint, output, idle}: each of the tags may be missing, and no loop follows an idle setpoint.
 export function loopOf(tag) {
   if (tag.startsWith("Inputs.")) return { output: tag };
   if (tag.startsWith("Setpoints.")) return { setpoint: tag };
+  if (tag.startsWith("Loops."))
+    return { measured: plant.tags[tag.replace(/Output$/, "Gain")]?.measured, output: tag };
   const name = leaf(tag);
   const [setpoint, input] = [existing(`Setpoints.${name}`), existing(`Inputs.${name}`)];
   const valve = existing(`Loops.${name}.Output`);
@@ -30,13 +34,13 @@ export function loopOf(tag) {
 
 // The switch that takes this tag from whatever moves it.
 export function manualSwitch(tag) {
-  if (tag.startsWith("Loops.")) return tag.replace(/Output$/, "Manual");
+  if (tag.startsWith("Loops.")) return tag.endsWith(".Output") ? tag.replace(/Output$/, "Manual") : undefined;
   return tag.startsWith("Inputs.") ? existing(`Control.${leaf(tag)}.Manual`) : undefined;
 }
 
 // What moves this tag in automatic; empty if nothing does.
 export function ownerOf(tag) {
-  if (tag.startsWith("Loops.")) return "the base loop";
+  if (tag.startsWith("Loops.")) return tag.endsWith(".Output") ? "the base loop" : "";
   const owner = tag.startsWith("Inputs.") && plant.values[`Control.${leaf(tag)}.Owner`];
   return owner ? `controller ${owner}` : "";
 }

@@ -1,11 +1,12 @@
 // The Overview tab: the schematic, or a grid for a plant that has none; a faceplate; and the trend strip.
 
 import { html, svg } from "../dom.js";
+import { displays } from "../displays/displays.js";
 import { on, plant } from "../plant.js";
 import { words } from "../units.js";
 import { faceplate } from "./faceplate.js";
 import { reading } from "./live.js";
-import { isCracker, loopOf } from "./loops.js";
+import { isComplex, isCracker, loopOf } from "./loops.js";
 import { HEIGHT, point } from "./point.js";
 import { drawnTags, schematic } from "./schematic.js";
 
@@ -36,9 +37,16 @@ function grid(open, signal) {
 }
 
 // Whatever no faceplate of the drawing reaches.
-function others(open, signal) {
-  const reached = new Set(drawnTags().flatMap((tag) => [tag, ...Object.values(loopOf(tag))]));
-  const tags = GROUPS.flatMap(tagsOf).filter((tag) => !reached.has(tag));
+function unreached(drawn) {
+  const reached = new Set(drawn.flatMap((tag) => [tag, ...Object.values(loopOf(tag))]));
+  return GROUPS.flatMap(tagsOf).filter((tag) => {
+    if (reached.has(tag)) return false;
+    for (const part of Object.values(loopOf(tag))) reached.add(part);
+    return true;
+  });
+}
+
+function others(tags, open, signal) {
   const row = (tag) =>
     html(
       "button",
@@ -90,15 +98,30 @@ export function overview(signal) {
   }
   // False if the tag has no faceplate.
   function open(tag, byKeyboard = false) {
-    if (!GROUPS.flatMap(tagsOf).includes(tag)) return false;
+    if (!GROUPS.flatMap(tagsOf).includes(tag) && !/^(Loops\.\w+\.Output|Machines\.\w+\.State)$/.test(tag))
+      return false;
     origin = document.activeElement;
     if (tag !== opened) select(tag);
     if (byKeyboard) plate.focus();
     return true;
   }
-  const picture = html("div", { id: "picture" }, (isCracker() ? schematic : grid)(open, signal));
+  const picture = html(
+    "div",
+    { id: "picture" },
+    !isComplex() && (isCracker() ? schematic : grid)(open, signal),
+  );
   const onkeydown = ({ key }) => key === "Escape" && close();
-  const side = html("aside", { id: "side", onkeydown }, help, isCracker() && others(open, signal));
+  const side = html("aside", { id: "side", onkeydown }, help);
+  function list(tags, listSignal) {
+    side.querySelector("#others")?.remove();
+    if (tags.length) side.append(others(tags, open, listSignal));
+  }
+  function onDisplay(tags, displaySignal) {
+    select(undefined);
+    list(tags, displaySignal);
+  }
+  const hierarchy = isComplex() && displays(picture, { open, unreached, onDisplay }, signal);
+  if (isCracker() && !hierarchy) list(unreached(drawnTags()), signal);
   const strip = html("div", { id: "strip" });
   let controlled = plant.values["Simulation.Controlled"];
   function followPairing() {
@@ -108,5 +131,6 @@ export function overview(signal) {
   }
   on("values", followPairing, signal);
   signal.addEventListener("abort", () => life?.abort());
+  if (hierarchy) return { parts: [hierarchy.bar, picture, side, strip], strip, open: hierarchy.goTo };
   return { parts: [picture, side, strip], strip, open };
 }

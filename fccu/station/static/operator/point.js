@@ -3,15 +3,18 @@
 import { setText, svg } from "../dom.js";
 import { plant } from "../plant.js";
 import { unitOf, words } from "../units.js";
+import { tagNumberOf } from "../wording.js";
 import { alarmMark, alarmsOn, standing } from "./alarms.js";
 import { indicator } from "./indicator.js";
 import { setAttribute, showValue, watch } from "./live.js";
 import { isManual, loopOf } from "./loops.js";
 
 export const HEIGHT = 48;
+const ruler = new OffscreenCanvas(1, 1).getContext("2d");
+ruler.font = '12px Arial, "Liberation Sans", sans-serif';
 
 // A group that opens a faceplate, by pointer or by keyboard.
-function opener(tag, attributes, open, ...children) {
+export function opener(tag, attributes, open, ...children) {
   function onkeydown(event) {
     if (event.key !== "Enter" && event.key !== " ") return;
     event.preventDefault();
@@ -27,14 +30,20 @@ function opener(tag, attributes, open, ...children) {
 export function point({ tag, label, at: [x, y], width = 124 }, open, signal) {
   const value = svg("tspan", { class: "value", "data-tag": tag });
   const unit = svg("tspan", { class: "unit", dx: 3 });
+  // A tag number takes the mode's place, and the mode moves down beside the gauge.
+  const number = tagNumberOf(tag);
+  const squeezed = ruler.measureText(label).width > width - 10 && {
+    textLength: width - 10,
+    lengthAdjust: "spacingAndGlyphs",
+  };
   const letter = svg("text", { x: width - 13, y: 29.5 });
   const mode = svg(
     "g",
-    { class: "mode" },
+    { class: "mode", transform: number ? "translate(2 13.5)" : null },
     svg("rect", { x: width - 20.5, y: 18, width: 15, height: 15, rx: 2 }),
     letter,
   );
-  const gauge = indicator(tag, width - 14);
+  const gauge = indicator(tag, width - (number ? 32 : 14));
   const { mark, show } = alarmMark({ x: width - 13, y: -9, width: 21, height: 21 });
   const alarms = alarmsOn(tag);
   const element = opener(
@@ -43,8 +52,9 @@ export function point({ tag, label, at: [x, y], width = 124 }, open, signal) {
     open,
     svg("title", {}, plant.tags[tag].description),
     svg("rect", { class: "box", width, height: HEIGHT, rx: 3 }),
-    svg("text", { class: "label", x: 6, y: 13 }, label),
+    svg("text", { class: "label", x: 6, y: 13, ...squeezed }, label),
     svg("text", { x: 6, y: 30 }, value, unit),
+    number && svg("text", { class: "tag-number", x: width - 5, y: 28 }, number),
     mode,
     svg("g", { transform: "translate(7 34)" }, gauge.element),
     mark,

@@ -2,7 +2,7 @@
 
 import { svg } from "../dom.js";
 import { plant } from "../plant.js";
-import { REACTOR, REGENERATOR, behindVessels, equipment } from "./equipment.js";
+import { REACTOR, REGENERATOR, behindVessels, equipment, hasGasPlant } from "./equipment.js";
 import { existing, setAttribute, watch } from "./live.js";
 import { actuator, point } from "./point.js";
 
@@ -38,26 +38,34 @@ const POINTS = [
   ["Margin", "Margin", 988, 362],
 ].map(([name, label, ...at]) => ({ tag: `Measurements.${name}`, label, at }));
 
-const VALVE = "M-11 -7L11 7V-7L-11 7ZM0 0V-11M-7 -11Q0 -20 7 -11Z";
-const SLIDE_VALVE = "M-15 -11L15 11V-11L-15 11ZM0 0V-16M-6 -16h12v-8h-12Z";
-const BLOWER = "M-22 -20L22 -10V10L-22 20Z";
+export const VALVE = "M-11 -7L11 7V-7L-11 7ZM0 0V-11M-7 -11Q0 -20 7 -11Z";
+export const SLIDE_VALVE = "M-15 -11L15 11V-11L-15 11ZM0 0V-16M-6 -16h12v-8h-12Z";
+export const BLOWER = "M-22 -20L22 -10V10L-22 20Z";
 
 const ofLoop = (loop) => ({ position: `Loops.${loop}.Output`, tag: `Measurements.${loop}` });
 const valve = (name, loop, at, text = [0, 22]) => ({ name, shape: VALVE, at, text, ...ofLoop(loop) });
 
 const ACTUATORS = [
-  valve("Flue gas valve", "RegeneratorPressure", [204, 36]),
-  valve("Feed valve", "FeedFlow", [966, 440]),
+  { ...valve("Flue gas valve", "RegeneratorPressure", [204, 36]), optional: true },
+  { ...valve("Feed valve", "FeedFlow", [966, 440]), optional: true },
   { ...valve("Torch oil valve", "TorchOil", [204, 336]), optional: true },
   { ...valve("Stripping steam valve", "StrippingSteam", [750, 282]), optional: true },
   { ...valve("Lift steam valve", "RiserSteam", [700, 518], [0, -21]), optional: true },
   { name: "Air blower vanes", shape: BLOWER, at: [200, 452], text: [0, -26], ...ofLoop("AirFlow") },
-  { name: "Compressor speed", shape: BLOWER, at: [1006, 112], text: [0, -25], ...ofLoop("ReactorPressure") },
+  {
+    name: "Compressor speed",
+    shape: BLOWER,
+    at: [1006, 112],
+    text: [0, -25],
+    optional: true,
+    ...ofLoop("ReactorPressure"),
+  },
   {
     name: "Heater firing",
     shape: "M-7 8Q-9 0 0 -6Q9 0 7 8Z",
     at: [864, 453],
     text: [0, 24],
+    optional: true,
     ...ofLoop("FeedTemperature"),
   },
   {
@@ -133,7 +141,7 @@ export function schematic(open, signal) {
     stripperBed,
     [REGENERATOR, REACTOR].map((d) => svg("path", { class: "shell", d })),
     equipment(),
-    flame,
+    hasGasPlant() && flame,
     POINTS.filter(({ tag }) => existing(tag)).map((each) => point(each, open, signal)),
     ACTUATORS.filter((each) => !each.optional || existing(each.position)).map((each) =>
       actuator(each, open, signal),

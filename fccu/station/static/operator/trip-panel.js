@@ -3,6 +3,7 @@
 import { html, setText } from "../dom.js";
 import { plant, write } from "../plant.js";
 import { words } from "../units.js";
+import { setBypass, bypassHasNoEffect } from "./bypasses.js";
 import { existing, mayWrite, reading, refusals, setAttribute, watch } from "./live.js";
 
 const PERMISSIVES = [
@@ -18,22 +19,32 @@ function causeRow(cause, attempt, signal) {
     `Measurements.${cause.replace(/^(Low|High)/, "").replace(/^(Air|Feed)$/, "$1Flow")}`,
   );
   const state = html("td", { "data-tag": active });
-  const onclick = () => attempt(() => write(bypass, !plant.values[bypass]));
+  const onclick = () => attempt(() => setBypass(cause, !plant.values[bypass]));
   const button = bypass && html("button", { "aria-label": `Bypass: ${words(cause)}`, onclick });
   const value = html("td", { class: "number" }, measured && reading(measured, signal));
+  const limit = existing(`Safety.${cause}.Limit`);
+  const note = html("span", { class: "quiet" });
   const row = html(
     "tr",
     { "data-cause": cause },
     html("td", {}, words(cause)),
     value,
+    limit &&
+      html(
+        "td",
+        { class: "number limit" },
+        cause.startsWith("Low") ? "trips below " : "trips above ",
+        reading(limit, signal),
+      ),
     state,
-    html("td", {}, button),
+    html("td", {}, button, note),
   );
   watch(() => {
     setText(state, plant.values[active] ? "ACTIVE" : "clear");
     setAttribute(state, "data-abnormal", plant.values[active]);
     setAttribute(row, "data-first-out", plant.values["Safety.FirstOut"] === cause);
     if (!button) return;
+    setText(note, bypassHasNoEffect(cause) ? " no effect on feed" : "");
     setText(button, plant.values[bypass] ? "Bypassed" : "Bypass");
     setAttribute(button, "aria-pressed", String(plant.values[bypass]));
     setAttribute(button, "disabled", !mayWrite(bypass));

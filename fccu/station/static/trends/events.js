@@ -1,7 +1,8 @@
 // The plant's events, sorted into kinds and put into words.
 
 import { plant } from "../plant.js";
-import { toShown, unitOf, words } from "../units.js";
+import { words } from "../units.js";
+import { plainly, quantity } from "../wording.js";
 import { groupOf, nameOf } from "./pens.js";
 
 export const isFault = (tag) => ["Malfunctions", "Disturbances"].includes(groupOf(tag));
@@ -22,8 +23,8 @@ export const restoredAt = () =>
 export const alarmOf = ({ source }) => plant.alarms[source.split(".")[1]];
 
 function inChosenScale({ source, message, value, ramp }) {
-  if (!["K", "K/h"].includes(plant.tags[source]?.unit)) return message;
-  const shown = `${Number(toShown(source, value).toFixed(2))} ${unitOf(source)}`;
+  if (!Object.keys(plant.tags[source]?.shown ?? {}).length) return message;
+  const shown = quantity(source, value);
   return ramp ? `ramp to ${shown} over ${Number(ramp.toPrecision(6))} s` : `set to ${shown}`;
 }
 
@@ -31,6 +32,9 @@ function describeWrite(event) {
   const [group, name, leaf] = event.source.split(".");
   const isSet = event.value === 1;
   if (group === "Alarms" && leaf === "Acknowledged") return `Acknowledged: ${alarmOf(event).message}`;
+  if (group === "Alarms" && leaf === "Comment")
+    return `Comment on "${alarmOf(event).message}": ${event.message.slice(8, -1)}`;
+  if (group === "Machines") return `Asked the field operator to ${leaf.toLowerCase()}: ${words(name)}`;
   if (event.value === null) return `${nameOf(event.source)} ${event.message}`;
   if (leaf === "Manual") return `${words(name)} to ${isSet ? "manual" : "automatic"}`;
   if (event.source === "Simulation.Paused") return isSet ? "Freeze" : "Run";
@@ -46,8 +50,9 @@ export function describe(event) {
     return isJump ? "The plant was set to this time" : message;
   }
   if (kind === "alarm") return `Alarm: ${message}`;
-  if (kind === "refused") return `Refused: ${message}`;
+  if (kind === "refused") return `Refused: ${plainly(message)}`;
   if (kind === "trip") return `Unit ${event.tripCause ? `tripped; first out: ${words(event.tripCause)}` : message}`;
   if (kind === "alarm state" || kind === "warning") return message;
+  if (groupOf(source) === "Machines") return plainly(message);
   return `${words(source)}: ${message}`;
 }

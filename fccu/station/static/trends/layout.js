@@ -1,7 +1,7 @@
 // Which pens share a pane, how each is drawn, and the ranges of the axes.
 
 import { plant } from "../plant.js";
-import { toShown } from "../units.js";
+import { isOpenEnded, toShown, unitOf } from "../units.js";
 import { choice, quantityOf, viewOf } from "./pens.js";
 import { record } from "./record.js";
 
@@ -17,7 +17,7 @@ function level(tags) {
 
 function belongTogether(first, second) {
   const [a, b] = [first, second].map((tags) => plant.tags[tags[0]]);
-  if (a.kind !== "number" || a.unit !== b.unit) return false;
+  if (a.kind !== "number" || unitOf(first[0]) !== unitOf(second[0]) || a.unit !== b.unit) return false;
   return Math.abs(level(first) - level(second)) < NEAR * Math.abs(level(first));
 }
 
@@ -45,7 +45,7 @@ export function arrange() {
 // The least that an axis spans, so that noise does not look like an upset.
 function leastSpan(tag) {
   const { low, high, unit } = plant.tags[tag];
-  const span = high - low > 1e5 ? 1 : (high - low) * (unit === "K" ? 0.01 : 0.04);
+  const span = isOpenEnded(tag) ? 0.1 : high - low > 1e5 ? 1 : (high - low) * (unit === "K" ? 0.01 : 0.04);
   return toShown(tag, span) - toShown(tag, 0);
 }
 

@@ -20,7 +20,8 @@ function swatch({ colour, dash, rings }) {
 function reading(tag, index) {
   const value = index == null ? plant.values[tag] : record.values[tag]?.[index];
   if (value == null) return "BAD";
-  return plant.tags[tag].kind === "switch" ? (value ? "on" : "off") : format(tag, value);
+  const doubt = index == null && plant.uncertain.has(tag) ? "?" : "";
+  return plant.tags[tag].kind === "switch" ? (value ? "on" : "off") : format(tag, value) + doubt;
 }
 
 export function legend(quantities, compact) {
@@ -42,7 +43,7 @@ export function legend(quantities, compact) {
   function show(index) {
     for (const [tag, value] of values) {
       setText(value, reading(tag, index));
-      value.classList.toggle("bad", value.textContent === "BAD");
+      value.classList.toggle("bad", value.textContent === "BAD" || value.textContent.endsWith("?"));
     }
   }
   show();

@@ -34,6 +34,7 @@ function defaults() {
     "Inputs.AirFlow",
     "Inputs.CatalystValve",
     "Inputs.FeedFlow",
+    ...(canTrend("Inputs.AirFlow") ? [] : Object.keys(plant.tags).filter((tag) => groupOf(tag) === "Inputs")),
   ];
   return [...new Set(pens)].filter(canTrend).slice(0, MOST_PENS);
 }

@@ -1,0 +1,179 @@
+import pytest
+from pages import enter, link, open_page, press, show_display, step
+from playwright.async_api import expect
+from support import toml
+
+from fccu_simulator.config.plant import load_plant
+
+pytestmark = pytest.mark.slow
+
+DISPLAYS = {
+    "Whole unit": "Measurements.Margin",
+    "Reactor and regenerator": "Measurements.TorchOil",
+    "Fractionator": "Measurements.Reflux",
+    "Air blower and compressor": "Measurements.SpillbackFlow",
+    "Flue gas": "Measurements.BoilerFuel",
+    "Safety system": "Safety.LowFeed.Limit",
+}
+SIZES = [(1920, 1080), (820, 1180), (1366, 768)]
+FLAWS = """() => {
+  const boxes = [...document.querySelectorAll("#picture .box, #picture .caption, #picture .name, #picture .state")];
+  const meet = (a, b) => a.left < b.right - 2 && b.left < a.right - 2 && a.top < b.bottom - 3 && b.top < a.bottom - 3;
+  const place = (each) => each.getBoundingClientRect();
+  const overlapping = boxes.filter((a) => boxes.some((b) => a !== b && meet(place(a), place(b))));
+  const controls = document.querySelectorAll("#header button, #banner button, #displays button, #side, #picture");
+  const outside = [...boxes, ...controls].filter((a) => place(a).right > innerWidth || place(a).bottom > innerHeight);
+  return [...overlapping, ...outside].map((each) => each.textContent || each.parentNode.textContent);
+}"""
+
+
+@pytest.fixture
+def open_plant(browser, start, join):
+    async def opened(plant, role="Trainee"):
+        server = start("serve", "--plant", plant, "--port", 0, "--paused")
+        station = start("station", "--url", server.url, "--port", 0)
+        page = await open_page(browser, station, role)
+        await page.get_by_role("tab", name="Overview").click()
+        return page, await join(server), station
+
+    yield opened
+    assert browser.complaints == []
+
+
+def shown(page, tag):
+    return page.locator(f'#page-overview [data-tag="{tag}"]').first
+
+
+async def test_the_displays_show_every_measurement_and_fit_each_screen(open_plant):
+    page, tags, _ = await open_plant("complex")
+    seen = set()
+    for name, tag in DISPLAYS.items():
+        await show_display(page, name)
+        await expect(shown(page, tag)).to_be_visible()
+        seen |= set(
+            await page.locator("#page-overview [data-tag]").evaluate_all(
+                "all => all.map(each => each.dataset.tag)"
+            )
+        )
+        for width, height in SIZES:
+            await page.set_viewport_size({"width": width, "height": height})
+            assert await page.evaluate(FLAWS) == [], (name, width)
+    assert (
+        set(load_plant("complex").tags.group("Measurements")) - {tag.partition(".")[2] for tag in seen}
+        == set()
+    )
+
+    # A tripped machine raises an alarm, which leads to its display. It runs again only when the field operator is done.
+    await tags.write("Malfunctions.SlurryPumpTrip", 1.0)
+    await step(page, tags, 3)
+    await tags.write("Malfunctions.SlurryPumpTrip", 0.0)
+    await expect(page.locator('[data-display="Fractionator"] .alarm-mark')).to_be_visible()
+    await expect(page.locator('[data-display="Flue gas"] .alarm-mark')).to_be_hidden()
+    await page.click("#banner [data-alarm=SlurryPumpTripped]")
+    await expect(page.locator('[data-display="Fractionator"]')).to_have_attribute("aria-pressed", "true")
+    state = shown(page, "Machines.SlurryPump.State")
+    await expect(state).to_have_text("TRIPPED: fault")
+    await press(page.locator("#faceplate"), "Start")
+    await expect(state).to_contain_text("starting")
+    await step(page, tags, int(await tags.read("Machines.SlurryPump.Remaining")) - 1)
+    await expect(state).to_have_text("starting, 0:01 left")
+    await step(page, tags, 1)
+    await expect(state).to_have_text("running")
+    await press(page.locator("#faceplate"), "Stop")
+    await press(page, "Cancel")
+    assert await tags.read("Machines.SlurryPump.State") == "running"
+    await press(page.locator("#faceplate"), "Stop")
+    await press(page, "Stop it")
+    await expect(state).to_contain_text("stopping")
+
+    # The horn's setting survives a reload. Silence lasts until the next alarm, and acknowledges nothing.
+    await page.click("#horn")
+    await page.reload()
+    await expect(page.locator("#horn")).to_have_attribute("aria-pressed", "true")
+    await tags.write("Malfunctions.MiddlePumpTrip", 1.0)
+    await step(page, tags, 2)
+    await press(page, "Silence")
+    await expect(page.get_by_role("button", name="Silence")).to_be_hidden()
+    assert await tags.read("Alarms.MiddlePumpTripped.State") == "unacknowledged"
+    await tags.write("Malfunctions.CompressorTrip", 1.0)
+    await step(page, tags, 2)
+    await expect(page.get_by_role("button", name="Silence")).to_be_visible()
+    await page.get_by_role("tab", name="Alarms").click()
+    await expect(page.locator("#alarm-history")).to_contain_text("Alarm: The slurry pump has tripped")
+
+
+async def test_values_entries_tuning_and_refusals_follow_the_unit_set(open_plant):
+    page, tags, station = await open_plant("complex", "Instructor")
+    await show_display(page, "Reactor and regenerator")
+    await page.click('[data-point="Measurements.ReactorPressure"]')
+    await page.click(".tuning summary")
+    for unit_set, typed, unit, kilopascals, gain in [
+        ("SI", "230", "kPa", 230, -1),
+        ("Metric", "2.4", "bar", 240, -0.01),
+        ("US", "20", "psig", 239.22, -0.14504),
+    ]:
+        await press(page, unit_set)
+        entry = await enter(page, "Setpoints.ReactorPressure", typed)
+        await expect(entry.locator(".reading")).to_contain_text(unit)
+        await tags.reaches("Setpoints.ReactorPressure", pytest.approx(kilopascals, abs=0.01))
+        await enter(page, "Loops.ReactorPressure.Gain", "-1")
+        await tags.reaches("Loops.ReactorPressure.Gain", pytest.approx(gain, rel=1e-4))
+    await enter(page, "Loops.ReactorPressure.IntegralTime", "45")
+    await tags.reaches("Loops.ReactorPressure.IntegralTime", 45)
+    entry = await enter(page, "Setpoints.ReactorPressure", "230")
+    await expect(entry.locator(".refusal")).to_contain_text("psig")
+    await enter(page, "Setpoints.ReactorPressure", "28.82")  # the top of the range, as it is shown
+    await tags.reaches("Setpoints.ReactorPressure", 300)
+
+    await page.goto(link(station, "Trainee"))
+    await expect(page.locator('[data-point="Measurements.FeedFlow"]')).to_contain_text("bbl/d")
+    await page.click('[data-point="Measurements.ReactorPressure"]')
+    await expect(page.locator('[data-entry="Loops.ReactorPressure.Gain"] input')).to_be_disabled()
+
+    await tags.call("Simulation.RestoreSnapshot", "cold")
+    await show_display(page, "Reactor and regenerator")
+    await page.click('[data-point="Measurements.TorchOil"]')
+    await expect((await enter(page, "Inputs.TorchOil", "100")).locator(".refusal")).to_contain_text("°F, air")
+
+
+async def test_a_briefing_is_converted_even_where_it_marks_a_hidden_tag(browser, start, tmp_path):
+    text = """
+        plant = "reference"
+        duration = "10 min"
+        [exercise]
+        title = "Units"
+        briefing = "Stay below {TrueValues.CycloneTemperature = 1030}."
+        objectives = ["Hold the riser within {Measurements.RiserTemperature by 5} {of} its setpoint"]
+        score = [{ name = "Seen", measure = "acknowledge", points = 100, zero = 60 }]
+    """
+    page = await open_page(browser, start("train", toml(tmp_path, "units", text), "--port", 0), "Trainee")
+    briefing = page.locator("#briefing")
+    await expect(briefing).to_contain_text("Stay below 1030 K.")
+    await press(briefing, "US")
+    await expect(briefing).to_contain_text("Stay below 1394.3 °F.")
+    await expect(briefing).to_contain_text("within 9 °F {of} its")
+    await expect(page.locator("#schematic")).not_to_contain_text("fractionator")  # this plant has none
+    assert browser.complaints == []
+
+
+async def test_small_values_lone_values_and_uncertain_values_on_other_plants(open_plant, tmp_path):
+    page, tags, _ = await open_plant("linear-3x3")
+    await page.click('[data-point="Measurements.RiserTemperature"]')
+    entry = await enter(page, "Setpoints.RiserTemperature", "6.95")
+    await expect(entry.locator(".reading")).to_contain_text("6.950")
+    await press(entry, "Raise the setpoint")
+    await tags.reaches("Setpoints.RiserTemperature", pytest.approx(7.05))
+
+    page, _, _ = await open_plant("two-stage")
+    await expect(page.locator("#others button", has_text="Severity")).to_have_count(1)
+
+    text = 'model = "reference"\nparameters.regenerator.burn_heat = 1e30\nstart.steady = false'
+    page, tags, _ = await open_plant(toml(tmp_path, "unsolvable", text))
+    bed = shown(page, "Measurements.RegeneratorTemperature")
+    await expect(bed).to_have_text("965.4")
+    await expect(page.locator("#uncertain")).to_be_hidden()
+    await tags.write("Simulation.Paused", False)
+    await expect(bed).to_have_text("965.4?")
+    await expect(page.locator("#uncertain")).to_be_visible()
+    await tags.call("Simulation.Reset")
+    await expect(bed).to_have_text("965.4")
