@@ -18,7 +18,7 @@ SECTIONS = {
     "Run and compare controllers": ("run", "compare", "sweep", "test"),
     "Serve the plant": ("serve", "control", "user", "export"),
     "Connect a PLC": ("modbus", "bridge"),
-    "Train operators": ("train", "replay"),
+    "Train operators": ("train", "score", "replay"),
     "Design a controller": ("identify", "analyze", "tune", "papers"),
     "Bundled files": ("list_show",),
 }

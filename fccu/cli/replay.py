@@ -18,7 +18,15 @@ PASSED = {
 @click.command()
 @click.argument("recording", type=click.Path(path_type=Path))
 @options.out("Where the trend, the events and the debrief go.  [default: a new folder under results]")
-def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
+@click.option(
+    "--units",
+    "unit_set",
+    type=click.Choice(["si", "metric", "us"]),
+    default="si",
+    show_default=True,
+    help="The units of the reasons and the debrief. The CSV files keep the tags' own.",
+)
+def replay(recording: Path, out: Path | None, overwrite: bool, unit_set: str) -> None:
     """Play an exercise's recording.json again, and score it.
 
     The exit status is 1 if it does not end in the recorded state, apart from rounding.
@@ -26,7 +34,7 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
     from fccu.results.folder import DEBRIEF_FILE, RESULT_FILES, prepare_folder
     from fccu.training.debrief import remarks
     from fccu.training.replay import replay_file, write_results
-    from fccu.training.scoring import score, total
+    from fccu.training.result import result_of
 
     try:
         run = replay_file(recording)
@@ -36,13 +44,12 @@ def replay(recording: Path, out: Path | None, overwrite: bool) -> None:
         raise FccuError(
             f"--out {out}: the recording itself is among the results there; choose another folder"
         )
-    folder, marks = prepare_folder(out, "replay", overwrite), score(run)
+    folder = prepare_folder(out, "replay", overwrite)
     lines = [
         PASSED.get(run.agreement, ""),
         *remarks(run),
-        f"{run.exercise.title}: {total(marks)} of 100",
-        *(f"  {mark.earned:3.0f} of {mark.possible:<3.0f} {mark.name}: {mark.reason}" for mark in marks),
-        write_results(run, folder),
+        *result_of(run, unit_set).lines(run.exercise.title),
+        write_results(run, folder, unit_set),
         f"Debrief: {folder / DEBRIEF_FILE}",
     ]
     click.echo("\n".join(printable(line) for line in lines if line))

@@ -1,7 +1,6 @@
 """An exercise under way on one plant: its stages, its score and its debrief."""
 
 import asyncio
-import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -10,8 +9,9 @@ from typing import Any, Literal, TypeVar
 
 from fccu.results.folder import DEBRIEF_FILE, RECORDING_FILE
 from fccu.station.opcua_client import PlantClient
-from fccu.training.reference_run import Run, exercise_of, play, replay
-from fccu.training.scoring import score, total
+from fccu.training.attempt import Attempt, with_seed
+from fccu.training.reference_run import Run, exercise_of, play
+from fccu.units import check_unit_set
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.errors import FccuError
 
@@ -20,8 +20,8 @@ _WORKER = ThreadPoolExecutor(1)  # neither CasADi nor matplotlib builds safely o
 
 
 @lru_cache(maxsize=1)
-def reference_run(scenario: Scenario, controller: str) -> Run:
-    return play(scenario, None if controller == "none" else controller)
+def reference_run(scenario: Scenario, controller: str, seed: int) -> Run:
+    return play(with_seed(scenario, seed), controller)
 
 
 async def _in_worker(work: Callable[[], T]) -> T:
@@ -33,8 +33,9 @@ class LiveExercise:
         """`controller` is the exercise's own, with which the reference solution is played."""
         self._scenario, self._controller, self._client, self.folder = scenario, controller, client, folder
         self._ended_in_epoch: int | None = None
-        self._page: tuple[str, str] | None = None
-        self._score: tuple[str, dict[str, Any]] | None = None
+        self._attempt: Attempt | None = None
+        self._pages: dict[str, str] = {}
+        """The debrief of `_attempt`, in each unit set that was asked for."""
 
     @property
     def stage(self) -> Literal["briefing", "running", "ended"]:
@@ -49,10 +50,16 @@ class LiveExercise:
             else "briefing"
         )
 
+    @property
+    def draws_faults(self) -> bool:
+        """If true, the recording holds a seed, and so is for the instructor alone."""
+        return bool(exercise_of(self._scenario).fault)
+
     def describe(self, for_instructor: bool) -> dict[str, Any]:
         exercise = exercise_of(self._scenario)
         description = exercise.model_dump(include={"title", "briefing", "objectives"}) | {
-            "duration": self._scenario.duration
+            "duration": self._scenario.duration,
+            "passMark": exercise.points_to_pass,
         }
         return (
             description | {"name": self._scenario.name, "lesson": exercise.lesson}
@@ -73,29 +80,37 @@ class LiveExercise:
     async def recording(self) -> str:
         return str((await self._client.call("Simulation.GetRecording"))[0])
 
+    async def attempt(self) -> Attempt:
+        """Return the attempt as it stands. Its result and its debrief take time, so get them in a worker."""
+        recording = await self.recording()
+        if self._attempt is None or self._attempt.recording != recording:
+            self._attempt, self._pages = Attempt(recording), {}
+        return self._attempt
+
     async def current_score(self) -> dict[str, Any]:
-        """Return the points earned so far."""
-        recording = await self.recording()
-        if self._score is None or self._score[0] != recording:
-            marks = await _in_worker(lambda: score(replay(json.loads(recording))))
-            self._score = recording, {"score": total(marks), "marks": [mark._asdict() for mark in marks]}
-        return self._score[1]
+        """Return the result so far, with the seed and the fault. It is for the instructor alone."""
+        return await _in_worker((await self.attempt()).as_data)
 
-    async def debrief(self) -> str:
-        """Return the debrief page, and save it in the folder together with the recording."""
-        recording = await self.recording()
-        if self._page is None or self._page[0] != recording:
-            self._page = recording, await _in_worker(lambda: self._write_debrief(recording))
-        return self._page[1]
+    async def debrief(self, unit_set: str = "si") -> str:
+        """Return the debrief page. One in the tags' own units is saved in the folder, with the recording."""
+        check_unit_set(unit_set)
+        attempt, pages = await self.attempt(), self._pages
+        if "si" not in pages:
+            pages["si"] = await _in_worker(lambda: self._write_debrief(attempt))
+        if unit_set not in pages:
+            pages[unit_set] = await _in_worker(lambda: self._debrief_page(attempt, unit_set))
+        return pages[unit_set]
 
-    def _write_debrief(self, recording: str) -> str:
+    def _debrief_page(self, attempt: Attempt, unit_set: str) -> str:
         from fccu.training.debrief import debrief_page
 
+        reference = reference_run(self._scenario, self._controller, attempt.run.exercise.seed or 0)
+        return debrief_page(attempt.run, reference, unit_set=unit_set)
+
+    def _write_debrief(self, attempt: Attempt) -> str:
         try:
-            (self.folder / RECORDING_FILE).write_text(recording, encoding="utf-8")
-            page = debrief_page(
-                replay(json.loads(recording)), reference_run(self._scenario, self._controller)
-            )
+            (self.folder / RECORDING_FILE).write_text(attempt.recording, encoding="utf-8")
+            page = self._debrief_page(attempt, "si")
             (self.folder / DEBRIEF_FILE).write_text(page, encoding="utf-8")
         except OSError as error:
             raise FccuError(f"cannot keep the debrief in {self.folder}: {error.strerror}") from None

@@ -2,11 +2,15 @@
 
 import re
 
+from fccu import units
 from fccu.results.html_page import render
 from fccu.training.charts import charts
+from fccu.training.procedures import describe_outcome, steps_done
 from fccu.training.reference_run import Run
-from fccu.training.scoring import format_duration, score, total
+from fccu.training.result import result_of
 from fccu.training.timeline import timeline
+from fccu.training.wording import clock_time, format_duration
+from fccu_simulator.config.exercise_rules import Step
 from fccu_simulator.config.plant import DESIGN
 
 MOST_MOMENTS = 500
@@ -42,32 +46,50 @@ def remarks(run: Run) -> list[str]:
     return found
 
 
-def _minutes_and_seconds(seconds: float) -> str:
-    return "{}:{:02}".format(*divmod(round(seconds), 60))
+def _checklists(run: Run, unit_set: str) -> list[tuple[str, list[tuple[Step, bool, str]]]]:
+    """Return each procedure's name, and for each step whether it earned its points and what became of it."""
+    return [
+        (
+            progress.procedure.name,
+            [
+                (step, done, describe_outcome(run, progress, number, unit_set).removeprefix("was "))
+                for number, (step, done) in enumerate(
+                    zip(progress.procedure.step, steps_done(progress), strict=True)
+                )
+            ],
+        )
+        for progress in run.findings.procedures
+    ]
 
 
 def _paragraphs(text: str) -> list[str]:
     return [part for part in re.split(r"\n\s*\n", text.strip()) if part]
 
 
-def debrief_page(run: Run, reference: Run | None, why_none: str = "") -> str:
-    """Return the debrief as HTML. If there is no `reference`, `why_none` tells the reader the reason."""
-    marks, moments = score(run), timeline(run)
-    model_marks = score(reference) if reference else []
+def debrief_page(run: Run, reference: Run | None, why_none: str = "", unit_set: str = "si") -> str:
+    """Return the debrief as HTML. If there is no `reference`, `why_none` tells the reader the reason.
+
+    The page names the fault that was drawn, but never the seed.
+    """
+    moments = timeline(run, unit_set)
     return render(
         "debrief.html",
         exercise=run.exercise,
         scenario=run.scenario,
         length=format_duration(run.trend["Time"][-1]),
         remarks=remarks(run) + ([] if reference else [f"There is no reference run. {why_none}".strip()]),
-        marks=marks,
-        total=total(marks),
-        model_marks=model_marks,
-        model_total=total(model_marks),
-        charts=charts(run, reference, moments),
+        result=result_of(run, unit_set),
+        model=result_of(reference, unit_set) if reference else None,
+        end_time=run.end_time,
+        draw=run.exercise.draw,
+        checklists=_checklists(run, unit_set),
+        in_units=lambda text: units.render(text, run.scenario.plant.tags, unit_set),
+        charts=charts(run, reference, moments, unit_set),
         moments=moments,
-        model_moments=[each for each in timeline(reference) if each.kind == "Action"] if reference else [],
+        model_moments=[each for each in timeline(reference, unit_set) if each.kind == "Action"]
+        if reference
+        else [],
         most=MOST_MOMENTS,
-        stamp=_minutes_and_seconds,
+        stamp=clock_time,
         paragraphs=_paragraphs,
     )

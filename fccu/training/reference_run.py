@@ -1,10 +1,13 @@
 """Runs of an exercise for scoring: replayed from a recording, or played by the reference solution."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from fccu.results.trend import Trend, TrendRecorder
 from fccu.run.in_process import InProcessRun
+from fccu.training.actions import Actions
+from fccu.training.referee import Findings, Referee
 from fccu_controllers.config import load_controller
 from fccu_simulator.config.exercise import Exercise
 from fccu_simulator.config.scenario import Scenario
@@ -20,6 +23,7 @@ OPERATOR = "reference operator"
 CHECK_PERIOD = 5.0  # s between the reference operator's checks of the plant
 RAMP_ENTRY_PERIOD = 20.0  # s between the entries by which the reference operator makes a ramp
 ACKNOWLEDGE_DELAY = 15.0  # s that the reference operator takes to acknowledge an alarm
+STOP_CHECKS = 12  # checks of the plant between one call of a play's `stop` and the next
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,19 @@ class Run:
     events: list[LogEntry]
     finished: bool
     agreement: Agreement = "exact"
+    findings: Findings = field(default_factory=Findings)
+
+    @property
+    def end_time(self) -> float:
+        return float(self.trend["Time"][-1])
+
+    @property
+    def duration(self) -> float:
+        """The length of the whole exercise, even if the run ended early."""
+        return self.scenario.duration or self.end_time
+
+    def has_reached(self, time: float) -> bool:
+        return self.finished or self.end_time > time
 
     @property
     def exercise(self) -> Exercise:
@@ -51,13 +68,23 @@ class RunRecorder:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._trend_keeper = simulation, TrendRecorder(simulation)
         self.events: list[LogEntry] = []
-        simulation.listen(self.events.append)
+        self._referee = Referee(simulation, exercise_of(simulation.scenario))
+        simulation.listen(self._note)
+
+    def _note(self, event: LogEntry) -> None:
+        self.events.append(event)
+        self._referee.note(event)
 
     def run(self, agreement: Agreement = "exact") -> Run:
-        simulation = self._simulation
-        simulation.record()
+        self._simulation.record()
+        self._referee.scan()
+        return self.so_far(agreement)
+
+    def so_far(self, agreement: Agreement = "exact") -> Run:
+        """Return the run up to the trend's last row."""
+        simulation, trend = self._simulation, self._trend_keeper.trend()
         return Run(
-            simulation.scenario, self._trend_keeper.trend(), self.events, simulation.finished, agreement
+            simulation.scenario, trend, self.events, simulation.finished, agreement, self._referee.findings
         )
 
 
@@ -70,18 +97,25 @@ def run_replay(player: Replay) -> Run:
     return recorder.run(player.play())
 
 
-def play(scenario: Scenario, controller: Source | None, solve: bool = True) -> Run:
-    """Play an exercise by its solution, or with no actions if `solve` is false.
+def play(
+    scenario: Scenario,
+    controller: Source | None,
+    actions: Actions | None = None,
+    stop: Callable[[Run], bool] | None = None,
+) -> Run:
+    """Play an exercise by the given actions, or by its solution. `stop` may end the run early.
 
     The reference operator does only what a person at the station could do.
     """
-    session = InProcessRun(scenario, None if controller is None else load_controller(controller))
-    simulation, recorder = session.simulation, RunRecorder(session.simulation)
-    plan = EventScheduler(
-        exercise_of(scenario).solution if solve else [], simulation.step, simulation.tag_values
+    if actions is None:
+        actions = Actions(action=exercise_of(scenario).solution, acknowledge=True)
+    session = InProcessRun(
+        scenario, None if controller is None or controller == "none" else load_controller(controller)
     )
+    simulation, recorder = session.simulation, RunRecorder(session.simulation)
+    plan = EventScheduler(actions.action, simulation.step, simulation.tag_values)
     ramps: dict[str, list[tuple[float, float]]] = {}
-    events_seen = 0
+    events_seen, check_steps = 0, steps_until(CHECK_PERIOD, simulation.step)
 
     def enter(name: str, value: object) -> None:
         try:
@@ -98,14 +132,16 @@ def play(scenario: Scenario, controller: Source | None, solve: bool = True) -> R
             if entries and entries[0][0] <= simulation.time:
                 enter(name, entries.pop(0)[1])
         while (
-            solve
+            actions.acknowledge
             and events_seen < len(recorder.events)
             and recorder.events[events_seen].time + ACKNOWLEDGE_DELAY <= simulation.time
         ):
             if (event := recorder.events[events_seen]).kind == "alarm":
                 enter(event.source.removesuffix("State") + "Acknowledged", True)
             events_seen += 1
-        session.advance(steps_until(CHECK_PERIOD, simulation.step))
+        session.advance(check_steps)
+        if stop and simulation.tick % (STOP_CHECKS * check_steps) == 0 and stop(recorder.so_far()):
+            break
     return recorder.run()
 
 

@@ -47,15 +47,21 @@ def safe_reference(scenario: Scenario) -> Run:
     return play(replace(scenario, plant=plant), None if name == "none" else bundled_controllers[name])
 
 
-def write_results(run: Run, folder: Path) -> str:
-    """Write the trend, the events and the debrief.
-
-    Return why the reference run is left out, or an empty string.
-    """
+def debrief_with_reference(run: Run, unit_set: str) -> tuple[str, str]:
+    """Return the debrief page, and why the reference run is left out of it, or an empty string."""
     try:
         reference, why_none = safe_reference(run.scenario), ""
     except (FccuError, SolverError) as error:
         reference, why_none = None, f"The exercise's solution was not played: {error}."
+    return debrief_page(run, reference, why_none, unit_set), why_none
+
+
+def write_results(run: Run, folder: Path, unit_set: str = "si") -> str:
+    """Write the trend, the events and the debrief.
+
+    Return why the reference run is left out, or an empty string.
+    """
+    page, why_none = debrief_with_reference(run, unit_set)
     try:
         with (folder / TREND_FILE).open("w", encoding="utf-8", newline="") as file:
             rows = csv.writer(file, lineterminator="\n")
@@ -65,7 +71,7 @@ def write_results(run: Run, folder: Path) -> str:
             rows = csv.writer(file)
             rows.writerow(field.capitalize() for field in LogEntry._fields)
             rows.writerows([event.time, *map(escape_formula, event[1:])] for event in run.events)
-        (folder / DEBRIEF_FILE).write_text(debrief_page(run, reference, why_none), encoding="utf-8")
+        (folder / DEBRIEF_FILE).write_text(page, encoding="utf-8")
     except OSError as error:
         raise FccuError(f"cannot keep results in {folder}: {error.strerror}") from None
     return why_none

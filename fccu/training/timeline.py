@@ -6,23 +6,24 @@ from typing import Literal
 
 from fccu.results.plots import words
 from fccu.training.reference_run import Run
-from fccu.training.scoring import format_duration
+from fccu.training.wording import format_duration, label
+from fccu.units import format_quantity
 from fccu_simulator.event_log import LogEntry
 from fccu_simulator.tags.table import Tag
 
-Kind = Literal["Fault", "Alarm", "Trip", "Action", "Note"]
+Kind = Literal["Fault", "Alarm", "Trip", "Incident", "Action", "Note"]
 SERIES_GAP = 60.0  # s; entries to one tag that are further apart are separate decisions
 SWITCHES = (  # a tag's pattern, and the words for true and for false
     (r"Control\.(\w+)\.Manual", "{} put in manual", "{} returned to its controller"),
     (r"Loops\.(\w+)\.Manual", "{} loop put in manual", "{} loop put in automatic"),
     (r"Safety\.(\w+)\.Bypass", "{} trip bypassed", "{} trip's bypass removed"),
     (r"Safety\.(\w+)", "{} button pressed", "{} button released"),
+    (r"Machines\.(\w+)\.Start", "{}: start requested", "{}: start button released"),
+    (r"Machines\.(\w+)\.Stop", "{}: stop requested", "{}: stop button released"),
     (r"Malfunctions\.(\w+)\.Frozen", "{} transmitter freezes", "{} transmitter reads again"),
     (r"Malfunctions\.(\w+)\.Failed", "{} transmitter fails", "{} transmitter is mended"),
     (r"(.+)", "{} switched on", "{} switched off"),
 )
-NOUNS = {"Loops": "loop ", "Alarms": "alarm "}
-SUFFIXES = {"Setpoints": " setpoint", "Inputs": " demand", "TrueValues": "", "Measurements": ", as indicated"}
 
 
 @dataclass
@@ -47,22 +48,17 @@ class Moment:
         return f"{self.text} ({'; '.join(later if answered else ['never acknowledged', *later])})"
 
 
-def label(tag: Tag) -> str:
-    """Return the name of a tag in plain words."""
-    first, _, leaf = (words(part) for part in tag.short.partition("."))
-    if tag.group == "Malfunctions":
-        return f"{first} transmitter's {leaf.lower()}" if leaf else f"{first}: severity"
-    if leaf:
-        return f"{first} {NOUNS.get(tag.group, '')}{leaf.lower()}"
-    return first + SUFFIXES.get(tag.group, "")
-
-
 def _value(write: LogEntry) -> float:
     assert write.details.value is not None
     return write.details.value
 
 
-def _describe_write(tag: Tag, write: LogEntry) -> str:
+def _show(tag: Tag, write: LogEntry, unit_set: str) -> str:
+    """In the tag's own unit, an entry is shown as it was typed."""
+    return tag.show(_value(write)) if unit_set == "si" else format_quantity(_value(write), tag, unit_set)
+
+
+def _describe_write(tag: Tag, write: LogEntry, unit_set: str) -> str:
     if tag.kind is bool:
         found = ((re.fullmatch(pattern, tag.name), on, off) for pattern, on, off in SWITCHES)
         match, on, off = next((match, on, off) for match, on, off in found if match)
@@ -73,8 +69,8 @@ def _describe_write(tag: Tag, write: LogEntry) -> str:
             f"{name} alarm {f'shelved for {format_duration(seconds)}' if seconds else 'taken off the shelf'}"
         )
     if write.details.ramp:
-        return f"{label(tag)} ramped to {tag.show(_value(write))} over {write.details.ramp:g} s"
-    return f"{label(tag)} set to {tag.show(_value(write))}"
+        return f"{label(tag)} ramped to {_show(tag, write, unit_set)} over {write.details.ramp:g} s"
+    return f"{label(tag)} set to {_show(tag, write, unit_set)}"
 
 
 def _continues(entries: list[LogEntry], write: LogEntry) -> bool:
@@ -89,8 +85,8 @@ def _continues(entries: list[LogEntry], write: LogEntry) -> bool:
 
 
 class _TimelineBuilder:
-    def __init__(self, run: Run) -> None:
-        self._tags = run.scenario.plant.tags
+    def __init__(self, run: Run, unit_set: str) -> None:
+        self._tags, self._unit_set = run.scenario.plant.tags, unit_set
         self.moments: list[Moment] = []
         self._series: dict[str, Moment] = {}
         self._raised: dict[str, list[Moment]] = {}
@@ -119,12 +115,13 @@ class _TimelineBuilder:
             moment.text = (
                 f"{label(tag)} moved in {len(moment.entries)} entries "
                 f"over {format_duration(event.time - moment.time)}: "
-                f"first to {tag.show(_value(moment.entries[0]))}, last to {tag.show(_value(event))}"
+                f"first to {_show(tag, moment.entries[0], self._unit_set)}, "
+                f"last to {_show(tag, event, self._unit_set)}"
             )
         else:
             hidden = tag.group in ("Malfunctions", "Disturbances")
             kind: Kind = "Fault" if hidden else "Note" if event.who == "scenario" else "Action"
-            moment = self._add(event, kind, _describe_write(tag, event))
+            moment = self._add(event, kind, _describe_write(tag, event, self._unit_set))
             moment.entries.append(event)
             if tag.kind is float and tag.group != "Alarms":
                 self._series[tag.name] = moment
@@ -139,6 +136,8 @@ class _TimelineBuilder:
             self._add_follow_up(event, "cleared" if state in ("returned", "normal") else state)
         elif event.kind == "trip" and (cause := event.details.trip_cause):
             self._add(event, "Trip", f"The unit trips; first out: {words(cause).lower()}")
+        elif event.source.startswith("Incidents."):
+            self._add(event, "Incident", self._tags[event.source].description)
         elif event.kind == "control":
             self._add(
                 event, "Note", "Controller attached" if event.details.attached else "Controller detached"
@@ -149,8 +148,8 @@ class _TimelineBuilder:
             self._add(event, "Note", event.message[:1].upper() + event.message[1:])
 
 
-def timeline(run: Run) -> list[Moment]:
-    builder = _TimelineBuilder(run)
+def timeline(run: Run, unit_set: str = "si") -> list[Moment]:
+    builder = _TimelineBuilder(run, unit_set)
     for event in run.events:
         builder.add_event(event)
     return builder.moments

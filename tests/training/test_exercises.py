@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from fccu.training.actions import Actions
 from fccu.training.reference_run import exercise_of, play
 from fccu.training.scoring import score, total
 from fccu_simulator.config.scenario import load_scenario
@@ -15,7 +16,7 @@ loaded = cache(load_scenario)
 
 def played(name, solve):
     scenario = loaded(name)
-    return play(scenario, scenario.controller, solve)
+    return play(scenario, scenario.controller, None if solve else Actions())
 
 
 def test_the_whole_course_is_bundled():

@@ -105,7 +105,7 @@ def test_trips_count_within_their_window_and_points_are_shares_of_100(marks):
     criteria = [criterion("trips", zero=4, points=3), criterion("trips", zero=1, to=5)]
     both, early = marks(criteria, events=trips)
     assert (both.earned, both.possible, early.earned, early.possible) == (37.5, 75, 25, 25)
-    assert "at 60 s, tripped; first out: Low air" in both.reason
+    assert "at 1:00, tripped; first out: Low air" in both.reason
 
 
 @pytest.mark.parametrize(

@@ -1,25 +1,30 @@
 """The `[exercise]` table of a scenario: the trainee's briefing, the scoring, and a model solution."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
-from fccu_simulator.config.expectations import Window
+from fccu_simulator.config.exercise_faults import Draw, Fault, draw_fault
+from fccu_simulator.config.exercise_rules import Procedure, Prohibition, Rule
+from fccu_simulator.config.plant import Seed
 from fccu_simulator.config.scenario_events import ScenarioEvent
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files.schema import Duration, Number, Positive, Section, Span, within
 from fccu_simulator.protocol import MAX_SPEED, MIN_SPEED
 from fccu_simulator.tags.table import Role, TagTable
 
+DEFAULT_PASS_MARK = 70.0
+R = TypeVar("R", bound=Rule)
 
-class Criterion(Window):
+
+class Criterion(Rule):
     """One part of the score.
 
     It earns all its points if the measure is `full` or less, and none if it is `zero` or more.
     Between the two, the points fall linearly.
     """
 
-    name: str
     measure: Literal["outside", "recover", "acknowledge", "trips", "margin"]
     points: Positive
     full: Duration = 0.0
@@ -28,6 +33,8 @@ class Criterion(Window):
     within: Span | None = None
     rate: Number | None = None
     """The reference for the measure "margin", in dollars an hour. The default is the margin at time zero."""
+    essential: StrictBool = False
+    """If an essential criterion earns nothing, the run fails."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -40,6 +47,13 @@ class Criterion(Window):
             raise ValueError(f"the measure {self.measure} takes neither tag nor within")
         return self
 
+    def check(self, tags: TagTable, duration: float, faults: Sequence[str]) -> None:
+        super().check(tags, duration, faults)
+        if self.measure == "margin":
+            _check_number(tags, "TrueValues.Margin")
+        elif self.tag:
+            _check_number(tags, self.tag)
+
 
 class Exercise(Section):
     title: str
@@ -50,8 +64,28 @@ class Exercise(Section):
     speed: Annotated[Number, Field(ge=MIN_SPEED, le=MAX_SPEED)] = 1.0
     trends: list[str] = Field(default_factory=list, max_length=10)
     """The tags that the debrief plots, besides the controlled ones."""
+    pass_mark: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """An exercise with none keeps the points that it always gave: shelving an alarm counts as answering it."""
+    seed: Seed | None = None
+    """The seed from which the fault is drawn. A plant draws from 0 if there is none."""
+    fault: list[Fault] = Field(default_factory=list)
     score: list[Criterion] = Field(min_length=1)
+    forbid: list[Prohibition] = Field(default_factory=list)
+    procedure: list[Procedure] = Field(default_factory=list)
     solution: list[ScenarioEvent] = Field(default_factory=list)
+
+    @property
+    def points_to_pass(self) -> float:
+        return DEFAULT_PASS_MARK if self.pass_mark is None else self.pass_mark
+
+    @property
+    def draw(self) -> Draw | None:
+        return draw_fault(self.fault, self.seed or 0)
+
+    def drawn(self, rules: Sequence[R]) -> list[R]:
+        """Return those of the rules that apply to the drawn fault."""
+        draw = self.draw
+        return [rule for rule in rules if rule.applies_to(draw.name if draw else None)]
 
     def check(self, tags: TagTable, duration: float | None) -> None:
         if duration is None:
@@ -59,20 +93,28 @@ class Exercise(Section):
         for name in self.trends:
             with within("trends"):
                 _check_number(tags, name)
-        for number, criterion in enumerate(self.score, 1):
-            with within(f"score {number}"):
-                criterion.check_times(duration)
-                if criterion.measure == "margin":
-                    _check_number(tags, "TrueValues.Margin")
-                elif criterion.tag:
-                    _check_number(tags, criterion.tag)
+        names = [fault.name for fault in self.fault]
+        for number, fault in enumerate(self.fault, 1):
+            with within(f"fault {number}"):
+                fault.check(tags, duration)
+                if not any(rule.applies_to(fault.name) for rule in (*self.score, *self.procedure)):
+                    raise FccuError("no criterion or procedure applies to it")
+        for key in ("score", "forbid", "procedure"):
+            for number, rule in enumerate(getattr(self, key), 1):
+                with within(f"{key} {number}"):
+                    rule.check(tags, duration, names)
         for number, event in enumerate(self.solution, 1):
             with within(f"solution {number}"):
-                event.check(tags)
-                if event.when and Role.OPERATOR not in tags[event.when.tag].readers:
-                    raise FccuError(f"an operator cannot see {event.when.tag}")
-                if forbidden := [name for name in event.set if Role.OPERATOR not in tags[name].writers]:
-                    raise FccuError(f"an operator cannot write {forbidden[0]}")
+                check_operator_entry(event, tags)
+
+
+def check_operator_entry(entry: ScenarioEvent, tags: TagTable) -> None:
+    """Refuse an entry that watches a tag that an operator cannot see, or sets one that they cannot write."""
+    entry.check(tags)
+    if hidden := [each.tag for each in entry.conditions if Role.OPERATOR not in tags[each.tag].readers]:
+        raise FccuError(f"an operator cannot see {hidden[0]}")
+    if forbidden := [name for name in entry.set if Role.OPERATOR not in tags[name].writers]:
+        raise FccuError(f"an operator cannot write {forbidden[0]}")
 
 
 def _check_number(tags: TagTable, name: str) -> None:

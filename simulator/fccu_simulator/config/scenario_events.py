@@ -1,5 +1,6 @@
 """The events of a scenario or an exercise's solution. Each sets tags at a time or on a condition."""
 
+from dataclasses import replace
 from typing import Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -39,13 +40,19 @@ class Trigger(Section):
 class ScenarioEvent(Section):
     """An `[[event]]` table, which sets tags at once or along a ramp.
 
-    With `when`, the event happens once: the first time that the condition holds, at or after `at`.
+    With `when`, the event happens the first time that the condition holds, at or after `at`. It happens only once,
+    unless it has `repeat`.
     """
 
     at: Duration = 0.0
     when: Trigger | None = None
+    also: list[Trigger] = Field(default_factory=list)
+    """Further conditions that must hold together with `when`."""
     delay: Duration = 0.0
+    repeat: StrictBool = False
     set: TagAssignments = Field(min_length=1)
+    relative: StrictBool = False
+    """If true, the numbers in `set` are added to the tags' present values, as far as their ranges allow."""
     ramp: Duration = 0.0
 
     @model_validator(mode="after")
@@ -54,18 +61,36 @@ class ScenarioEvent(Section):
             raise ValueError("give at, when or both")
         if self.when is None and self.delay:
             raise ValueError("delay counts from the moment that when comes true, so it needs when")
+        if self.when is None and self.also:
+            raise ValueError("also adds conditions to when, so it needs when")
+        if self.repeat and not self.delay:
+            raise ValueError("repeat needs when, and a delay to pass between one time and the next")
         return self
 
+    @property
+    def conditions(self) -> list[Trigger]:
+        return [self.when, *self.also] if self.when else []
+
     def check(self, tags: TagTable) -> None:
-        if self.when:
-            self.when.check(tags)
+        for condition in self.conditions:
+            condition.check(tags)
         for name, value in self.set.items():
             tag = tags.find(name)
-            tag.accept(coerce_boolean(tag, value))
+            if self.relative:
+                _check_change(tag, value)
+            else:
+                tag.accept(coerce_boolean(tag, value))
             if self.ramp and tag.kind is not float:
                 raise FccuError(f"{name} is true or false, so it cannot ramp")
             if self.ramp and tag.group == "Alarms":
                 raise FccuError(f"{name} counts down by itself, so it cannot ramp")
+
+
+def _check_change(tag: Tag, change: object) -> None:
+    if tag.kind is not float:
+        raise FccuError(f"{tag.name} is not a number, so its change cannot be relative")
+    span = tag.high - tag.low
+    replace(tag, low=-span, high=span).accept(change)
 
 
 def coerce_boolean(tag: Tag, value: object) -> object:

@@ -50,17 +50,23 @@ class EventScheduler:
         self.extra = [each for each in self.extra if each[0] > tick]
         for number, firing_tick in list(self._armed.items()):
             event = self._events[number]
-            if firing_tick is None and (
-                event.when is None or event.when.holds(self._tag_values.read(event.when.tag))
+            if firing_tick is None and all(
+                each.holds(self._tag_values.read(each.tag)) for each in event.conditions
             ):
                 self._armed[number] = firing_tick = tick + steps_until(event.delay, self._step)
             if firing_tick is not None and firing_tick <= tick:
-                del self._armed[number]
-                writes += [
-                    (name, coerce_boolean(self._tag_values.tags[name], to), event.ramp)
-                    for name, to in event.set.items()
-                ]
+                if event.repeat:
+                    self._armed[number] = None
+                else:
+                    del self._armed[number]
+                writes += [(name, self._value(event, name), event.ramp) for name in event.set]
         return writes
+
+    def _value(self, event: ScenarioEvent, name: str) -> object:
+        tag = self._tag_values.tags[name]
+        if not event.relative:
+            return coerce_boolean(tag, event.set[name])
+        return min(max(round(self._tag_values.read(name) + event.set[name], 6), tag.low), tag.high)
 
     def add(self, tick: int, name: str, value: object, ramp: float) -> None:
         """Add a write that is not in the scenario, to fall due at step `tick`."""

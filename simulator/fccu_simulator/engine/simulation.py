@@ -50,6 +50,11 @@ class Simulation:
     def finished(self) -> bool:
         return self._loop.finished
 
+    @property
+    def fault_seed(self) -> int | None:
+        """The seed from which an exercise's fault was drawn, or None if it draws none. It is part of the state."""
+        return self._loop.fault_seed
+
     def advance(self, steps: int = 1) -> None:
         """Take `steps` steps, or as many as the scenario has left. It can be retried after a `SolverError`."""
         self._loop.advance(steps)

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from fccu_simulator.array_types import Array
+from fccu_simulator.config.exercise_faults import draw_fault
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.engine.event_scheduler import NEVER, EventScheduler
 from fccu_simulator.engine.input_ownership import Ownership
@@ -54,7 +55,7 @@ class StepLoop:
 
         self._process = process = PhysicalProcess(scenario, tag_values)
         self._clock = tag_values.block("Simulation.Time", 2)
-        self.scheduler = EventScheduler(scenario.file.event, self.step, tag_values)
+        self._draw((scenario.file.exercise and scenario.file.exercise.seed) or 0)
         self.operating_point = process.operating_point
         self._next_row = 0
         wiring = Wiring(
@@ -79,6 +80,15 @@ class StepLoop:
         tag_values.put_text("Simulation.Scenario", scenario.name)
         tag_values.put_text("Simulation.Controlled", ",".join(scenario.controlled))
         self._begin_instant()
+
+    def _draw(self, seed: int) -> None:
+        """Schedule the scenario's events, and those of the fault that an exercise draws from `seed`."""
+        file = self.scenario.file
+        draw = draw_fault(file.exercise.fault, seed) if file.exercise else None
+        self.fault_seed = seed if draw else None
+        self.scheduler = EventScheduler(
+            [*file.event, *(draw.events if draw else ())], self.step, self.tag_values
+        )
 
     @property
     def time(self) -> float:
@@ -199,6 +209,7 @@ class StepLoop:
             "logic": {type(logic).__name__: logic.save() for logic in self._logic},
             "schedule": self.scheduler.save(),
             "controllers": self.ownership.save(self.tick),
+            **({} if self.fault_seed is None else {"fault_seed": self.fault_seed}),
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -214,6 +225,8 @@ class StepLoop:
         self._clock[:] = self.time, self.finished
         for logic in self._logic:
             logic.restore(saved["logic"][type(logic).__name__])
+        if saved["schedule"] is not None and "fault_seed" in saved:
+            self._draw(saved["fault_seed"])  # a snapshot from another attempt brings its own fault
         self.scheduler.restore(saved["schedule"], self.tick)
         self.ownership.restore(saved["controllers"], self.tick)
         self._next_row = steps_until(steps_until(self.time, ROW_PERIOD) * ROW_PERIOD, self.step)

@@ -48,6 +48,8 @@ PLANT = StoredFormat[Tables]()
 SCENARIO = StoredFormat[Tables]()
 """An exercise is a scenario with an `[exercise]` table, and has the same version."""
 CONTROLLER = StoredFormat[Tables]()
+ACTIONS = StoredFormat[Tables]()
+"""The file of `fccu score --actions`."""
 USERS = StoredFormat[Tables]()
 SNAPSHOT = StoredFormat[Tables]()
 """A checkpoint is a snapshot too."""
@@ -63,6 +65,7 @@ RUN_SUMMARY = StoredFormat[Tables]()
 COMPARISON_SUMMARY = StoredFormat[Tables]()
 SWEEP_SUMMARY = StoredFormat[Tables]()
 DESIGN_SUMMARY = StoredFormat[Tables]()
+SCORE = StoredFormat[Tables]()
 JUNIT_REPORT = StoredFormat[Tables]()
 
 # The history is an SQLite file, so its format is defined with its schema, in fccu_opcua_server/history/store.py.

@@ -94,7 +94,7 @@ def record(simulation: Simulation) -> dict[str, Any]:
         )
     files: dict[str, Any] = {"scenario": scenario, "plant": scenario.plant}
     values = _final_values(simulation)
-    return {
+    recording: dict[str, Any] = {
         "format": formats.RECORDING.version,
         **{
             key: {
@@ -107,6 +107,9 @@ def record(simulation: Simulation) -> dict[str, Any]:
         "end": {"tick": simulation.tick, "fingerprint": _checksum(values)},
         "final_values": values,
     }
+    if simulation.fault_seed is not None:
+        recording["scenario"]["file"]["exercise"]["seed"] = simulation.fault_seed
+    return recording
 
 
 def read_recording(path: Path) -> Any:

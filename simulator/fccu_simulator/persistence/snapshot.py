@@ -16,9 +16,12 @@ def _checksum(content: dict[str, Any]) -> int:
 
 
 def _scenario_checksum(simulation: Simulation) -> int:
-    """Return a checksum of the scenario's events, seed and instruments."""
-    keys = {"event", "seed", "instruments"}
-    return _checksum(simulation.scenario.file.model_dump(mode="json", include=keys, exclude_defaults=True))
+    """Return a checksum of the scenario's events, seed and instruments, and of the faults that it can draw."""
+    file = simulation.scenario.file
+    content = file.model_dump(mode="json", include={"event", "seed", "instruments"}, exclude_defaults=True)
+    if file.exercise and file.exercise.fault:
+        content |= file.exercise.model_dump(mode="json", include={"fault"}, exclude_defaults=True)
+    return _checksum(content)
 
 
 def capture(simulation: Simulation, **extra: object) -> dict[str, Any]:

@@ -1,0 +1,84 @@
+"""`fccu score`."""
+
+import json
+import sys
+from pathlib import Path
+
+import click
+
+from fccu_simulator.errors import FccuError, SolverError
+from fccu_simulator.text import printable
+
+
+@click.command()
+@click.argument("exercise")
+@click.option(
+    "--actions",
+    "actions_file",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Play the [[action]] tables of this file.  [default: the reference solution]",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Draw the fault, its time and its size from this seed.  [default: the exercise's, or 0]",
+)
+@click.option(
+    "--check",
+    type=click.IntRange(1, 1000),
+    metavar="N",
+    help="Also play the reference solution and the blind plays on N seeds, from --seed on.",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+def score(
+    exercise: str, actions_file: Path | None, seed: int | None, check: int | None, as_json: bool
+) -> None:
+    """Play an exercise with no browser, and print the score with its reasons.
+
+    The exit status is 0 if the run passed, and 1 if it did not. With no --actions, it also tells the author what
+    is wrong with the exercise.
+    """
+    from fccu.training.actions import load_actions
+    from fccu.training.advice import advise, advise_over_seeds
+    from fccu.training.attempt import instructors_record, with_seed
+    from fccu.training.reference_run import exercise_of, play
+    from fccu.training.result import result_of
+    from fccu.training.wording import clock_time
+    from fccu_simulator.config.scenario import load_scenario
+    from fccu_simulator.files import formats
+    from fccu_simulator.files.loading import locate
+
+    scenario = load_scenario(locate("exercise", exercise))
+    seed = (exercise_of(scenario).seed or 0) if seed is None else seed
+    scenario = with_seed(scenario, seed)
+    actions = None if actions_file is None else load_actions(actions_file, scenario)
+    try:
+        run = play(scenario, scenario.controller, actions)
+    except SolverError as error:
+        raise FccuError(f"{exercise} could not be played to its end: {error}") from None
+    result = result_of(run)
+    advice = advise(run, result) if actions is None else []
+    advice += advise_over_seeds(scenario, range(seed, seed + check)) if check else []
+    refused = [event for event in run.events if event.kind == "refused"]
+    if as_json:
+        extra = {
+            "refused": [{"time": each.time, "reason": each.message} for each in refused],
+            "advice": advice,
+        }
+        record = {"format": formats.SCORE.version, **instructors_record(run, result), **extra}
+        click.echo(json.dumps(record, indent=2))
+    else:
+        lines = result.lines(run.exercise.title)
+        if draw := run.exercise.draw:
+            lines.insert(0, f"Seed {seed} draws “{draw.name}” at {clock_time(draw.time)}.")
+        lines += [f"Refused at {clock_time(each.time)}: {each.message}" for each in refused if actions]
+        lines += [f"Advice: {each}" for each in advice]
+        if check and not advice:
+            lines.append(f"On {check} seeds, the reference solution passes and every blind play fails.")
+        click.echo("\n".join(map(printable, lines)))
+    sys.exit(0 if result.passed else 1)
+
+
+COMMANDS = (score,)
