@@ -7,12 +7,10 @@ from asyncua import ua
 
 from fccu_opcua_server.asyncua_overrides.internal_server import PlantInternalServer
 from fccu_opcua_server.asyncua_overrides.monitored_items import EventItem
-from fccu_opcua_server.asyncua_overrides.subscription import Subscription
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.event import SERVER, UaEvent, base_fields, type_hierarchy
 from fccu_opcua_server.ua_types.method_spec import Argument, Method, MethodRefusal
 from fccu_opcua_server.ua_types.node_ids import standard
-from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.tags.table import EVERYONE
 
 Ids, T = ua.ObjectIds, ua.VariantType
@@ -23,15 +21,6 @@ ITEM = Argument("MonitoredItemId", "One of its event items", T.UInt32)
 def _refresh_event(kind: int, message: str) -> UaEvent:
     types = type_hierarchy(kind, Ids.SystemEventType)
     return UaEvent(types, base_fields(types[0], SERVER, "Server", datetime.now(UTC), message, 100))
-
-
-def _own_subscription(server: PlantInternalServer, caller: Caller, number: int) -> Subscription:
-    for session in server.sessions:
-        if number in session.subscriber.subscriptions:
-            if session.caller is not caller:
-                raise Refusal(Reason.DENIED, "that subscription is another session's")
-            return session.subscriber.find(number)
-    raise MethodRefusal("BadSubscriptionIdInvalid", f"there is no subscription {number}")
 
 
 def refresh_methods(server: PlantInternalServer, retained: Callable[[], list[UaEvent]]) -> list[Method]:
@@ -48,12 +37,12 @@ def refresh_methods(server: PlantInternalServer, retained: Callable[[], list[UaE
             item.queue_event(end, unfiltered=True)
 
     def refresh(caller: Caller, subscription: int) -> None:
-        if not (items := _own_subscription(server, caller, subscription).events):
+        if not (items := server.subscription_of(caller, subscription).events):
             raise MethodRefusal("BadNothingToDo", "that subscription has no event items")
         resend(items)
 
     def refresh_item(caller: Caller, subscription: int, number: int) -> None:
-        item = _own_subscription(server, caller, subscription).items.get(number)
+        item = server.subscription_of(caller, subscription).items.get(number)
         if not isinstance(item, EventItem):
             raise MethodRefusal("BadMonitoredItemIdInvalid", f"that subscription has no event item {number}")
         resend([item])
