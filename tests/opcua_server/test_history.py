@@ -1,3 +1,4 @@
+import asyncio
 import sqlite3
 import threading
 from contextlib import closing
@@ -244,6 +245,19 @@ async def test_a_stuck_disk_leaves_the_plant_running_and_the_backlog_bounded(ser
     assert "gap" in warnings[0]
 
 
+async def test_a_read_waits_for_a_slow_disk_and_misses_nothing(serve, join, monkeypatch):
+    tags = await join(server := await serve())
+    await server.historian.catch_up()
+    monkeypatch.setattr(historian, "WRITE_PERIOD", 0.01)
+    freed, append = threading.Event(), Store.append
+    monkeypatch.setattr(Store, "append", lambda *arguments: freed.wait() and append(*arguments))
+    await step(server, tags)
+    server.historian.flush()
+    await step(server, tags)
+    asyncio.get_running_loop().call_later(0.2, freed.set)
+    assert await values(tags, TIME) == [0, 1, 2]
+
+
 async def test_a_full_disk_gives_one_message_and_history_resumes_after_it(serve, join, stack, tmp_path):
     server = await serve(state=stack.enter_context(StateFolder(tmp_path)))
     tags, warnings = await join(server), warnings_of(server)
@@ -252,7 +266,14 @@ async def test_a_full_disk_gives_one_message_and_history_resumes_after_it(serve,
         await step(server, tags)
         await server.historian.catch_up()
     assert warnings == [f"cannot write {FILE}: database or disk is full. The plant runs on without history"]
+    short, unknown = await ask(tags, [TIME, "Nothing"])
+    assert len(short.HistoryData.DataValues) < 41
+    assert (short.StatusCode.name, unknown.StatusCode.name) == (
+        "GoodResultsMayBeIncomplete",
+        "BadNodeIdUnknown",
+    )
     await server.historian.read(lambda store: store._query_int("PRAGMA max_page_count = 100000"))
+    assert (await ask(tags, [TIME]))[0].StatusCode.name == "Good"
     assert await values(tags, TIME) == list(range(41))
 
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from asyncua import ua
 from asyncua.ua.ua_binary import struct_to_binary
-from support import toml, until, users_file
+from support import Tags, toml, until, users_file
 
 from fccu_opcua_server.history import event_read, service
 from fccu_opcua_server.history.store import FOREVER, SCHEMA, Store, StoredEvent
@@ -181,22 +181,26 @@ async def test_events_come_in_pages_in_either_direction(serve, join, monkeypatch
     assert await events(tags, source=FEED, start=times[2], end=times[2]) == oldest_first[2:3]
 
 
-async def test_pages_are_shortened_to_a_size_limit_and_lose_nothing(serve, join, monkeypatch):
+@pytest.mark.parametrize("limit", ["MaxMessageSize", "MaxResponseMessageSize"])
+async def test_pages_are_shortened_to_the_limit_of_the_client_and_lose_nothing(serve, join, link, limit):
     tags = await join(server := await serve(simulated_stamps=True))
     for flow in range(40):
         await tags.write(FEED, 36 + flow / 10)
         server.historian.sample()
-    whole = await tags.node(FEED).read_raw_history(), await events(tags)
-    read, sizes = service.HistoryService.read, []
-
-    async def limited(self, caller, asked, _max_bytes):
-        results = await read(self, caller, asked, 500)
-        sizes.append(len(struct_to_binary(results[0])))
-        return results
-
-    monkeypatch.setattr(service.HistoryService, "read", limited)
-    assert (await tags.node(FEED).read_raw_history(), await events(tags)) == whole
-    assert 300 < max(sizes) <= 500
+    small = await link(server, None)
+    await small.log_in(**{limit: 700} if limit == "MaxResponseMessageSize" else {})
+    if (
+        limit == "MaxMessageSize"
+    ):  # The response to CreateSession is larger than this, so the session moves here.
+        session, small = small.session, await link(server, None, MaxMessageSize=700)
+        small.use(session)
+        assert await small.activate() == "Good"
+    limited = Tags(small.client)
+    assert await limited.node(FEED).read_raw_history() == await tags.node(FEED).read_raw_history()
+    assert await events(limited) == await events(tags)
+    (page,) = await ask(limited, [FEED], ua.ReadRawModifiedDetails(False, UNSET, UNSET, 0, False))
+    assert page.ContinuationPoint
+    assert 400 < len(struct_to_binary(page)) <= 700
 
 
 def test_a_file_of_format_1_keeps_its_values_and_counts_as_recorded_throughout(tmp_path):

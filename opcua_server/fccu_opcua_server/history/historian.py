@@ -160,13 +160,14 @@ class Historian:
             del self._backlog[: len(batch)], self._events[: len(events)]
             self._warned_about -= {"write", "backlog"}
 
-    async def catch_up(self) -> None:
-        """Wait briefly until the present values and events can be read."""
+    async def catch_up(self) -> bool:
+        """Wait until the present values and events have been written. Return False if they could not be."""
         self.sample()
         for _ in range(2):  # A write that is already running may not include the latest samples.
             self.flush()
             if self._writing and not self._writing.done():
-                await asyncio.wait([self._writing], timeout=WRITE_PERIOD)
+                await asyncio.wait([self._writing])  # A read would wait for the store's thread in any case.
+        return "write" not in self._warned_about
 
     async def read(self, job: Callable[[Store], T]) -> T | None:
         """Run `job` in the store's thread. Return its result, or None if the file cannot be read."""

@@ -19,7 +19,7 @@ from fccu_opcua_server.history.store import Store
 from fccu_opcua_server.security.authentication import Caller
 from fccu_opcua_server.ua_types.event import SERVER
 from fccu_opcua_server.ua_types.node_ids import VARIANT_TYPES, name_of
-from fccu_opcua_server.ua_types.status_codes import GOOD, fault
+from fccu_opcua_server.ua_types.status_codes import GOOD, fault, status
 from fccu_simulator.tags.table import Tag, TagTable
 
 NODE_VALUES, RESPONSE_VALUES = 10_000, 50_000  # limits in one response: for each node, and in total
@@ -56,7 +56,7 @@ class HistoryService:
             raise fault("BadTimestampsToReturnInvalid")
         if isinstance(details, ua.ReadProcessedDetails) and len(details.AggregateType or ()) != len(items):
             raise fault("BadAggregateListMismatch")
-        await self._historian.catch_up()
+        is_complete = await self._historian.catch_up()
         until, max_values = self._historian.stored_until, min(NODE_VALUES, RESPONSE_VALUES // len(items))
         while True:
             request = Request(caller, details, stamps, len(items), until, max_values, RESPONSE_ROWS)
@@ -65,7 +65,7 @@ class HistoryService:
             size = sum(RESULT_BYTES + len(each) for each in lists)
             longest = max(int.from_bytes(each[:4], "little") for each in lists)
             if not 0 < max_bytes < size or longest <= 1:
-                return results
+                return results if is_complete else [*map(_marked_incomplete, results)]
             max_values = max(int(0.9 * longest * max_bytes / size), 1)
 
     async def _read_nodes(
@@ -130,6 +130,12 @@ class HistoryService:
         if (result := await self._historian.read(job)) is None:
             raise fault("BadDataUnavailable")
         return result
+
+
+def _marked_incomplete(result: ua.HistoryReadResult) -> ua.HistoryReadResult:
+    if result.StatusCode.is_good():
+        result.StatusCode = status("GoodResultsMayBeIncomplete")
+    return result
 
 
 def _read_raw(request: Request, tag: Tag, query: Query, store: Store) -> ua.HistoryReadResult:
