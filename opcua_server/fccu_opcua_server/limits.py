@@ -20,7 +20,9 @@ SERVER_ITEMS = 100_000
 QUEUE_SIZE = 1000
 FASTEST_INTERVAL, SLOWEST_INTERVAL = 0.01, 3600.0  # s, for sampling and publishing
 NOTIFICATIONS = 5000  # in one message
-UNACKNOWLEDGED = 20  # messages kept for Republish
 PUBLISH_REQUESTS = 100  # waiting in one session
+# A connection that has died unnoticed swallows one message for each waiting request. Part 4 asks for twice as many.
+UNACKNOWLEDGED = 2 * PUBLISH_REQUESTS  # messages that a subscription keeps for Republish
+UNACKNOWLEDGED_BYTES = 10 * 2**20  # in those messages
 TRIGGER_LINKS = 10_000  # in one subscription
 FILTER_CLAUSES = 1000

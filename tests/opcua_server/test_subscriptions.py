@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 from asyncua import Client, ua
 from asyncua.ua.ua_binary import struct_from_binary
+from link import item as monitored
 from support import PATIENCE, until, users_file
 
 from fccu_opcua_server import limits
@@ -490,7 +491,7 @@ async def test_a_frozen_subscriber_holds_little_and_harms_nobody(tags, feed, mov
     await feed.add(SETPOINT, queue=0, times=50)
     transport = tags.client.uaclient.protocol.transport
     transport.pause_reading()
-    owed = limits.UNACKNOWLEDGED + 2
+    owed = 22
     waiting = asyncio.gather(*(feed.publish() for _ in range(owed)))
     await move(*range(701, 701 + owed + 5))  # another client writes, and hears of each write
     transport.resume_reading()
@@ -500,8 +501,29 @@ async def test_a_frozen_subscriber_holds_little_and_harms_nobody(tags, feed, mov
     assert values(feed.got[0][before:]) == [705 + owed]
 
 
-async def test_a_client_that_never_acknowledges_has_only_its_latest_messages_kept(feed, move, monkeypatch):
-    monkeypatch.setattr(limits, "UNACKNOWLEDGED", 2)
+async def test_every_message_that_a_dead_connection_swallowed_can_be_republished(serve, link):
+    server = await serve()
+    lost, writer, back = await link(server), await link(server), await link(server, None)
+    subscription = await lost.subscribe(monitored(SETPOINT, queue=10), keep_alive=10_000)
+    await lost.publish()
+    for value in range(30):  # No message is acknowledged, as if none had arrived.
+        await writer.write(SETPOINT, 701.0 + value)
+        await lost.publish()
+    back.use(lost.session)
+    assert await back.activate() == "Good"
+    messages = [
+        await back.ask("Republish", SubscriptionId=subscription, RetransmitSequenceNumber=n)
+        for n in range(2, 32)
+    ]
+    changes = [each.NotificationMessage.NotificationData[0].MonitoredItems[0] for each in messages]
+    assert [each.Value.Value.Value for each in changes] == list(range(701, 731))
+
+
+@pytest.mark.parametrize(("limit", "size"), [("UNACKNOWLEDGED", 2), ("UNACKNOWLEDGED_BYTES", 100)])
+async def test_a_client_that_never_acknowledges_has_only_its_latest_messages_kept(
+    feed, move, monkeypatch, limit, size
+):
+    monkeypatch.setattr(limits, limit, size)
     await feed.add(SETPOINT)
     for value in (701, 702, 703):
         await move(value)

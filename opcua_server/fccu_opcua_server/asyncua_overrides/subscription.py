@@ -182,15 +182,20 @@ class Subscription:
                 ua.UInt32(self.sequence_number), NotificationData=self._take_notifications(room)
             )
             if message.NotificationData:
-                self.retransmission_queue[self.sequence_number] = message
+                self._keep_for_republish(message)
                 self.sequence_number = self.sequence_number % 0xFFFFFFFF + 1
-                if len(self.retransmission_queue) > limits.UNACKNOWLEDGED:
-                    del self.retransmission_queue[next(iter(self.retransmission_queue))]
             self._keep_alive_counter = self._lifetime_counter = 0
             self.last_sent = monotonic()
             self.late = self._has_notifications()
             result = ua.PublishResult(self.id, list(self.retransmission_queue), self.late, message, results)
             request.respond(ua.PublishResponse(Parameters=result))
+
+    def _keep_for_republish(self, message: ua.NotificationMessage) -> None:
+        kept = self.retransmission_queue
+        kept[self.sequence_number] = message
+        size = sum(map(_size_of, kept.values()))
+        while len(kept) > limits.UNACKNOWLEDGED or size > limits.UNACKNOWLEDGED_BYTES:
+            size -= _size_of(kept.pop(next(iter(kept))))
 
     def _take_notifications(self, room: int) -> list[Any]:
         """Take the notifications of one message. Events go first, since no later event replaces an earlier one."""
@@ -209,6 +214,10 @@ class Subscription:
             )
             if taken
         ]
+
+
+def _size_of(message: ua.NotificationMessage) -> int:
+    return sum(len(each.Body or b"") for each in message.NotificationData)
 
 
 def _drain(items: list[Any], max_notifications: int, room: int, largest: int) -> list[bytes]:
