@@ -17,7 +17,11 @@ from fccu_simulator.tags.table import Value
 
 SENSOR_FAILURE = status("BadSensorFailure")
 LAST_USABLE = status("UncertainLastUsableValue")
-SOLVED_GROUPS = ("Measurements.", "TrueValues.")  # These tags follow from the solver's results.
+SOLVED_GROUPS = (
+    "Measurements.",
+    "TrueValues.",
+    "Diagnostics.",
+)  # These tags follow from the solver's results.
 
 
 def data_value(value: Value, quality: ua.StatusCode, source: Any, now: Any) -> ua.DataValue:
