@@ -34,7 +34,12 @@ def print_verdict(title: str, findings: Sequence[Finding], warnings: Sequence[st
         print(f"\nWarning: {warning}")
     passed = sum(finding.passed for finding in findings)
     word = "PASSED" if passed == len(findings) else "FAILED"
-    print(f"\n{word}: {printable(title)}, {passed} of {len(findings)} checks passed", flush=True)
+    but = f", with {_count(warnings)} above" if warnings else ""
+    print(f"\n{word}: {printable(title)}, {passed} of {len(findings)} checks passed{but}", flush=True)
+
+
+def _count(warnings: Sequence[str]) -> str:
+    return "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
 
 
 def write_junit(
@@ -59,6 +64,8 @@ def write_junit(
             ElementTree.SubElement(case, "system-out").text = detail
         else:
             ElementTree.SubElement(case, "failure", type=finding.result, message=detail).text = detail
+        if warnings and not number:  # many CI systems show a test case's output, but not the suite's
+            ElementTree.SubElement(case, "system-err").text = "\n".join(warnings)
     if warnings:
         ElementTree.SubElement(suite, "system-err").text = "\n".join(warnings)
     ElementTree.indent(root)

@@ -15,7 +15,7 @@ from typing import IO, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fccu.results.incidents import Incident
+from fccu.results.notable_events import NotableEvent
 from fccu_simulator.array_types import Array
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.engine.simulation import Simulation
@@ -24,7 +24,7 @@ from fccu_simulator.event_log import LogEntry
 BLOCK = 4096  # steps that are read at a time
 BUFFERED = 256  # steps that are written at a time
 IN_MEMORY = 2**21  # bytes; a short run needs no disk
-SHARED_FILES = ("steps.tmp", "incidents.tmp")
+SHARED_FILES = ("steps.tmp", "events.tmp")
 """The files in which a server process hands its record to `fccu run`."""
 TIME = "Simulation.Time"
 
@@ -53,11 +53,11 @@ def _columns(scenario: Scenario) -> list[str]:
 class StepRecord:
     """Reads the record of a run. Steps are numbered from the first one that it holds."""
 
-    def __init__(self, scenario: Scenario, steps: IO[bytes], incidents: IO[bytes]) -> None:
+    def __init__(self, scenario: Scenario, steps: IO[bytes], events: IO[bytes]) -> None:
         self.columns = _columns(scenario)
         self._row_size = 8 * len(self.columns)
-        self._steps, self._incidents = steps, incidents
-        self.close = weakref.finalize(self, _close, steps, incidents)
+        self._steps, self._events = steps, events
+        self.close = weakref.finalize(self, _close, steps, events)
 
     @classmethod
     def shared_in(cls, folder: Path, scenario: Scenario) -> "StepRecord":
@@ -72,7 +72,7 @@ class StepRecord:
 
     def flush(self) -> None:
         self._steps.flush()
-        self._incidents.flush()
+        self._events.flush()
 
     def __len__(self) -> int:
         """The number of steps. A last one that a crash cut short is left out."""
@@ -107,9 +107,9 @@ class StepRecord:
             found.time[stretch[begins]], found.first[stretch[begins]] = block[TIME][begins], values[begins]
         return found
 
-    def incidents(self) -> Iterator[Incident]:
-        self._incidents.seek(0)
-        return (Incident(*json.loads(line)) for line in self._incidents if line.endswith(b"\n"))
+    def events(self) -> Iterator[NotableEvent]:
+        self._events.seek(0)
+        return (NotableEvent(*json.loads(line)) for line in self._events if line.endswith(b"\n"))
 
 
 def _close(*files: IO[bytes]) -> None:
@@ -139,7 +139,7 @@ class StepRecorder(StepRecord):
         self._jumped = False
         simulation.on_step.append(self._keep_step)
         simulation.on_restore.append(self._notice_jump)
-        self._keep_standing_trip()
+        self._keep_what_is_latched()
         simulation.listen(self._keep_entry)
 
     def _keep_step(self, tick: int, numbers: Array) -> None:
@@ -173,21 +173,25 @@ class StepRecorder(StepRecord):
         self._block_tick = self._next_tick = tick
         if self._jumped:
             self._jumped = False
-            self._keep(Incident(self._simulation.time, "new start" if starts_anew else "went back", ""))
+            self._keep(NotableEvent(self._simulation.time, "new start" if starts_anew else "went back", ""))
             if starts_anew:
-                self._keep_standing_trip()
+                self._keep_what_is_latched()
 
-    def _keep_standing_trip(self) -> None:
-        if cause := self._simulation.tag_values.texts.get("Safety.FirstOut"):
-            self._keep(Incident(self._simulation.time, "trip", cause))
+    def _keep_what_is_latched(self) -> None:
+        simulation = self._simulation
+        if cause := simulation.tag_values.texts.get("Safety.FirstOut"):
+            self._keep(NotableEvent(simulation.time, "trip", cause))
+        for name in simulation.tags.group("Incidents"):
+            if name != "Any" and simulation.tag_values.read(f"Incidents.{name}"):
+                self._keep(NotableEvent(simulation.time, "incident", f"Incidents.{name}"))
 
     def _keep_entry(self, entry: LogEntry) -> None:
-        if incident := Incident.from_log(entry):
+        if event := NotableEvent.from_log(entry):
             if self._jumped:
                 self._go_to(self._simulation.tick)
-            self._keep(incident)
+            self._keep(event)
 
-    def _keep(self, incident: Incident) -> None:
+    def _keep(self, event: NotableEvent) -> None:
         if self.close.alive:
-            self._incidents.seek(0, os.SEEK_END)
-            self._incidents.write(json.dumps(incident).encode() + b"\n")
+            self._events.seek(0, os.SEEK_END)
+            self._events.write(json.dumps(event).encode() + b"\n")

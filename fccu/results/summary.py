@@ -6,7 +6,7 @@ from importlib.metadata import version
 from typing import Any, Literal, TypeAlias
 
 from fccu.results import figures
-from fccu.results.incidents import summarise_incidents
+from fccu.results.notable_events import summarise_events
 from fccu.results.step_record import TIME, StepRecord
 from fccu.results.trend import RunTrend
 from fccu_controllers.law import Setup
@@ -68,7 +68,7 @@ class RunDescription:
             "duration": end,
             "model_valid": invalid_at is None,
             "model_invalid_at": invalid_at,
-            **summarise_incidents(record.incidents, end),
+            **summarise_events(record.events, end, self.tags),
             "outputs": self._outputs(record) if len(record) else {},
             "inputs": self._inputs(record) if len(record) else {},
         }

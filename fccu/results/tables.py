@@ -102,6 +102,8 @@ def cautions(summary: Summary) -> list[tuple[str, str]]:
         again = f" It tripped {_times(len(trips))} in all." if trips[1:] else ""
         sentence = f"The unit tripped at {_at(trips[0]['at'])} on {trips[0]['cause']}.{again}"
         found.append(("tripped", f"{sentence} The errors and the travel include what the trip did."))
+    for incident in summary["incidents"]:
+        found.append(("incident", f"{incident['tag']} latched at {_at(incident['at'])}: {incident['what']}."))
     if not summary["model_valid"]:
         left = f"The plant left the range in which its model holds at {_at(summary['model_invalid_at'])}"
         found.append(("model invalid", f"{left}: see Simulation.ModelValid."))

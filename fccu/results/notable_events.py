@@ -1,4 +1,4 @@
-"""What happened in a run that its figures do not show: trips, the controller's warnings, and jumps in time."""
+"""What happened in a run that its figures do not show: trips, incidents, the controller's warnings, and time jumps."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from fccu_controllers.runtime.clipping import CLIPPING_ENDED, NOTE_SEPARATOR, clipping_began
 from fccu_simulator.event_log import LogEntry
+from fccu_simulator.tags.table import TagTable
 
 MOST_WARNINGS = 10
 OTHER_WARNINGS = "further warnings, which the event log holds"
@@ -13,17 +14,19 @@ JUMPS = ("went back", "new start")
 _NUMBER = re.compile(r"(?<![A-Za-z])[-+]?(\d[\d.]*(e[-+]?\d+)?|nan\b|inf\b)")
 
 
-class Incident(NamedTuple):
+class NotableEvent(NamedTuple):
     time: float  # s
-    kind: Literal["trip", "note", "detached", "went back", "new start"]
+    kind: Literal["trip", "incident", "note", "detached", "went back", "new start"]
     text: str
-    """A trip's first cause, or a controller's note."""
+    """A trip's first cause, an incident's tag, or a controller's note."""
     who: str = ""
 
     @classmethod
-    def from_log(cls, entry: LogEntry) -> "Incident | None":
+    def from_log(cls, entry: LogEntry) -> "NotableEvent | None":
         if entry.kind == "trip":
             return cls(entry.time, "trip", entry.details.trip_cause or entry.message)
+        if entry.kind == "warning" and entry.source.startswith("Incidents."):
+            return cls(entry.time, "incident", entry.source)
         if entry.kind == "warning" and entry.source == "Control":
             return cls(entry.time, "note", entry.message, entry.who)
         if entry.details.attached is False:
@@ -31,27 +34,32 @@ class Incident(NamedTuple):
         return None
 
 
-def _still_valid(read: Callable[[], Iterable[Incident]]) -> Iterator[Incident]:
-    """Yield the incidents, without those that a later jump in time has undone."""
+def _still_valid(read: Callable[[], Iterable[NotableEvent]]) -> Iterator[NotableEvent]:
+    """Yield the events, without those that a later jump in time has undone."""
     later_jumps = [-1.0 if each.kind == "new start" else each.time for each in read() if each.kind in JUMPS]
     undone_from = min(later_jumps, default=float("inf"))
-    for incident in read():
-        if incident.kind in JUMPS:
+    for event in read():
+        if event.kind in JUMPS:
             del later_jumps[0]
             undone_from = min(later_jumps, default=float("inf"))
         # The state at an instant already holds that instant's trip, but its sample may be answered again.
-        if incident.time < undone_from or (incident.time == undone_from and incident.kind != "note"):
-            yield incident
+        if event.time < undone_from or (event.time == undone_from and event.kind != "note"):
+            yield event
 
 
-def summarise_incidents(read: Callable[[], Iterable[Incident]], end: float) -> dict[str, Any]:
-    """Return the keys of summary.json that come from the incidents of a run that ended at the time `end`."""
+def summarise_events(
+    read: Callable[[], Iterable[NotableEvent]], end: float, tags: TagTable
+) -> dict[str, Any]:
+    """Return the keys of summary.json that come from the events of a run that ended at the time `end`."""
     trips: dict[float, str] = {}
+    incidents: dict[str, float] = {}
     warnings: dict[tuple[str, str], dict[str, Any]] = {}
     clipping = _Clipping()
     for time, kind, text, who in _still_valid(read):
         if kind == "trip":
             trips.setdefault(time, text)
+        elif kind == "incident":
+            incidents.setdefault(text, time)
         elif kind == "note":
             for message in text.split(NOTE_SEPARATOR):
                 if began := clipping_began(message):
@@ -65,6 +73,7 @@ def summarise_incidents(read: Callable[[], Iterable[Incident]], end: float) -> d
     clipping.end(end)
     return {
         "trips": [{"at": time, "cause": cause} for time, cause in trips.items()],
+        "incidents": [{"at": at, "tag": tag, "what": tags[tag].description} for tag, at in incidents.items()],
         "clipping": clipping.summary,
         "controller_warnings": list(warnings.values()),
         "time_jumps": sum(each.kind in JUMPS for each in read()),
