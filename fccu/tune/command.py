@@ -11,7 +11,7 @@ from fccu.tune.report import parts, plots
 from fccu.tune.request import BY_ULTIMATE_POINT, TuningOptions, TuningProblem, TuningResult, prepare
 from fccu.tune.stability_check import checked_margins, stable_loop
 from fccu.tune.step_sizes import setpoint_steps
-from fccu.tune.trial_run import NotSettledError, StepRun, has_noise, noise_ripple, settled_run
+from fccu.tune.trial_run import MAX_STEPS, NotSettledError, StepRun, has_noise, noise_ripple, settled_run
 from fccu_controllers.design.analysis.closed_loop import LinearClosedLoop
 from fccu_controllers.design.tuning.decentralized_search import DESIGNS
 from fccu_simulator.errors import FccuError, check_names
@@ -61,6 +61,10 @@ def _settling_design(tuning: TuningProblem, design: TuningResult) -> _Trial:
         loop, file = stable_loop(tuning, design.settings), tuning.controller(design.settings)
         try:
             runs = [settled_run(tuning, file, step) for step in setpoint_steps(tuning, loop)]
+            if first_failure and any(run.is_cut_short for run in runs):
+                raise NotSettledError(
+                    first_failure
+                )  # detuning must not hide a failure by outlasting the trial
             ripples = [noise_ripple(tuning, file, run) if has_noise(tuning.plant) else None for run in runs]
         except NotSettledError as failure:
             first_failure = first_failure or str(failure)
@@ -79,6 +83,16 @@ def _settling_design(tuning: TuningProblem, design: TuningResult) -> _Trial:
                     f"The design was detuned, because the first one failed: {first_failure}."
                 )
             return _Trial(design, loop, runs, ripples)
+
+
+def _cut_short_warning(tuning: TuningProblem, runs: list[StepRun]) -> str:
+    names = ", ".join(tuning.linear.outputs[run.step.output] for run in runs)
+    return (
+        f"The trial did not follow {names} to the end, so only the linear model says that the loop settles. "
+        f"Its slowest time constant is about {max(run.step.time_scale for run in runs):,.0f} s, which is too slow "
+        f"for a trial of {MAX_STEPS:,} plant steps. The step figures are of the first {runs[0].time[-1]:,.0f} s. "
+        "A longer `step` in the plant file lets a trial go further."
+    )
 
 
 def tune_plant(source: str, options: TuningOptions) -> DesignReport:
@@ -102,6 +116,8 @@ def tune_plant(source: str, options: TuningOptions) -> DesignReport:
         for each in loops
         if each["overshoot"] > HIGH_OVERSHOOT
     )
+    if cut_short := [run for run in runs if run.is_cut_short]:
+        tuning.warnings.append(_cut_short_warning(tuning, cut_short))
     if items := uncounted(tuning.plant, tuning.linear):
         tuning.warnings.append(
             f"The margins leave out {'; '.join(items)}. The trial run includes this, but only for its own steps."

@@ -36,9 +36,15 @@ def _gains(tuning: TuningProblem, settings: Mapping[str, Any]) -> list[Table]:
     ]
 
 
+def _figure(loop: Mapping[str, Any], key: str) -> str:
+    if key == "settling_time" and loop[key] > loop["trial_time"]:
+        return f"over {number(loop['trial_time'])}"
+    return number(loop[key])
+
+
 def parts(tuning: TuningProblem, tuned: TuningResult, loops: Sequence[Mapping[str, Any]]) -> list[Part]:
     def table(by: str, labels: Mapping[str, str]) -> list[Table]:
-        rows = [[label, *(number(each[key]) for each in loops)] for key, label in labels.items()]
+        rows = [[label, *(_figure(each, key) for each in loops)] for key, label in labels.items()]
         return [Table([by.capitalize(), *(each[by] for each in loops)], rows)]
 
     limits = ", ".join(f"{name} {low:g} to {high:g}" for name, (low, high) in tuning.limits.items())
@@ -80,7 +86,7 @@ def plots(tuning: TuningProblem, runs: Sequence[StepRun]) -> list[Part]:
 
     outputs, inputs = tuning.linear.outputs, tuning.linear.inputs
     size = len(outputs)
-    end = 1.5 * max(*(run.figures()["settling_time"] for run in runs), 20 * tuning.period)
+    end = 1.5 * max(*(min(run.figures()["settling_time"], run.time[-1]) for run in runs), 20 * tuning.period)
     unit, seconds = ("min", 60) if end > 1200 else ("s", 1)
     with rc_context(STYLE):
         figure = Figure(figsize=(10, 2.6 + 1.5 * size), layout="constrained")
@@ -92,7 +98,7 @@ def plots(tuning: TuningProblem, runs: Sequence[StepRun]) -> list[Part]:
             top.axhline(run.step.size, **SETPOINT | {"label": None})
             for j, axes in enumerate(below):
                 top.plot(time, run.outputs[shown, j], label=words(outputs[j]), **line_style(j))
-                axes.plot(time, run.inputs[shown, j], drawstyle="steps-pre", color="#444444")
+                axes.plot(time, run.inputs[shown, j], drawstyle="steps-post", color="#444444")
                 axes.set(title=words(inputs[j]), ylabel=tuning.plant.tags[f"Inputs.{inputs[j]}"].unit)
             below[-1].set_xlabel(f"Time, {unit}")
         figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=min(size, 4))

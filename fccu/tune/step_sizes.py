@@ -21,6 +21,8 @@ class SetpointStep(NamedTuple):
     size: float
     time_scale: float
     """The loop's slowest time constant, and the time that its dead times and rate limits add, in seconds."""
+    lasting_moves: Array
+    """Where the linear model expects the inputs to end, less their values before the step."""
 
 
 def input_spans(tuning: TuningProblem) -> Array:
@@ -58,7 +60,9 @@ def setpoint_steps(tuning: TuningProblem, loop: LinearClosedLoop) -> list[Setpoi
         room = np.r_[input_room, [[max(low, tag.low) - start, min(high, tag.high) - start]]]
         size = sizes[i] or _largest_step(name, np.r_[moves[:, i], 1], room, [*linear.inputs, name])
         travel = abs(size) * max(np.abs(moves[:, i] / rates).max(), 1 / (device.rate_limit or math.inf))
-        steps.append(SetpointStep(i, size, float(time_scale + travel / 4 + tuning.period)))
+        steps.append(
+            SetpointStep(i, size, float(time_scale + travel / 4 + tuning.period), size * moves[:, i])
+        )
     return steps
 
 

@@ -1,5 +1,7 @@
 """The published rules, and the promise that whatever is written settles on the plant file."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -17,36 +19,37 @@ LAG = {"gain": 2, "time_constant": 60, "dead_time": 10}
 LEVEL = {"gain": 0.002, "time_constant": 0, "dead_time": 10, "integrating": True}
 
 
-def plant_file(folder, rows, **tables):
+def plant_file(folder, rows, parallel=(), **tables):
     size = range(len(rows))
     parameters = {
         "inputs": {f"U{i}": {"range": [-100, 100]} for i in size},
         "outputs": {f"Y{i}": {} for i in size},
         "channel": [{"input": f"U{j}", "output": f"Y{i}", **rows[i][j]} for i in size for j in size],
     }
+    parameters["channel"] += parallel
     write_toml(folder / "plant.toml", {"model": "transfer-matrix", "parameters": parameters, **tables})
     return str(folder / "plant.toml")
 
 
-def step_response(folder, report, duration):
-    """Run the written file, and return the first output at every step as a share of the setpoint's step."""
+def step_response(folder, report, duration, i=0):
+    """Run the written file, and return output i at every step as a share of its setpoint's step."""
     write_toml(folder / "controller.toml", report.files["controller.toml"])
     simulation = Simulation(load_scenario(None, folder / "plant.toml"))
     loop = ClosedLoop(simulation, load_controller(folder / "controller.toml"))
     loop.advance(round(3 * loop.controller.period))
-    size, values = report.data["loops"][0]["step_size"], [0.0]
-    simulation.write("Setpoints.Y0", size, "test")
+    size, values = report.data["loops"][i]["step_size"], [0.0]
+    simulation.write(f"Setpoints.Y{i}", size, "test")
     for _ in range(int(duration)):
         loop.advance(1)
-        values.append(simulation.read("TrueValues.Y0") / size)
+        values.append(simulation.read(f"TrueValues.Y{i}") / size)
     return np.array(values)
 
 
 def check_against_a_longer_run(folder, report):
-    figures = report.data["loops"][0]
-    response = step_response(folder, report, 3 * figures["settling_time"] + 100)
-    assert np.flatnonzero(np.abs(response - 1) > 0.02)[-1] + 1 == figures["settling_time"]
-    assert 100 * max(response.max() - 1, 0) == approx(figures["overshoot"], abs=0.2)
+    for i, figures in enumerate(report.data["loops"]):
+        response = step_response(folder, report, 3 * figures["settling_time"] + 100, i)
+        assert np.flatnonzero(np.abs(response - 1) > 0.02)[-1] + 1 == figures["settling_time"]
+        assert 100 * max(response.max() - 1, 0) == approx(figures["overshoot"], abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -141,6 +144,39 @@ def test_a_design_that_does_not_settle_is_refused_with_the_cause(tmp_path, table
         tune_plant(path, TuningOptions(**options))
 
 
+def test_a_loop_too_slow_for_a_whole_trial_is_written_with_a_warning():
+    report = tune_plant("linear-3x3", TuningOptions())
+    assert any("only the linear model says that the loop settles" in each for each in report.warnings)
+    for figures in report.data["loops"]:
+        assert figures["settling_time"] == np.inf
+        assert figures["trial_time"] < 2000
+
+
+@pytest.mark.parametrize(
+    ("tables", "step", "cause"),
+    [
+        ({"start": {"set": {"Control.U0.Manual": True}}}, 1.0, "U0 is in manual"),
+        ({"actuators": {"U0": {"range": [-1, 1]}}}, 5.0, "U0 reaches a limit"),
+    ],
+)
+def test_a_slow_loop_that_cannot_settle_is_refused_although_its_trial_is_short(tmp_path, tables, step, cause):
+    path = plant_file(tmp_path, [[LAG]], **tables)
+    with pytest.raises(FccuError, match=cause):
+        tune_plant(path, TuningOptions("imc", closed_loop_time=[1e5], step_size=[step]))
+
+
+@pytest.mark.slow
+def test_a_step_that_trips_the_unit_is_refused_with_that_cause():
+    with pytest.raises(FccuError, match="the unit tripped on High"):
+        tune_plant("unit", TuningOptions("simc", outputs=["RiserTemperature"], step_size=[60.0]))
+
+
+def test_the_step_size_can_be_given_to_the_command(fccu, tmp_path):
+    status, printed = fccu("tune", plant_file(tmp_path, [[LAG]]), "--step-size", "-3", "--json")
+    assert (status, json.loads(printed)["loops"][0]["step_size"]) == (0, -3)
+    assert fccu("tune", "plant.toml", "--step-size", "0")[0] == 2
+
+
 def test_the_step_fits_the_room_that_the_limits_leave(tmp_path):
     report = tune_plant(plant_file(tmp_path, [[LAG]]), TuningOptions(limits={"U0": (-0.35, 0.0)}))
     assert report.data["loops"][0]["step_size"] == -0.3
@@ -179,4 +215,41 @@ def test_whatever_is_written_settles_on_the_plant_as_the_report_says(tmp_path, s
         report = tune_plant(path, TuningOptions(others[seed % len(others)]))
     except FccuError:
         return  # Only the default method has to find a design.
+    check_against_a_longer_run(tmp_path, report)
+
+
+def drawn_two_loop_plant(folder, seed):
+    """Each output has its own unit. One plant in four has a level, and one in four an inverse response."""
+    rng = np.random.default_rng(seed)
+    units = rng.choice([-1, 1], 2) * 10 ** rng.uniform(-1, 1, 2)
+    gains = units[:, None] * np.where(np.eye(2), 1, rng.uniform(-0.7, 0.7, (2, 2)))
+    rows = [
+        [
+            {"gain": float(k), "time_constant": rng.uniform(4, 25), "dead_time": rng.uniform(0, 8)}
+            | ({"damping": rng.uniform(0.4, 1.5)} if rng.random() < 0.25 else {})
+            for k in row
+        ]
+        for row in gains
+    ]
+    others = []
+    if seed % 4 == 1:
+        rows[0] = [each | {"gain": each["gain"] / 50, "integrating": True} for each in rows[0]]
+    elif seed % 4 == 2:
+        others = [{"input": "U0", "output": "Y0", "gain": -0.3 * float(units[0]), "time_constant": 1.5}]
+    devices = {
+        kind: {f"{letter}{rng.integers(2)}": {"delay": rng.uniform(0, 8), "lag": rng.uniform(0, 5)}}
+        for kind, letter in (("actuators", "U"), ("instruments", "Y"))
+    }
+    return plant_file(folder, rows, others, **devices)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(16))
+def test_whatever_is_written_for_two_loops_settles_as_the_report_says(tmp_path, seed):
+    path, others = drawn_two_loop_plant(tmp_path, seed), ["simc", "blt", "static", "normalised", "detuned"]
+    check_against_a_longer_run(tmp_path, tune_plant(path, TuningOptions()))
+    try:
+        report = tune_plant(path, TuningOptions(others[seed % len(others)]))
+    except FccuError:
+        return
     check_against_a_longer_run(tmp_path, report)
