@@ -23,6 +23,7 @@ from fccu_controllers.design.analysis.closed_loop import (
 )
 from fccu_controllers.design.analysis.devices import devices_of
 from fccu_controllers.design.analysis.margins import disk_margin, loop_at_a_time, margins, sensitivity
+from fccu_controllers.design.analysis.mu import mu
 from fccu_controllers.design.analysis.performance_weights import specify, usual_settling_time
 from fccu_controllers.design.analysis.robustness import (
     max_singular_value,
@@ -47,6 +48,8 @@ TESTS = {
     "robust_performance": "Robust performance",
 }
 TIME_UNITS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+UNIT_EFFECT = 3.0
+"""There is a warning if scaling the outputs divides the peak of S by more than this."""
 
 
 def analyze_loop(
@@ -108,6 +111,7 @@ def analyze_loop(
         )
     if data["robust_stability"]["peak"] >= 1:
         warnings.append("The loop fails the test of robust stability.")
+    warnings += _unit_warnings(loop, data["peak_sensitivity"])
 
     def plots() -> list[Part]:
         from fccu.analyze.plots import loop_plots
@@ -120,6 +124,22 @@ def analyze_loop(
     )
     parts = [Part("Stability", stability), *_margin_parts(data), _mu_part(data), _worst_part(linear, data)]
     return DesignReport(title, data, parts, plots, warnings)
+
+
+def _unit_warnings(loop: LinearClosedLoop, peak: float) -> list[str]:
+    """Warn if S peaks mostly because the outputs' units differ in size. μ is what no scaling can remove."""
+    count = loop.plant.shape[1]
+    if count == 1 or peak <= UNIT_EFFECT:
+        return []
+    scaled = float(mu(np.linalg.inv(np.eye(count) + loop.at_outputs), [1] * count).max())
+    if peak <= UNIT_EFFECT * scaled:
+        return []
+    return [
+        f"S peaks at {number(peak)} in the outputs' own units, but at {number(scaled)} with the best scaling. "
+        "The peaks of S and T, the performance tests and the full multiplicative errors take one unit of each "
+        "signal as equally important. If that is not so, give the plant in units for which it is. The margins "
+        "do not depend on units."
+    ]
 
 
 def _own_weight(

@@ -1,5 +1,7 @@
 """Actuators, instruments, integrators, PID and users' weights in the analysis of a loop."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -119,7 +121,7 @@ def test_the_worst_case_lengthens_a_valves_delay(tmp_path):
 
 @pytest.mark.parametrize(("period", "peak"), [(0.02, 5.78), (1, 5.81)])
 @pytest.mark.slow
-def test_skogestads_column_has_his_robust_performance_with_his_weights(tmp_path, period, peak):
+def test_skogestads_column_has_his_robust_performance_with_his_weights(fccu, tmp_path, period, peak):
     gains, signals = (
         np.array([[87.8, -86.4], [108.2, -109.6]]),
         {"inputs": ["U0", "U1"], "outputs": ["Y0", "Y1"]},
@@ -132,14 +134,14 @@ def test_skogestads_column_has_his_robust_performance_with_his_weights(tmp_path,
     }
     law = {"law": "mimo-pi", "period": period, "inputs": {"U0": {}, "U1": {}}, "design": [signals | design]}
     write_toml(tmp_path / "inverse.toml", law)
-    found = analyze_loop(
-        plant_file(tmp_path, rows, step=period),
-        str(tmp_path / "inverse.toml"),
-        performance_weight=["(s/2 + 0.05)/s"],
-        uncertainty_weight=["(s + 0.2)/(0.5 s + 1)"],
-        weight_time_unit="min",
+    status, printed = fccu(
+        *("analyze", plant_file(tmp_path, rows, step=period), "--controller", "inverse.toml", "--out", "a"),
+        *("--performance-weight", "(s/2 + 0.05)/s", "--uncertainty-weight", "(s + 0.2)/(0.5 s + 1)"),
+        *("--weight-time-unit", "min"),
     )
-    assert found.data["robust_performance"]["peak"] == approx(peak, abs=0.006)
+    assert status == 0, printed
+    found = json.loads((tmp_path / "a/summary.json").read_text())
+    assert found["robust_performance"]["peak"] == approx(peak, abs=0.006)
 
 
 def test_a_formula_is_read_as_a_textbook_writes_it():
@@ -153,3 +155,18 @@ def test_a_formula_is_read_as_a_textbook_writes_it():
 def test_a_formula_that_is_wrong_or_ambiguous_is_refused(formula):
     with pytest.raises(fccu.FccuError):
         weight_from_formulas([formula], 1)(np.array([0.1, 1.0]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_a_peak_that_comes_from_the_units_gets_a_warning(tmp_path, unit):
+    rows = [[LAG | {"gain": gain} for gain in row] for row in [[2, 0.8], [-0.6 * unit, 2 * unit]]]
+    loops = [
+        {"input": f"U{i}", "output": f"Y{i}", "gain": gain, "integral_time": 20}
+        for i, gain in enumerate([1, 1 / unit])
+    ]
+    write_toml(
+        tmp_path / "pi.toml", {"law": "pi", "period": 1, "inputs": {"U0": {}, "U1": {}}, "loop": loops}
+    )
+    found = analyze_loop(plant_file(tmp_path, rows), str(tmp_path / "pi.toml"))
+    assert any("with the best scaling" in each for each in found.warnings) == (unit > 1)
