@@ -142,6 +142,8 @@ def identify(
 
         if not (inputs and outputs):
             raise FccuError(f"{source}: say which columns to fit, with --inputs and --outputs")
+        inputs, outputs = [_as_typed(each) for each in inputs], [_as_typed(each) for each in outputs]
+        given |= {key: _as_typed(given[key]) for key in ("time", "sheet") if given[key]}
         read_options = {key: given[key] for key in FILE_OPTIONS[1:]}
         record, tags = read_record(Path(source), given["time"], inputs, outputs, period, **read_options), []
     else:
@@ -165,6 +167,11 @@ def identify(
         raise FccuError(f"{source}: {error}") from None
     name = source if kind == "server" else Path(source).name
     output_report(identification_report(found, name, tags), "identify", out, overwrite, as_json)
+
+
+def _as_typed(name: str) -> str:
+    """Read a name as UTF-8 where the locale could not decode it, as in a container that has only ASCII."""
+    return name.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def _kind(source: str, given: dict[str, Any]) -> str:

@@ -20,8 +20,6 @@ from fccu_controllers.design.identification.two_point import fit_two_points, iso
 from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.numerics.linear_model import LinearModel
 
-__all__ = ["Identified", "check_options", "identify"]
-
 METHODS = ("least-squares", "two-point", "era")
 NO_FIT = 5.0  # %
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fccu.identify.identified import Identified
+from fccu_controllers.design.identification.bad_readings import update_interval
 from fccu_controllers.design.identification.input_steps import InputSteps
 from fccu_controllers.design.identification.model_selection import OSCILLATING, Selection
 from fccu_controllers.design.identification.output_model import Dynamics
@@ -14,6 +15,8 @@ MAX_ERROR_RATIO = 0.3  # the largest ratio of systematic model error to a channe
 TOLERANCE = 0.2
 """A parameter gets a warning if it may be off by more than this share."""
 STANDARD_ERRORS = 3.0
+INVERSE_RESPONSE = 0.02
+"""A start in the wrong direction gets a warning if its mean is more than this share of the response."""
 SETTLING = {"least-squares": 3.0, "two-point": 4.5, "era": 3.0}
 """How many time constants of a response the record must show. The two-point method needs the final value."""
 ADVICE = {
@@ -34,6 +37,7 @@ def fit_warnings(identified: Identified, selections: list[Selection], model: str
                 else "",
                 _unproven_drift(selection, j),
                 _nonlinearity(selection, j),
+                _inverse_response(identified, i, j),
                 _weakness(identified, moves[j], i, j) or _uncertainty(identified, selection, i, j),
             ]
             yield from (f"{name} to {output}: {each}" for each in found if each)
@@ -50,6 +54,17 @@ def _output_warnings(identified: Identified, i: int) -> Iterator[str]:
         yield (
             f"{name} drifts by {3600 * fit.drift:.3g} per hour.{cause} The drift was fitted as a straight line, "
             "and is not part of the model."
+        )
+    time, values = identified.series[i]
+    interval = update_interval(time, values)
+    added = (interval - float(np.median(np.diff(time)))) / 2
+    if any(
+        gain and added > TOLERANCE * each.dead_time for gain, each in zip(fit.gain, fit.dynamics, strict=True)
+    ):
+        yield (
+            f"{name} has a new reading only every {interval:.3g} s, which adds about {added:.3g} s to its dead "
+            "times. That is right if a controller sees it so too, as with an analyser. If the historian repeats "
+            "the readings, export them as they were recorded."
         )
     if identified.fit(i) < POOR_FIT:
         causes = f"noise, a disturbance, a nonlinear plant, or {ADVICE[identified.method]}"
@@ -95,6 +110,27 @@ def _nonlinearity(selection: Selection, j: int) -> str:
         f"the gain differs by about {100 * selection.gain_spread[j]:.0f} % between high and low inputs, so it is "
         "an average. The actuator may saturate, or the plant is nonlinear; try smaller steps."
     )
+
+
+def _inverse_response(identified: Identified, i: int, j: int) -> str:
+    """Compare the errors during the dead time after each move with those just before the move."""
+    fit, moves, (time, values) = identified.fits[i], identified.moves[j], identified.series[i]
+    channel, errors = fit.dynamics[j], values - identified.predictions[i]
+    rows = int(channel.dead_time / np.median(np.diff(time)))
+    during = moves.held(time) - moves.held(time - channel.dead_time)
+    before = moves.held(time + channel.dead_time) - moves.held(time)
+    if identified.states or not fit.gain[j] or not 3 <= rows <= len(time) / 6 or not during.any():
+        return ""
+    size = -np.sign(fit.gain[j]) * ((errors - errors.mean()) @ (during - before)) / (during @ during)
+    # The same difference at every other time shows how large it gets by chance.
+    sums = np.cumsum(errors)
+    differences = (sums[2 * rows :] - 2 * sums[rows:-rows] + sums[: -2 * rows]) / rows
+    error = 1.48 * np.median(np.abs(differences)) * np.sqrt(rows / (during @ during))
+    response = abs(fit.gain[j]) * (channel.dead_time if channel.integrating else 1)
+    if size < max(4 * error, INVERSE_RESPONSE * response):
+        return ""
+    advice = "" if channel.integrating else " To model it, use --method era."
+    return f"the output first moves the wrong way. This inverse response is counted as dead time.{advice}"
 
 
 def _weakness(identified: Identified, moves: InputSteps, i: int, j: int) -> str:
@@ -148,9 +184,13 @@ def _uncertainty(identified: Identified, selection: Selection, i: int, j: int) -
             )
     if not doubts:
         return ""
+    found = f"the fit uncertain: {' and '.join(doubts)}"
+    if selection.errors_are_noise:
+        return f"noise leaves {found}. Make larger steps, or more of them."
+    advice = "" if channel.integrating else "; for the last, try --method era"
     return (
-        f"noise, disturbances or model errors leave the fit uncertain: {' and '.join(doubts)}. "
-        "Against noise, make larger steps or more of them; against model errors, try --method era."
+        f"slow errors leave {found}. They come from a disturbance or slow noise, or from a response that this "
+        f"form of model cannot follow. The report's plot shows which{advice}."
     )
 
 

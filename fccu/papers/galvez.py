@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from fccu.identify import step_test
-from fccu.identify.fit import Identified, identify
+from fccu.identify.fit import identify
+from fccu.identify.identified import Identified
 from fccu.identify.plant_file import plant_tables
 from fccu.papers.study import ROUGH, Claim, Study
 from fccu.results.design_output import write_toml

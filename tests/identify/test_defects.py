@@ -7,6 +7,7 @@ from pytest import approx
 
 from fccu.identify.csv_import import Record
 from fccu.identify.fit import identify
+from fccu_controllers.design.identification.bad_readings import update_interval
 from fccu_simulator.config.plant import load_plant
 from fccu_simulator.errors import FccuError
 
@@ -65,7 +66,60 @@ def test_an_actuator_that_saturates_is_suspected():
 
 
 def test_a_noisy_record_says_how_uncertain_it_is():
-    assert "uncertain: the dead time by" in fit(STEP, respond(TIME, STEP) + 14 * NOISE)[1]
+    assert (
+        "noise leaves the fit uncertain: the dead time by" in fit(STEP, respond(TIME, STEP) + 14 * NOISE)[1]
+    )
+
+
+def test_a_response_that_the_model_cannot_follow_is_not_blamed_on_noise():
+    overshooting = respond(TIME, PULSE, 3, 20, 6) + respond(TIME, PULSE, -1, 150, 6)
+    assert "slow errors leave the fit uncertain" in fit(PULSE, overshooting + NOISE)[1]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_inverse_response_is_named(sign):
+    """The plant is 2 (1 - 20 s) / ((60 s + 1)(15 s + 1))."""
+    output = respond(TIME, PULSE, 2 * 80 / 45, 60, 0) + respond(TIME, PULSE, -2 * 35 / 45, 15, 0)
+    assert "inverse response is counted as dead time" in fit(PULSE, sign * output + NOISE)[1]
+
+
+def test_the_swell_of_a_level_is_named():
+    level = respond(TIME, PULSE, 0.004, 0, 0, None, True) + respond(TIME, PULSE, -0.4, 20, 0)
+    assert "inverse response" in fit(PULSE, level + NOISE)[1]
+
+
+def test_readings_that_are_repeated_between_updates_are_named():
+    (_, _, dead_time), said = fit(PULSE, (CLEAN + NOISE)[np.arange(len(TIME)) // 15 * 15])
+    assert "only every 30 s, which adds about 14 s" in said
+    assert dead_time == approx(10 + 14, abs=3)
+
+
+def test_a_rounded_ramp_is_not_taken_for_repeated_readings():
+    assert update_interval(TIME, (0.01 * TIME).round(1)) == 0
+    assert update_interval(TIME, CLEAN.round(1)) == 0
+
+
+@pytest.mark.parametrize("decimals", [1, 2, 12])
+@pytest.mark.parametrize("length", [40, 60, 150])
+def test_an_input_that_is_ramped_is_not_taken_for_feedback(length, decimals):
+    ramps = np.interp(TIME, [100, 100 + length, 500, 500 + length], [40, 45, 45, 40]).round(decimals)
+    assert fit(ramps, respond(TIME, ramps) + NOISE) == (TRUTH, "")
+
+
+@pytest.mark.slow
+def test_a_record_too_short_for_a_cross_channel_is_not_fitted_with_a_false_start():
+    """Two heaters warm one sensor. The far one acts through slow lags that the record does not see out."""
+    time = np.arange(600.0)
+    far, near = (
+        np.array(levels, float)[np.searchsorted(edges, time, "right")]
+        for edges, levels in (([10, 200, 400], [0, 100, 5, 70]), ([100, 300, 500], [0, 50, 80, 10]))
+    )
+    output = respond(time, far, 0.25, 260, 0, 1.0) + respond(time, near, 0.25, 50, 0, 1.5)
+    output += 20 + np.random.default_rng(0).normal(0, 0.1, len(time))
+    found = identify(Record(time, np.c_[far, near], output[:, None], ["far", "near"], ["y"], ["", ""], [""]))
+    assert found.offsets == approx([20], abs=1)
+    assert (found.channels.gain > 0).all()
+    assert any("far to y" in each and "too short" in each for each in found.warnings)
 
 
 @pytest.mark.parametrize("method", ["least-squares", "era"])
@@ -139,6 +193,11 @@ def test_no_drawn_record_gets_a_wrong_fit_without_its_cause(count):
             warned_of_clean.append(bool(said))
         if "feedback" not in drawn.defects:
             right.append(verdict == "right")
+    print(
+        f"{len(silent)} silent; {sum(warned_of_clean)} of {len(warned_of_clean)} clean ones warned of; ",
+        end="",
+    )
+    print(f"{sum(right)} of {len(right)} right")
     assert silent == []
     assert np.mean(warned_of_clean) <= 0.1
     assert np.mean(right) >= 0.85  # so that warning of everything does not pass

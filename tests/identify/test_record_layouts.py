@@ -200,3 +200,32 @@ def test_a_file_past_a_limit_is_refused(monkeypatch, limit, cause):
     monkeypatch.setattr(limits, limit, 100)
     with pytest.raises(FccuError, match=cause):
         read("Time,Valve,Heat", table())
+
+
+def test_the_command_takes_a_sheet_a_zone_an_end_and_a_form(fccu):
+    book = openpyxl.Workbook()
+    times = local_times("Europe/London", datetime(2025, 10, 26, 1), "%F %X")
+    for name, factor in (("Monday", 1), ("Tuesday", 3)):
+        sheet = book.create_sheet(name)
+        sheet.append(["Time", "Valve", "Heat"])
+        for (at, u, y), t in zip(table(times), TIME, strict=True):
+            sheet.append([at, u, factor * y - 20 * (t > 500)])
+    book.save("a.xlsx")
+    command = ["identify", "a.xlsx", "--inputs", "Valve", "--outputs", "Heat", "--json", "--sheet", "Tuesday"]
+    status, printed = fccu(*command)
+    assert (status, "--time-zone" in printed) == (2, True)
+    printed = fccu(*command, "--time-zone", "Europe/London", "--end", "8min", "--model", "second-order")[1]
+    (row,) = json.JSONDecoder().raw_decode(printed)[0]["channels"]
+    assert (row["gain"], "damping" in row) == (approx(6, rel=0.01), True)
+
+
+def test_a_name_that_an_ascii_locale_could_not_decode_finds_its_column(fccu):
+    rows = "".join(f"{t},{u},{y}\n" for t, u, y in table(TIME))
+    Path("a.csv").write_text(f"Time,Valve,Température\n{rows}", encoding="utf-8")
+    name = "Température".encode().decode("ascii", "surrogateescape")
+    printed = fccu("identify", "a.csv", "--inputs", "Valve", "--outputs", name, "--json")[1]
+    assert json.loads(printed)["channels"][0]["output"] == "Température"
+
+
+def test_a_unit_in_full_width_brackets_need_not_be_typed():
+    assert_whole(read("Time,Valve,Heat \uff08°C\uff09", table()))

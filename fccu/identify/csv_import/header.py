@@ -27,9 +27,13 @@ def split_unit(name: str) -> tuple[str, str]:
     return (found[1], (found[2] or found[3] or found[4] or "").strip()) if found else (name, "")
 
 
+def _without_unit(name: str) -> str:
+    return folded(split_unit(unicodedata.normalize("NFKC", name))[0])
+
+
 def _matching_columns(row: Sequence[str], name: str) -> list[int]:
     """Return the columns of a row that match a name: exactly, or else ignoring case, or else ignoring the unit."""
-    for plain in (str, folded, lambda cell: folded(split_unit(cell)[0])):
+    for plain in (str, folded, _without_unit):
         if places := [k for k, cell in enumerate(row) if cell and plain(cell) in (name, plain(name))]:
             own = split_unit(name)[1]
             return [k for k in places if not own or folded(split_unit(row[k])[1]) in ("", folded(own))]

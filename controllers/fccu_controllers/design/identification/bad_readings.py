@@ -81,3 +81,15 @@ def stuck(values: Array) -> Mask:
     repeats = max(float(np.mean(inner > 1)), 0.02)
     unlikely = len(values) * repeats ** (lengths - 1.0) < 1e-4
     return np.repeat(unlikely & (lengths >= max(MIN_RUN, 3 * np.median(inner))), lengths)
+
+
+def update_interval(time: Array, values: Array) -> float:
+    """Return the time between new readings if each is repeated in several rows, as an analyser's is, and else 0."""
+    starts, lengths = _runs(values)
+    if len(starts) < 12 or np.median(lengths) < 2:
+        return 0.0
+    intervals, jumps = np.diff(time[starts[1:]]), np.abs(np.diff(values[starts]))
+    usual = float(np.median(intervals))
+    is_regular = np.mean(np.abs(intervals - usual) <= 0.2 * usual) >= 0.7
+    # A rounded ramp also changes at regular times, but always by its last digit.
+    return usual if is_regular and jumps.max() > 3 * jumps.min() else 0.0

@@ -23,6 +23,8 @@ def find_feedback(time: Array, values: Array, outputs: list[tuple[Array, Array]]
     A controller's moves follow from the outputs. A setpoint step shows as a move that does not.
     """
     values, time = values[:MAX_ROWS], time[:MAX_ROWS]
+    if _moves_in_ramps(time, values):
+        return "none"
     moved = np.flatnonzero(np.diff(values)) + 1
     if 2 * len(moved) < len(values):
         # The controller may be slower than the record. The row before a move cannot show the plant's answer to it.
@@ -34,6 +36,9 @@ def find_feedback(time: Array, values: Array, outputs: list[tuple[Array, Array]]
     # A controller is not linear while it is in manual or at a limit.
     limits = [level for level in (own.min(), own.max()) if (own[:, -1] == level).sum() > 2]
     active = (np.ptp(own, axis=1) > 0) & ~np.isin(own, limits).any(axis=1)
+    # Across a long rest the outputs jump, and one such jump would explain a turn of the input by chance.
+    spans = sliding_window_view(np.diff(time), ORDER).max(axis=1)
+    active &= spans <= 5 * np.median(spans)
     past = np.c_[np.ones(len(own)), own[:, :-1]][active]
     moves, columns = (own[:, -1] - own[:, -2])[active], np.c_[past, np.hstack(others)[active]]
     if len(moves) < 4 * columns.shape[1]:
@@ -50,3 +55,16 @@ def find_feedback(time: Array, values: Array, outputs: list[tuple[Array, Array]]
     if not usual.all():
         return "with-steps"
     return "alone" if left < ALONE * unforeseen else "partly"
+
+
+def _moves_in_ramps(time: Array, values: Array) -> bool:
+    """Return whether the input moves in straight lines, as when it is ramped or a historian interpolates it.
+
+    Only the few corners of such an input are unforeseen, and the outputs can fit those by chance.
+    """
+    moves, spans = np.diff(values), np.maximum(np.diff(time), 1e-9)
+    digits = (10.0**-n for n in range(7) if np.abs(values - values.round(n)).max() < 1e-9)
+    rounding, sizes = 1.01 * next(digits, 0.0), np.abs(moves[1:])
+    bends = np.abs(moves[1:] - moves[:-1] * spans[1:] / spans[:-1])
+    straight = bends <= 1e-4 * sizes + rounding * (sizes > 5 * rounding)
+    return bool(straight[sizes > 0].sum() > 0.75 * (sizes > 0).sum())

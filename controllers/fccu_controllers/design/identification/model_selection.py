@@ -32,6 +32,8 @@ class Selection(NamedTuple):
     """The fit with a drift, if the record hints at one but does not prove it."""
     gain_spread: Array
     """How far each gain changes over the input's range, as a share of the gain. It is 0 unless that is clear."""
+    errors_are_noise: bool
+    """False if slow errors remain."""
 
 
 def select_model(moves: list[InputSteps], time: Array, values: Array, model: str = "auto") -> Selection:
@@ -51,7 +53,8 @@ def select_model(moves: list[InputSteps], time: Array, values: Array, model: str
         if _evidence(coarse, drifting, best) > F_THRESHOLD / 4:
             with_drift = _output_fit(coarse, drifting)
     fit = _output_fit(problem, best)
-    return Selection(fit, problem.standard_errors(best), with_drift, _gain_spread(problem, best))
+    spread = _gain_spread(problem, best)
+    return Selection(fit, problem.standard_errors(best), with_drift, spread, _is_noise(coarse, best))
 
 
 def _converted(channel: Dynamics, form: Form) -> Dynamics:
@@ -97,11 +100,14 @@ def _neighbours(problem: SeparableFit, model: Candidate, forms: tuple[Form, ...]
 
 def _stepwise(problem: SeparableFit, model: Candidate, forms: tuple[Form, ...]) -> Candidate:
     """Change the structure one step at a time, while the evidence outweighs the parameters that are added."""
+    first = model
 
     def merit(other: Candidate) -> float:
-        spans = zip(model.dynamics + other.dynamics, np.tile(problem.watched, 2), strict=True)
-        if other.free_start and len(other.dynamics) > 1 and any(3 * d.decay_time > span for d, span in spans):
-            return 0.0  # several slow channels, each with a free start, can fit almost anything
+        # Several slow channels, each with a free start, can fit almost anything. The first fit counts too,
+        # because a drift may since have taken the place of its slow channel.
+        is_slow = any(_is_unsettled(problem, each) for each in (first, model, other))
+        if other.free_start and len(other.dynamics) > 1 and is_slow:
+            return 0.0
         added = other.parameter_count - model.parameter_count
         if added > 0 and 2 * problem.cost(other) > problem.cost(model) and not _is_noise(problem, other):
             return 0.0  # many small improvements add up to a model that fits and means nothing
@@ -117,6 +123,10 @@ def _stepwise(problem: SeparableFit, model: Candidate, forms: tuple[Form, ...]) 
             break
         model = best
     return model
+
+
+def _is_unsettled(problem: SeparableFit, model: Candidate) -> bool:
+    return any(3 * each.decay_time > span for each, span in zip(model.dynamics, problem.watched, strict=True))
 
 
 def _is_noise(problem: SeparableFit, model: Candidate) -> bool:
