@@ -123,6 +123,9 @@ class PredictiveLaw(Law):
         Both are indexed by point and output, and the responses then by move and input together.
         """
 
+    def review(self, sample: Sample, errors: Array, predicted: Array) -> None:
+        """Look at the present errors, and at those that the plan leaves, by point and controlled output."""
+
     def _known(self, sample: Sample) -> Array:
         """Return the known model inputs. A disturbance with a bad measurement keeps its last value."""
         measured = np.array([sample.extra[name] for name in self.feedforward])
@@ -154,6 +157,10 @@ class PredictiveLaw(Law):
         problem = self._problem(sample, present, self._trajectory)
         moves = self._quadratic_program.solve(problem)
         self._samples_in_control = np.minimum(self._samples_in_control + 1, RAMP_SAMPLES) * ~held
+        in_force = np.diff(plan, axis=0, prepend=[sample.inputs]).ravel() if moves is None else moves
+        from_path = (problem.error - problem.responses @ in_force).reshape(-1, len(present))
+        errors, counts = sample.setpoints - present, ~(self._needs @ sample.manual)
+        self.review(sample, errors * counts, from_path + self._reference_decay * errors)
         if moves is None:
             self.setup.report("the quadratic programme failed, so the last plan stays in force")
             self._age += 1

@@ -1,5 +1,6 @@
 """An extended Kalman filter for the states and disturbances that a control room cannot see."""
 
+from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ from fccu_controllers.laws.predictive.delayed_inputs import DIGITS
 from fccu_controllers.laws.predictive.devices import Reading
 from fccu_controllers.laws.predictive.jacobians import Jacobians, directions
 from fccu_controllers.laws.predictive.settings import EstimatorSettings
-from fccu_simulator.array_types import Array
+from fccu_simulator.array_types import Array, Mask
 from fccu_simulator.config.plant import LoadedPlant
 from fccu_simulator.errors import SolverError
 from fccu_simulator.numerics.integrator import Integrator
@@ -51,6 +52,7 @@ class ExtendedKalmanFilter:
             source, factor = model.model_input_index(delay.source)
             own[model.model_input_index(delay.target)[0]] = own[source] / factor
         outputs = [*(readings[name].output for name in self.measurements), *self.measurements]
+        self._reading_places = [model.output_index(readings[name].output) for name in self.measurements]
         self._jacobians = Jacobians(model, self._directions, outputs, 1)
         self._integrator = Integrator(model, plant.state, plant.model_input)
         self._noise = np.array(list(settings.noise.values()))
@@ -67,7 +69,11 @@ class ExtendedKalmanFilter:
         self._estimate: Array = np.r_[self._plant.state, np.zeros(len(self._process_noise) - self._n)]
         self._covariance = np.diag(self._process_noise * 60 * INITIAL_DRIFT_MINUTES)
         self.bias = np.zeros(len(self.measurements))
-        """What is added to the model's value of each measurement, after `shift_to`."""
+        """What is added to the model's value of each measurement, after `shift_to` or `match_by_bias`."""
+        self.innovations = np.zeros(len(self.measurements))
+        """Each measurement less its prediction at the last update, in standard deviations of its noise."""
+        self._fitted = np.zeros(self._core - self._n)
+        """The unknown inputs that fitted the first sample."""
 
     @property
     def state(self) -> Array:
@@ -81,9 +87,25 @@ class ExtendedKalmanFilter:
     @property
     def has_small_offsets(self) -> bool:
         """Whether the estimated disturbances are as small as the filter expects them to be at its start."""
+        return not self._far_from(np.zeros(len(self._fitted))).any()
+
+    @property
+    def blames_a_large_upset(self) -> bool:
+        """Whether a disturbance has moved far since the fit."""
+        return bool(self._far_from(self._fitted).any())
+
+    @property
+    def blames_several_causes(self) -> bool:
+        """Whether several disturbances have moved far since the fit.
+
+        A real upset moves one. A faulty instrument, or a plant that the model cannot describe, moves them together.
+        """
+        return bool(self._far_from(self._fitted).sum() > 1)
+
+    def _far_from(self, offsets: Array) -> Mask:
         unknowns = slice(self._n, self._core)
         deviation = np.sqrt(self._process_noise[unknowns] * 60 * INITIAL_DRIFT_MINUTES)
-        return bool((np.abs(self._estimate[unknowns]) <= LIKELY * deviation).all())
+        return np.asarray(np.abs(self._estimate[unknowns] - offsets) > LIKELY * deviation)
 
     def fit(self, model_input: Array, measured: Array) -> bool:
         """Filter as if this sample had been constant for hours. Return whether the model then rests at it."""
@@ -91,16 +113,24 @@ class ExtendedKalmanFilter:
         try:
             with np.errstate(all="ignore"):
                 self._settle(model_input, measured)
+                self._fitted = self._estimate[self._n : self._core].copy()
                 return self._rests_at(model_input, measured)
         except (SolverError, np.linalg.LinAlgError):
             return False
 
     def shift_to(self, measured: Array) -> None:
         """Leave the model at rest at its own starting point, and let the bias make up the whole difference."""
+        self.go_to_start()
+        self.bias = np.nan_to_num(measured - self._expected(self._plant.model_input)[0])
+
+    def has_just_left_its_start(self, model_input: Array, measured: Array) -> bool:
+        """Whether the model reads these measurements at the instant when its inputs step from its starting point."""
+        readings = self._plant.model.outputs(self._plant.state, model_input)[self._reading_places]
+        return bool((np.abs(measured - readings) <= LIKELY * self._noise).all())
+
+    def go_to_start(self) -> None:
         self._reset()
-        model_input = self._plant.model_input
-        self._settle(model_input, None)
-        self.bias = np.nan_to_num(measured - self._expected(model_input)[0])
+        self._settle(self._plant.model_input, None)
 
     def _settle(self, model_input: Array, measured: Array | None) -> None:
         """Without measurements, the estimate follows the model alone, and only the covariance is corrected."""
@@ -164,7 +194,7 @@ class ExtendedKalmanFilter:
 
     def _update(self, model_input: Array, measured: Array) -> None:
         expected, c = self._expected(model_input)
-        good = ~np.isnan(measured)
+        good, self.innovations = ~np.isnan(measured), (measured - self.bias - expected) / self._noise
         c, noise = c[good], np.diag(self._noise[good] ** 2)
         gain = np.linalg.solve(c @ self._covariance @ c.T + noise, c @ self._covariance).T
         corrected = self._estimate + gain @ (measured - self.bias - expected)[good]
@@ -190,6 +220,11 @@ class ExtendedKalmanFilter:
         gap = np.abs(measured - self._expected(model_input)[0])
         return not self.bias.any() and not (gap > LIKELY * self._noise).any()
 
+    def match_by_bias(self, model_input: Array, measured: Array) -> None:
+        """Set the bias of each measurement that is not NaN to its whole difference from the model."""
+        gap = measured - self._expected(model_input)[0]
+        self.bias = np.where(np.isnan(gap), self.bias, gap)
+
     def _evaluate(self, model_input: Array) -> None:
         self._jacobians.states[0], self._jacobians.model_inputs[0] = self.state, model_input + self.offsets
         self._jacobians.evaluate()
@@ -197,14 +232,22 @@ class ExtendedKalmanFilter:
     def save(self) -> dict[str, Any]:
         return {
             "estimate": self._estimate.tolist(),
-            "doubt": self._covariance.tolist(),
+            # As bytes, it takes half the room that it would take as decimals.
+            "covariance": b64encode(self._covariance.astype("<f8").tobytes()).decode(),
             "bias": self.bias.tolist(),
+            "fitted": self._fitted.tolist(),
         }
 
     def restore(self, saved: dict[str, Any]) -> bool:
         """Return False, and restore nothing, if the state was saved for a model of another size."""
         if len(saved["estimate"]) != len(self._estimate):
             return False
-        self._estimate, self._covariance = np.array(saved["estimate"]), np.array(saved["doubt"])
+        self._estimate = np.array(saved["estimate"])
+        # Version 0.1.0 saved the covariance as lists, under another name.
+        covariance = (
+            saved["doubt"] if "doubt" in saved else np.frombuffer(b64decode(saved["covariance"]), "<f8")
+        )
+        self._covariance = np.array(covariance).reshape(self._covariance.shape)
         self.bias = np.array(saved.get("bias", [0.0] * len(self.bias)))
+        self._fitted = np.array(saved.get("fitted", self._estimate[self._n : self._core]))
         return True

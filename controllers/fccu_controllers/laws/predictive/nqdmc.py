@@ -1,5 +1,6 @@
 """Nonlinear QDMC: the step responses are taken anew at every sample, along the plan."""
 
+from itertools import compress
 from typing import Any
 
 import casadi as ca
@@ -7,9 +8,11 @@ import numpy as np
 
 from fccu_controllers.law import Sample, Setup
 from fccu_controllers.laws.predictive.base import PredictiveLaw
+from fccu_controllers.laws.predictive.cross_check import CrossCheck
 from fccu_controllers.laws.predictive.delayed_inputs import DelayedInputs
 from fccu_controllers.laws.predictive.jacobians import Jacobians, directions
 from fccu_controllers.laws.predictive.kalman_filter import ExtendedKalmanFilter
+from fccu_controllers.laws.predictive.progress_check import ProgressCheck
 from fccu_controllers.laws.predictive.settings import NonlinearSettings, Settings
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, SolverError, check_names
@@ -18,6 +21,10 @@ from fccu_simulator.numerics.casadi_buffers import BufferedFunction
 from fccu_simulator.numerics.integrator import rosenbrock
 
 LONGEST_STEP = 600.0  # s, in a prediction
+DOES_NOT_FIT = (
+    "the model does not fit the plant's present state, or the plant is not at rest, so it predicts changes from "
+    "its own starting point, where the gains may be different"
+)
 
 
 class NQDMC(PredictiveLaw):
@@ -52,6 +59,16 @@ class NQDMC(PredictiveLaw):
         )
         """For each interval and tap, whether it carries the step of each move and input."""
         self._is_solvable, self._has_held = True, False
+        self._has_just_stepped = False
+        """Whether the inputs had their nominal values until this very sample."""
+        self._set_aside = np.zeros(len(estimator.measurements), dtype=bool)
+        """The measurements that the estimator no longer uses."""
+        self._cross_check = None
+        if not (controlled := np.isin(estimator.measurements, setup.outputs)).all():
+            reduced = ExtendedKalmanFilter(self.plant, settings.estimator, self.readings, setup.period)
+            self._cross_check = CrossCheck(estimator, reduced, controlled)
+        noise = np.array([settings.estimator.noise[name] for name in setup.outputs])
+        self._progress = ProgressCheck(setup, horizon, noise)
 
         # An interval that begins with a move takes at least two steps, so that the fast modes decay.
         steps = np.maximum(np.ceil(self._durations / LONGEST_STEP).astype(int), 1 + inputs.begins_with_change)
@@ -87,24 +104,45 @@ class NQDMC(PredictiveLaw):
         model_input: Array = self.plant.model_input + deviation @ self._directions.T
         return model_input
 
-    def _measured(self, sample: Sample) -> Array:
+    def _present_input(self, known: Array) -> Array:
+        return self._model_input(self._inputs.now(known))
+
+    def _readings(self, sample: Sample) -> Array:
         return np.array([sample.extra[name] for name in self._estimator.measurements])
 
+    def _measured(self, sample: Sample) -> Array:
+        """Return the readings that the estimator may use. The others are NaN."""
+        return np.where(self._set_aside, np.nan, self._readings(sample))
+
+    def start(self, sample: Sample) -> None:
+        self._set_aside[:] = False
+        self._progress.restore(None)
+        super().start(sample)
+
     def begin(self, sample: Sample, known: Array) -> None:
+        self._fit(sample, known)
+        if self._cross_check:
+            self._cross_check.begin()
+
+    def _fit(self, sample: Sample, known: Array) -> None:
         """Fit the model to the sample. If it cannot rest there, use its changes from its own starting point."""
         measured, self.origin = self._measured(sample), self.nominal
+        is_first = not (self._has_held or sample.manual.any())
+        may_have_stepped = is_first and not np.allclose(known, self.nominal, rtol=0.01)
         self._has_held = False
         self._inputs.history[:], self._unseen = known, np.isnan(measured)
-        model_input = self._model_input(self._inputs.now(known))
-        if self._estimator.fit(model_input, measured) and not self._invents_an_excess(model_input):
+        estimator, model_input = self._estimator, self._present_input(known)
+        fits = estimator.fit(model_input, measured) and not self._invents_an_excess(model_input)
+        if fits and estimator.has_small_offsets:
             return
-        self.origin = known
-        self._estimator.shift_to(measured)
-        if not sample.manual.all():
-            self.setup.report(
-                "the model does not fit the plant's present state, so it predicts changes from its own "
-                "starting point, where the gains may be different"
-            )
+        if may_have_stepped and estimator.has_just_left_its_start(model_input, measured):
+            self._inputs.history[:], self._has_just_stepped = self.nominal, True
+            estimator.go_to_start()
+        elif not fits:
+            self.origin = known
+            estimator.shift_to(measured)
+            if not sample.manual.all():
+                self.setup.report(DOES_NOT_FIT)
 
     def _invents_an_excess(self, model_input: Array) -> bool:
         """Whether a fit that needed large disturbances puts an unmeasured output past its soft limit."""
@@ -119,37 +157,53 @@ class NQDMC(PredictiveLaw):
         )
 
     def observe(self, sample: Sample, before: Array, known: Array) -> Array:
-        measured = self._measured(sample)
-        ahead = self._follow(before, known, measured)
+        estimator, check, measured = self._estimator, self._cross_check, self._measured(sample)
+        self._inputs.record(self.nominal if self._has_just_stepped else before)
+        was_solvable = self._is_solvable
+        ahead, self._is_solvable = self._follow(estimator, known, measured)
+        if was_solvable and not self._is_solvable:
+            self.setup.report("the estimator's model could not be solved, so its estimate stands still")
         holds = bool(sample.manual.all() or np.isnan(sample.measured).any())
-        resumes = self._has_held and not holds
-        is_lost = resumes and not self._estimator.follows(
-            self._model_input(self._inputs.now(known)), measured
+        if check and not self._set_aside.any():
+            reduced_ahead, is_solvable = self._follow(check.reduced, known, check.visible(measured))
+            if is_solvable and check.finds_full_filter_misled() and not holds:
+                self._use_reduced_filter(check)
+                ahead, measured = reduced_ahead, self._measured(sample)
+        is_lost = (self._has_held and not holds) and (
+            estimator.blames_several_causes or not estimator.follows(self._present_input(known), measured)
         )
         if is_lost or (self._unseen & ~np.isnan(measured)).any():
             self.begin(sample, known)
             ahead = np.zeros(len(measured))
-        self._has_held = holds
+        if self._set_aside.any():
+            readings = np.where(self._set_aside, self._readings(sample), np.nan)
+            estimator.match_by_bias(self._present_input(known), readings)
+        self._has_held, self._has_just_stepped = holds, False
         return np.asarray(self._measurement_of[: len(sample.measured)] @ ahead)
 
-    def _follow(self, before: Array, known: Array, measured: Array) -> Array:
-        inputs, estimator = self._inputs, self._estimator
-        inputs.record(before)
+    def _use_reduced_filter(self, check: CrossCheck) -> None:
+        self._estimator.restore(check.reduced.save())
+        self._set_aside = ~check.controlled
+        names = " and ".join(compress(self._estimator.measurements, self._set_aside))
+        self.setup.report(
+            f"the model cannot explain {names} together with the controlled measurements, "
+            "so the estimator now uses only the controlled ones: an instrument or the model may be wrong"
+        )
+
+    def _follow(self, estimator: ExtendedKalmanFilter, known: Array, measured: Array) -> tuple[Array, bool]:
+        """Take a filter over the last period. Return what `correct` does, and whether the model could be solved."""
+        inputs, is_solvable = self._inputs, True
         durations = np.diff(inputs.period_ends, prepend=0) * self.setup.period
         model_inputs = self._model_input(inputs.over_last_period())
-        was_solvable, self._is_solvable = self._is_solvable, True
         try:
             for model_input, seconds, end in zip(model_inputs, durations, inputs.period_ends, strict=True):
                 estimator.advance(model_input, seconds, end)
         except SolverError:
-            self._is_solvable = False
+            is_solvable = False
         try:
-            ahead = estimator.correct(self._model_input(inputs.now(known)), measured)
+            return estimator.correct(self._present_input(known), measured), is_solvable
         except (SolverError, np.linalg.LinAlgError):
-            ahead, self._is_solvable = np.zeros(len(measured)), False
-        if was_solvable and not self._is_solvable:
-            self.setup.report("the estimator's model could not be solved, so its estimate stands still")
-        return ahead
+            return np.zeros(len(measured)), False
 
     def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
         jacobians, n = self._jacobians, len(self._initial_state)
@@ -170,11 +224,17 @@ class NQDMC(PredictiveLaw):
         responses, points = c @ states + d @ self._stepped, self._inputs.points
         return jacobians.outputs[points] + self._measurement_of @ self._estimator.bias, responses[points]
 
+    def review(self, sample: Sample, errors: Array, predicted: Array) -> None:
+        self._progress.watch(sample, errors, predicted)
+
     def save(self) -> Any:
         own = {
             "history": self._inputs.history.tolist(),
             "unseen": self._unseen.tolist(),
+            "set_aside": self._set_aside.tolist(),
+            "cross_check": self._cross_check.save() if self._cross_check else None,
             "has_held": self._has_held,
+            "progress": self._progress.save(),
             "is_solvable": self._is_solvable,
         }
         return super().save() | self._estimator.save() | own
@@ -189,4 +249,8 @@ class NQDMC(PredictiveLaw):
             (has_history or not self.plant.model.delays) and self._estimator.restore(saved)
         )
         self._unseen = np.array(saved.get("unseen", [False] * len(self._estimator.measurements)))
+        self._set_aside[:] = saved.get("set_aside", False)
+        if self._cross_check:
+            self._cross_check.restore(saved.get("cross_check"))
+        self._progress.restore(saved.get("progress"))
         self._has_held, self._is_solvable = saved.get("has_held", False), saved.get("is_solvable", True)
