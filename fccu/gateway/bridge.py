@@ -27,6 +27,8 @@ from fccu.gateway.takeover import FLOAT32_RESOLUTION, Demand, from_float32
 from fccu_simulator.errors import FccuError, Refusal
 from fccu_simulator.files.schema import within
 
+HEARTBEAT_COUNTS = 128  # The bridge's own heartbeat fits every integer type.
+
 log = logging.getLogger(__name__)
 
 
@@ -37,6 +39,9 @@ class Bridge:
         self._path, self._file, self._secrets = path, file, secrets
         self._link, self._handshake = link, handshake
         self._heartbeat: float | None = None
+        self._zeros: set[str] = set()
+        self._meant_zeros: set[str] = set()
+        self._cycles = 0
         self._plant_known = asyncio.Event()
         self._logged: set[str] = set()
         handshake.period = file.lockstep.period if file.lockstep else 0.0
@@ -83,6 +88,12 @@ class Bridge:
             is_boolean = plc.variables[signal.node].type is ua.VariantType.Boolean
             if is_boolean and self._link.tags[signal.tag].kind is float:
                 raise FccuError(f"{place}: {signal.tag} is a number, but {signal.node} is a Boolean")
+        counters = {"plc.bridge_heartbeat": self._file.plc.bridge_heartbeat}
+        if nodes := self._file.handshake:
+            counters |= {"handshake.state": nodes.state, "handshake.held_outputs": nodes.held_outputs}
+        for key, name in counters.items():
+            if name and plc.variables[name].type is ua.VariantType.Boolean:
+                raise FccuError(f"{key}: it takes an integer, but {name} is a Boolean")
         if lockstep := self._file.lockstep:
             for node in (lockstep.sample, lockstep.answer):
                 if INTEGER_RANGES.get(plc.variables[node].type, (0, 0))[1] < LAST_SAMPLE:
@@ -94,8 +105,11 @@ class Bridge:
             return
         nodes = list(file.read_nodes())
         values = await plc.read(nodes)
-        if bad := [node for node in nodes if not math.isfinite(values[node])]:
-            handshake.drop(f"{bad[0]} is of bad quality, or is not a number")
+        bad = [node for node in nodes if not math.isfinite(values[node])]
+        cause = f"{bad[0]} is of bad quality, or is not a number" if bad else ""
+        self._warn_once("quality", cause and f"the PLC's outputs cannot act: {cause}")
+        if bad:
+            handshake.drop(cause)
             return
         # A stopped PLC's server goes on answering. Only a change of the heartbeat shows that the program runs.
         before, self._heartbeat = self._heartbeat, values[file.handshake.heartbeat]
@@ -103,11 +117,33 @@ class Bridge:
         if is_running:
             handshake.heard()
         enable = bool(values[file.handshake.enable])
+        doubtful = self._doubtful_zeros(values, is_running)
         if not self._link.connected or (enable and not is_running and handshake.state is not State.ENABLED):
             return
-        demands = [self._demand(signal, plc, values[signal.node]) for signal in file.from_plc]
+        signals = file.from_plc
         answer = int(values[file.lockstep.answer]) if file.lockstep else None
+        if doubtful and enable and handshake.state is State.ENABLED:
+            signals, answer = [signal for signal in signals if signal.node not in doubtful], None
+        demands = [self._demand(signal, plc, values[signal.node]) for signal in signals]
         await handshake.receive([each for each in demands if self._is_valid(each)], enable, answer)
+
+    def _doubtful_zeros(self, values: Mapping[str, float], is_running: bool) -> set[str]:
+        """Return the outputs that are zero, unless the heartbeat has moved since they became so.
+
+        A PLC that stops clears its outputs, but may keep its enable and its answer.
+        """
+        zeros = {signal.node for signal in self._file.from_plc if not values[signal.node]}
+        self._meant_zeros = zeros & (self._zeros if is_running else self._meant_zeros)
+        self._zeros = zeros
+        return zeros - self._meant_zeros
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        """Log a fault when it begins. An empty message says that the fault is over."""
+        if not message:
+            self._logged.discard(subject)
+        elif subject not in self._logged:
+            self._logged.add(subject)
+            log.warning("%s", message)
 
     def _demand(self, signal: Signal, plc: PlcSession, raw: float) -> Demand:
         tag, kind, scale = self._link.tags[signal.tag], plc.variables[signal.node].type, signal.scale
@@ -126,11 +162,9 @@ class Bridge:
             self._handshake.takeover.check(demand)
         except Refusal as refusal:
             self._handshake.drop(f"the PLC's output is refused: {refusal}")
-            if demand.tag.name not in self._logged:
-                log.warning("an output of the PLC cannot act: %s", refusal)
-            self._logged.add(demand.tag.name)
+            self._warn_once(demand.tag.name, f"an output of the PLC cannot act: {refusal}")
             return False
-        self._logged.discard(demand.tag.name)
+        self._warn_once(demand.tag.name, "")
         return True
 
     async def _copy_to_plc(self, plc: PlcSession) -> None:
@@ -147,9 +181,21 @@ class Bridge:
         file, numbers = self._file, dict[str, float]()
         for signal in file.to_plc:
             value = values.get(signal.tag, math.nan)
-            numbers[signal.node] = signal.scale.to_plc(value) if signal.scale else value
+            numbers[signal.node] = number = signal.scale.to_plc(value) if signal.scale else value
+            variable, fault = plc.variables[signal.node], ""
+            fits = variable.holds(number)
+            if not fits and not math.isnan(number):
+                fault = (
+                    f"{signal.tag} gives {number:g}, which is beyond the limits of the {variable.type.name}"
+                )
+            elif not fits and not signal.quality and state is not State.NO_PLANT:
+                fault = f"{signal.tag} is bad, and without a `quality` the PLC sees only the old value of"
+            self._warn_once(signal.node, fault and f"{fault} {signal.node}")
             if signal.quality:
-                numbers[signal.quality] = not math.isnan(value)
+                numbers[signal.quality] = fits and not math.isnan(value)
+        if file.plc.bridge_heartbeat and state is not State.NO_PLANT:
+            self._cycles += 1
+            numbers[file.plc.bridge_heartbeat] = self._cycles % HEARTBEAT_COUNTS
         if file.handshake and file.handshake.state:
             numbers[file.handshake.state] = state
         if file.handshake and file.handshake.held_outputs:

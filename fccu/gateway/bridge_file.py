@@ -33,6 +33,7 @@ class Plc(Section):
     certificate: Path | None = None
     user: str | None = None
     password_file: Path | None = None
+    bridge_heartbeat: NodeName | None = None
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
@@ -106,6 +107,13 @@ class BridgeFile(Section):
         tags = [signal.tag for signal in self.from_plc]
         if twice := [tag for tag in tags if tags.count(tag) > 1]:
             raise ValueError(f"{twice[0]} has two [[from_plc]] tables")
+        if self.handshake and self.handshake.heartbeat in (
+            self.handshake.enable,
+            *(signal.node for signal in self.from_plc),
+        ):
+            raise ValueError(
+                f"the heartbeat {self.handshake.heartbeat} cannot be the enable or an output too"
+            )
         written, read = list(self.written_nodes()), set(self.read_nodes())
         for node in written:
             if written.count(node) > 1 or node in read:
@@ -125,6 +133,8 @@ class BridgeFile(Section):
             yield from filter(None, (signal.node, signal.quality))
         if self.handshake:
             yield from filter(None, (self.handshake.state, self.handshake.held_outputs))
+        if self.plc.bridge_heartbeat:
+            yield self.plc.bridge_heartbeat
         if self.lockstep:
             yield self.lockstep.sample
 

@@ -11,7 +11,7 @@ from typing import NoReturn
 from asyncua import ua
 
 from fccu.gateway.plant_link import PlantLink, PlantUnreachable
-from fccu.gateway.takeover import Demand, Takeover
+from fccu.gateway.takeover import LONG_WAIT, Demand, Takeover
 from fccu_controllers.runtime.opcua_connection import reason
 from fccu_simulator.protocol import DEFAULT_LEASE
 
@@ -59,7 +59,7 @@ class Handshake:
     async def run(self) -> NoReturn:
         """Run the watchdog."""
         while True:
-            await asyncio.sleep(self._watchdog / WATCHDOG_CHECKS)
+            await asyncio.sleep(min(self._watchdog / WATCHDOG_CHECKS, LONG_WAIT))
             async with self._lock:
                 if monotonic() - self._heard > self._watchdog:
                     self.drop(f"the PLC was quiet for {self._watchdog:g} s")
@@ -67,6 +67,12 @@ class Handshake:
                     self.drop(f"the PLC did not answer sample {self.sample} within {self._watchdog:g} s")
                 if self.state is not State.ENABLED:
                     await self._detach()
+                self.takeover.log_long_waits()
+
+    def set_period(self, period: float) -> None:
+        if period != self.period and self.state is State.ENABLED:
+            log.warning("the PLC's new period of %g s takes effect at the next enable", period)
+        self.period = period
 
     def heard(self) -> None:
         """Reset the watchdog."""
@@ -106,8 +112,10 @@ class Handshake:
             return accepted
 
     async def _apply(self, demands: Sequence[Demand], confirmed: bool) -> bool:
-        present = {}
-        if demands and self.state is State.ENABLED:
+        present = self._link.last_seen
+        if self.state is State.ENABLED and not all(
+            self.takeover.is_plain_move(demand, present.get(demand.tag.name)) for demand in demands
+        ):
             present = await self._link.read([demand.tag.name for demand in demands])
         if self.state is not State.ENABLED:
             self.takeover.remember(demands)
@@ -116,6 +124,8 @@ class Handshake:
         if confirmed:
             selected += self.takeover.confirm()
         refused = await self._link.write(selected) if selected else {}
+        if self.state is State.ENABLED:
+            self.takeover.record(selected, refused)
         for name in (demand.tag.name for demand in selected):
             if name in refused and refused[name] != self._refused.get(name):
                 log.warning("the plant refused the PLC's write to %s: %s", name, refused[name])

@@ -45,7 +45,16 @@ class Registers:
         link.on_connect = self._make_map
 
     def _make_map(self) -> None:
-        self._map = RegisterMap(self._link.tags, self._saved)
+        before, self._map = self._map, RegisterMap(self._link.tags, self._saved)
+        for old in before.points:
+            new = self._map.at(old.table, old.address)
+            if new and (new.name, new.span) != (old.name, old.span):
+                log.warning(
+                    "the plant has changed, and %s has another address or scaling; "
+                    "export the map again, or give the old one as --map",
+                    old.name,
+                )
+                break
         if unpinned := self._map.unpinned:
             log.info(
                 "the addresses of %d tags, such as %s, follow their order in the plant file; --map pins them",
@@ -89,7 +98,7 @@ class Registers:
             self._logged_refusal = demand.tag.name
             raise ModbusError(ExcCodes.ILLEGAL_VALUE) from None
         own = {demand.tag: demand.value for demand in demands if demand.tag.group == ENABLE.group}
-        handshake.period = own.get(PERIOD, handshake.period)
+        handshake.set_period(own.get(PERIOD, handshake.period))
         self._heartbeat = own.get(HEARTBEAT, self._heartbeat)
         handshake.heard()
         if not await handshake.receive(

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cache
 from typing import Any, NoReturn
 
 from asyncua import Client, ua
@@ -44,6 +45,8 @@ class PlantLink:
         self.on_connect: Callable[[], None] = lambda: None
         """This runs before the link is used, and may refuse the plant with an `FccuError`."""
         self.on_loss: Callable[[], None] = lambda: None
+        self.last_seen: dict[str, float] = {}
+        """The values that were last read or written. They may be old, so they are never given to a PLC."""
         self._client: Client | None = None
         self._wanted: dict[asyncio.Future[dict[str, float]], Collection[str]] = {}
         self._wake_up = asyncio.Event()
@@ -72,7 +75,8 @@ class PlantLink:
         ]
         with self._using_client() as client:
             results = await client.uaclient.write(ua.WriteParameters(items))
-        pairs = zip(demands, results, strict=True)
+        pairs = list(zip(demands, results, strict=True))
+        self.last_seen |= {demand.tag.name: demand.value for demand, result in pairs if result.is_good()}
         return {demand.tag.name: result.name for demand, result in pairs if not result.is_good()}
 
     async def call(self, method: str, *arguments: ua.Variant) -> list[Any]:
@@ -117,12 +121,20 @@ class PlantLink:
         self._wake_up.clear()
         batch = dict(self._wanted)
         names = list({"Simulation.Time"}.union(*batch.values()))
-        results = await client.uaclient.read_attributes([node_id(name) for name in names], Attribute.Value)
+        results = await client.uaclient.read(
+            ua.ReadParameters(0.0, ua.TimestampsToReturn.Neither, [_value_of(name) for name in names])
+        )
         numbers = {name: good_number(result) for name, result in zip(names, results, strict=True)}
+        self.last_seen |= numbers
         for answer in batch:
             del self._wanted[answer]
             if not answer.done():
                 answer.set_result(numbers)
+
+
+@cache
+def _value_of(name: str) -> ua.ReadValueId:
+    return ua.ReadValueId(node_id(name), ua.UInt32(Attribute.Value))
 
 
 async def _children(client: Client, parents: Sequence[str]) -> list[str]:

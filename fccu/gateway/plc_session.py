@@ -61,6 +61,13 @@ class Variable(NamedTuple):
     node_id: ua.NodeId
     type: ua.VariantType
 
+    def holds(self, number: float) -> bool:
+        """Return whether the variable can show a number, which may be NaN."""
+        if self.type in (Type.Float, Type.Double):
+            return True
+        low, high = INTEGER_RANGES.get(self.type, (0, 1))
+        return low - 0.5 <= number <= high + 0.5
+
     def variant(self, number: float) -> ua.Variant | None:
         """Convert a number. An integer is rounded, and stops at its limits. Only a float can hold NaN."""
         if self.type in (Type.Float, Type.Double):

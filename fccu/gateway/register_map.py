@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 from fccu.gateway.exposed_tags import TABLES, Table, released_addresses, table_for
-from fccu.gateway.takeover import FLOAT32_RESOLUTION, Demand, from_float32, to_float32
+from fccu.gateway.takeover import FLOAT32_RESOLUTION, NEXT_TO_ZERO, Demand, from_float32, to_float32
 from fccu_simulator.errors import FccuError
 from fccu_simulator.tags.table import OPERATORS, Tag, TagTable
 
@@ -20,15 +20,20 @@ FIRST_OWN_ADDRESS = {"Measurements": 2000, "Inputs": 2000, "Control": 2000, "Set
 FIRST_SCALED_ADDRESS = 5000
 FULL_SCALE = 60_000
 BAD_COUNT = 0xFFFF
-COUNTERS = ("Simulation.BadReadings", "Simulation.Overruns", "Simulation.LateAnswers")
-"""Their 16-bit registers hold the count itself."""
+UNDER_RANGE = 0.01 * FULL_SCALE
+"""Noise takes a reading a little below its range. Down to this many counts below, a scaled register shows 0."""
+UNSCALED_GROUP = "Simulation"
+"""Its times, speeds and counts have ranges too wide to scale, so their 16-bit registers hold the number itself."""
+SMALLEST_FLOAT32 = 2.0**-126  # with full precision
 QUALITY_SUFFIX = ".Good"
 
 ENABLE = Tag("Gateway.Enable", "Writes act only while this is 1", initial=False, writers=OPERATORS)
 ENABLED = Tag("Gateway.Enabled", "The PLC's writes act", initial=False)
 STATE = Tag("Gateway.State", "0 disabled; 1 enabled; 2 dropped, until Enable is written 0")
 SAMPLE = Tag("Gateway.Sample", "In lockstep, the number of the latest sample; otherwise 0")
-HELD = Tag("Gateway.HeldOutputs", "How many outputs do not act yet, because they would bump the plant")
+HELD = Tag(
+    "Gateway.HeldOutputs", "How many outputs do not act: they would bump the plant, or it refuses them"
+)
 PERIOD = Tag("Gateway.Period", "Lockstep's sample period; 0 to run free", "s", 0, 86400, writers=OPERATORS)
 ANSWER = Tag("Gateway.Answer", "Write Sample here to let the plant go on", "", 0, 0xFFFF, writers=OPERATORS)
 HEARTBEAT = Tag("Gateway.Heartbeat", "Any write resets the watchdog", "", 0, 0xFFFF, writers=OPERATORS)
@@ -73,18 +78,21 @@ class Point:
         if self.span is None:
             return (int(value),)
         low, high = self.span
-        return (round(min(max(FULL_SCALE * (value - low) / (high - low), 0), BAD_COUNT - 1)),)
+        count = FULL_SCALE * (value - low) / (high - low)
+        return (round(max(count, 0)) if -UNDER_RANGE <= count < BAD_COUNT else BAD_COUNT,)
 
     def decode(self, words: Sequence[int]) -> Demand:
-        value, resolution = float(words[0]), 0.0
+        value, resolution, is_zero = float(words[0]), 0.0, not any(words)
         if self.type == "float32":
             value = from_float32(struct.unpack(">f", struct.pack(">HH", *words))[0], self.tag)
             resolution = abs(value) * FLOAT32_RESOLUTION
+            span = self.tag.high - self.tag.low
+            is_zero = abs(value) < (NEXT_TO_ZERO * span if span < math.inf else SMALLEST_FLOAT32)
         elif self.span:
             low, high = self.span
             value = high if words[0] == FULL_SCALE else low + (high - low) * words[0] / FULL_SCALE
             resolution = (high - low) / FULL_SCALE
-        return Demand(self.tag, value, resolution, is_zero=not any(words))
+        return Demand(self.tag, value, resolution, is_zero)
 
 
 GATEWAY_POINTS = (
@@ -130,7 +138,7 @@ class RegisterMap:
             yield Point(tag, table, address, "bool")
             return
         yield Point(tag, table, address, "float32")
-        low, high = span or ((0, FULL_SCALE) if tag.name in COUNTERS else (tag.low, tag.high))
+        low, high = span or ((0, FULL_SCALE) if tag.group == UNSCALED_GROUP else (tag.low, tag.high))
         if 0 < high - low < math.inf:
             yield Point(tag, table, scaled_address(address), "uint16", (low, high))
         if table == "input":

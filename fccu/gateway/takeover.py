@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from fccu_simulator.tags.table import Tag
 MATCH = 0.01
 """A demand matches the plant if it is within this share of the plant's value, and of the tag's range."""
 FLOAT32_RESOLUTION = 2.0**-22
+NEXT_TO_ZERO = 1e-6
+"""A float below this share of its tag's range counts as zero. An integer or swapped words often give such a float."""
+LONG_WAIT = 1.0  # s after which a zero that waits for the enable is logged
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +29,7 @@ class Demand(NamedTuple):
     resolution: float = 0.0
     """The smallest change that the PLC's data type can show."""
     is_zero: bool = False
-    """The PLC's variable is zero before scaling, as it is when the PLC starts or stops."""
+    """The PLC's variable is zero before scaling, as it is when the PLC starts or stops, or is a float next to zero."""
 
     def equals(self, present: float) -> bool:
         return abs(self.value - present) <= self.resolution / 2
@@ -50,15 +54,33 @@ class Takeover:
     """An output takes over its tag with the first write that does not bump the plant, and acts from then on."""
 
     def __init__(self) -> None:
-        self.held: set[str] = set()
-        """The outputs whose latest write since the enable did not take over."""
-        self._acting: set[str] = set()
         self._previous: dict[str, float] = {}
-        self._unconfirmed: dict[str, Demand] = {}
+        self.release()
 
     def release(self) -> None:
         """Make every output take over anew."""
-        self.held, self._acting, self._unconfirmed = set(), set(), {}
+        self._acting: set[str] = set()
+        self._held: set[str] = set()
+        self._refused: set[str] = set()
+        self._unconfirmed: dict[str, Demand] = {}
+        self._waiting_since: dict[str, float] = {}
+        self._written: dict[str, float] = {}
+        self._contested: set[str] = set()
+
+    @property
+    def held(self) -> set[str]:
+        """The outputs whose latest write since the enable did not act, for whatever reason."""
+        return self._held | self._refused | self._unconfirmed.keys()
+
+    def is_plain_move(self, demand: Demand, last_seen: float | None) -> bool:
+        """Return whether a demand is to be written, whatever the plant's value has become since it was last seen."""
+        name = demand.tag.name
+        is_new = (
+            demand.value != self._previous.get(name)
+            and last_seen is not None
+            and not demand.equals(last_seen)
+        )
+        return is_new and name in self._acting and not demand.is_zero
 
     def check(self, demand: Demand) -> None:
         """Raise a `Refusal` if the tag cannot take the value. A zero that cannot act is no error."""
@@ -76,12 +98,15 @@ class Takeover:
         selected = []
         for demand in demands:
             name = demand.tag.name
-            self._unconfirmed.pop(name, None)
+            was_waiting = self._unconfirmed.pop(name, None)
+            self._refused.discard(name)
             if not self._takes_over(demand, present[name]) or demand.equals(present[name]):
                 continue
             # A PLC that stops or restarts may send its zeros just before it clears the enable.
             if demand.is_zero and demand.tag.kind is float and not demand.matches(present[name]):
                 self._unconfirmed[name] = demand
+                if not was_waiting:
+                    self._waiting_since[name] = monotonic()
             else:
                 selected.append(demand)
         self.remember(demands)
@@ -92,6 +117,26 @@ class Takeover:
         demands, self._unconfirmed = list(self._unconfirmed.values()), {}
         return demands
 
+    def record(self, written: Sequence[Demand], refused: Collection[str]) -> None:
+        """Take note of what became of the demands that were sent to the plant."""
+        self._refused.update(refused)
+        for tag, value, *_ in written:
+            if tag.name in refused or tag.kind is bool:
+                continue
+            if self._written.get(tag.name) == value and tag.name not in self._contested:
+                self._contested.add(tag.name)
+                log.warning(
+                    "the PLC puts %s back to %s; the plant, a client or another of the PLC's outputs had changed it",
+                    *(tag.name, tag.show(value)),
+                )
+            self._written[tag.name] = value
+
+    def log_long_waits(self) -> None:
+        for name in self._unconfirmed:
+            if monotonic() - self._waiting_since[name] > LONG_WAIT:
+                self._waiting_since[name] = math.inf
+                log.warning("%s is not set to zero until the PLC writes its enable again", name)
+
     def _takes_over(self, demand: Demand, present: float) -> bool:
         tag = demand.tag
         if tag.name in self._acting:
@@ -100,12 +145,22 @@ class Takeover:
         own_move = abs(demand.value - self._previous.get(tag.name, math.inf))
         if demand.matches(present) or (not demand.is_zero and abs(demand.value - present) <= own_move):
             self._acting.add(tag.name)
-            self.held.discard(tag.name)
+            self._held.discard(tag.name)
+            if tag.kind is float and not demand.matches(present):
+                log.warning(
+                    "%s takes over with a step, from %s to %s",
+                    tag.name,
+                    tag.show(present),
+                    tag.show(demand.value),
+                )
             return True
-        if tag.name not in self.held:
-            self.held.add(tag.name)
+        if tag.name not in self._held:
+            self._held.add(tag.name)
+            advice = "write the present value first"
+            if demand.is_zero and 0 < abs(demand.value) < NEXT_TO_ZERO * (tag.high - tag.low):
+                advice = "check the word order, and that the PLC writes a float"
             log.warning(
-                "%s is held at %s, because the PLC's %s would bump it; write the present value first",
-                *(tag.name, tag.show(present), tag.show(demand.value)),
+                "%s is held at %s, because the PLC's %s would bump it; %s",
+                *(tag.name, tag.show(present), tag.show(demand.value), advice),
             )
         return False

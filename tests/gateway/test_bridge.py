@@ -7,7 +7,7 @@ import subprocess
 import threading
 
 import pytest
-from support import PASSWORD, ROOT, free_port, wait_for
+from support import PASSWORD, ROOT, free_port, toml, wait_for
 from tools import require_node
 
 from fccu import Plant
@@ -17,6 +17,16 @@ PLANT = "complex"
 EXAMPLE = (ROOT / "examples" / "plc" / "bridge.toml").read_text(encoding="utf-8")
 INPUTS = ["Inputs.CatalystFlow", "Inputs.AirFlow"]
 DISABLED, ENABLED, DROPPED, NO_PLANT = range(4)
+SETPOINT_STEP = """
+    duration = "20 min"
+    [[event]]
+    at = "1 min"
+    set = { "Setpoints.RiserTemperature" = 779.0 }
+    [[expect]]
+    tag = "Measurements.RiserTemperature"
+    from = "18 min"
+    within = [778.0, 780.0]
+"""
 MARK = "answer: "
 LOGIN = 'security = "{}"\nuser = "simulator"\npassword_file = "password.txt"\ncertificate = \'{}\'\n'
 
@@ -153,6 +163,13 @@ def test_a_plc_that_starts_with_zeros_stops_or_is_cut_off_causes_no_bump(
     holds(plant.values(INPUTS))
     takes_over()
 
+    before = plant.values(INPUTS)
+    # It stops, and clears its outputs but not its enable, as a PLC does that keeps the enable in a data block.
+    plc(mode="stopped", set={"Riser.Output": 0, "Regenerator.Output": 0})
+    plc.reaches(DROPPED)
+    assert plant.values(INPUTS) == pytest.approx(before, rel=0.01) and not plant["Safety.Tripped"]
+    takes_over()
+
     plc(mode="stopped")  # It stops, and its server goes on showing the last outputs.
     plc.reaches(DROPPED)
     holds(plant.values(INPUTS))
@@ -181,8 +198,14 @@ def test_the_plc_is_told_when_the_plant_or_the_bridge_goes_away(start, plc, tmp_
     plc(mode="free")
     plc.reaches(ENABLED)
     assert plc()["Regenerator.Tracking"] == round(air_flow / 60 * 27648)
+    count = plc()["Link.BridgeHeartbeat"]
+    wait_for(lambda: plc()["Link.BridgeHeartbeat"] != count)
     server.kill()
     plc.reaches(NO_PLANT)
+    count = plc()["Link.BridgeHeartbeat"]
+    plc(set={"Link.State": DISABLED})
+    plc.reaches(NO_PLANT)  # The bridge has written again, but has not counted.
+    assert plc()["Link.BridgeHeartbeat"] == count
     assert (plc()["Riser.Good"], plc()["Riser.Measured"]) == (False, None)  # JSON has null for NaN.
     start(*command)
     plc.reaches(ENABLED)
@@ -192,14 +215,46 @@ def test_the_plc_is_told_when_the_plant_or_the_bridge_goes_away(start, plc, tmp_
 
 
 @pytest.mark.slow
+def test_a_value_that_does_not_arrive_is_signalled_and_a_zero_that_is_meant_acts(
+    start, plc, observe, tmp_path
+):
+    server = start("serve", "--plant", "unit", "--port", 0, "--paused")
+    file = bridge_file(
+        tmp_path,
+        plc.port,
+        ("state =", 'held_outputs = "nsu=urn:example:plc;s=Link.HeldOutputs"\nstate ='),
+        ('Regenerator.Measured"', 'Link.Sample"\nscale = { plant = [0, 1], plc = [0, 100] }'),
+        ('"5 s"', '"60 s"'),
+    )
+    plant, bridge = observe(server), start("bridge", file, "--url", server.url)
+    plc(mode="free")
+    plc.reaches(ENABLED)
+    bridge.expect("beyond the limits of the Int16 .*Link.Sample")
+    assert [plc()[name] for name in ("Riser.Good", "Regenerator.Good", "Link.HeldOutputs")] == [
+        True,
+        False,
+        0,
+    ]
+
+    before = plant["Inputs.CatalystFlow"]
+    plc(mode="forced", set={"Riser.Output": before + 1})
+    wait_for(lambda: plant["Inputs.CatalystFlow"] != before)
+    plc(set={"Riser.Output": 0})
+    wait_for(lambda: plant["Inputs.CatalystFlow"] == 0)
+    plant["Safety.Trip"] = True
+    plc(set={"Riser.Output": 300})
+    wait_for(lambda: plc()["Link.HeldOutputs"] == 1)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["free", "lockstep", "forced"])
 def test_fccu_test_judges_a_plc_through_the_bridge(start, plc, tmp_path, mode):
     pace = {
-        "free": ["--free-run", "--speed", 400],
+        "free": ["--free-run", "--speed", 100],
         "lockstep": [],
         "forced": ["--free-run", "--speed", "max"],
     }[mode]
-    test = start("test", "quick-check", "--port", 0, *pace)
+    test = start("test", toml(tmp_path, "step", SETPOINT_STEP), "--port", 0, *pace)
     plc(mode=mode, set={"Link.Enable": mode == "forced"})
     file = bridge_file(tmp_path, plc.port, ('"10 s"', '"20 s"'), lockstep=mode == "lockstep")
     start("bridge", file, "--url", test.url)
@@ -208,14 +263,14 @@ def test_fccu_test_judges_a_plc_through_the_bridge(start, plc, tmp_path, mode):
 
 
 @pytest.mark.slow
-def test_the_bridge_logs_in_over_an_encrypted_channel_to_a_known_plc(start, tmp_path):
+def test_the_bridge_logs_in_over_an_encrypted_channel_to_a_known_plc(start, fccu, tmp_path):
     server = start("serve", "--port", 0, "--paused")
     with running_plc(tmp_path, "secure") as plc:
 
         def bridge(login, password=PASSWORD):
             (tmp_path / "password.txt").write_text(password)
             file = bridge_file(tmp_path, plc.port, ("[handshake]", f"{login}[handshake]"))
-            return start("bridge", file, "--url", server.url)
+            return "bridge", file, "--url", server.url
 
         for login, password, message in [
             ("", "", 'it does not offer security = "None"'),
@@ -226,15 +281,15 @@ def test_the_bridge_logs_in_over_an_encrypted_channel_to_a_known_plc(start, tmp_
                 "not have the certificate",
             ),
         ]:
-            refused = bridge(login, password)
-            assert refused.finish() == 2 and message in refused.output, refused.output
+            status, output = fccu(*bridge(login, password))
+            assert status == 2 and message in output, output
         plc(mode="free")
-        bridge(LOGIN.format("Aes256_Sha256_RsaPss", plc.certificate))
+        start(*bridge(LOGIN.format("Aes256_Sha256_RsaPss", plc.certificate)))
         plc.reaches(ENABLED)
 
 
 @pytest.mark.slow
-def test_a_file_that_does_not_fit_the_plant_or_the_plc_is_refused(start, plc, tmp_path):
+def test_a_file_that_does_not_fit_the_plant_or_the_plc_is_refused(start, fccu, plc, tmp_path):
     server = start("serve", "--port", 0, "--paused")
     for old, new, message in [
         ("Measurements.Riser", "TrueValues.Riser", "to_plc 2: .*TrueValues.RiserTemperature"),
@@ -245,10 +300,11 @@ def test_a_file_that_does_not_fit_the_plant_or_the_plc_is_refused(start, plc, tm
         ),
         ("Link.Time", "Link.Clock", "the PLC has no variable .*Link.Clock"),
         ("Link.Time", "Link.Name", "Link.Name is of the type String"),
+        ("Link.State", "Link.Spare", "handshake.state: it takes an integer"),
         ("urn:example:plc", "urn:other", "the PLC has no namespace urn:other"),
     ]:
-        bridge = start("bridge", bridge_file(tmp_path, plc.port, (old, new)), "--url", server.url)
-        assert bridge.finish() == 2 and re.search(f"bridge.toml: .*{message}", bridge.output), bridge.output
+        status, output = fccu("bridge", bridge_file(tmp_path, plc.port, (old, new)), "--url", server.url)
+        assert status == 2 and re.search(f"bridge.toml: .*{message}", output), output
 
 
 @pytest.mark.parametrize(
@@ -262,13 +318,14 @@ def test_a_file_that_does_not_fit_the_plant_or_the_plc_is_refused(start, plc, tm
         ("# user =", "user =", "user and password_file go together"),
         ("# certificate =", "certificate =", "needs encryption"),
         ("nsu=urn:example:plc;s=Link.Time", "Time", "to_plc 1.node: 'Time' is not a NodeId"),
-        ("heartbeat =", "# heartbeat =", "handshake.heartbeat: this key is missing"),
+        ("\nheartbeat =", "\n# heartbeat =", "handshake.heartbeat: this key is missing"),
         ("Riser.Tracking", "Riser.Output", "no second use"),
         (
             'from_plc]]\ntag = "Inputs.AirFlow',
             'from_plc]]\ntag = "Inputs.CatalystFlow',
             "two [[from_plc]] tables",
         ),
+        ("Riser.Output", "Link.Heartbeat", "cannot be the enable or an output too"),
         ("[0, 27648]", "[5, 5]", "5 is not below 5"),
     ],
 )

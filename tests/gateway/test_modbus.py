@@ -4,6 +4,7 @@ import re
 import socket
 import struct
 import subprocess
+import time
 
 import pytest
 from hypothesis import given, settings
@@ -113,6 +114,7 @@ def test_a_plc_that_starts_with_zeros_stops_or_is_cut_off_causes_no_bump(start, 
         before, end = plant.values(INPUTS), plant["Simulation.Time"] + 20
         while plant["Simulation.Time"] < end:
             action()
+            time.sleep(0.02)  # A PLC's cycle. Without it the test only burns processor time.
             assert plant.values(INPUTS) == before
         assert not plant["Safety.Tripped"]
 

@@ -12,10 +12,13 @@ const LOOPS = {
 const TYPES = {
   "Link.Enable": "Boolean",
   "Link.Heartbeat": "UInt16",
+  "Link.BridgeHeartbeat": "Int16",
+  "Link.HeldOutputs": "Int16",
   "Link.State": "Int16",
   "Link.Sample": "Int16",
   "Link.Answer": "Int16",
   "Link.Time": "Double",
+  "Link.Spare": "Boolean",
   "Link.Name": "String",
 };
 for (const [name, { type }] of Object.entries(LOOPS)) {
