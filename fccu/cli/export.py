@@ -20,7 +20,7 @@ out_file = options.stack(
 
 
 @contextmanager
-def _writing(out: Path, overwrite: bool) -> Iterator[TextIO]:
+def writing(out: Path, overwrite: bool) -> Iterator[TextIO]:
     """Write to a temporary file, and give it the name `out` only when it is complete."""
     try:
         if out.exists() and not out.is_file():
@@ -40,7 +40,7 @@ def _writing(out: Path, overwrite: bool) -> Iterator[TextIO]:
 
 @click.group()
 def export() -> None:
-    """Write the history as CSV, the address space as XML, or a plant as an FMU."""
+    """Write the history, the address space, a Modbus register map or an FMU."""
 
 
 @export.command()
@@ -67,7 +67,7 @@ def history(state: Path, tags: str | None, out: Path, overwrite: bool) -> None:
     try:
         with within(path):
             store = Store(path, read_only=True)
-        with closing(store), _writing(out, overwrite) as file:
+        with closing(store), writing(out, overwrite) as file:
             asked = store.kinds if tags is None else (name.strip() for name in tags.split(","))
             names = [name for name in dict.fromkeys(asked) if name != TIME_TAG]
             for name in names:
@@ -99,7 +99,7 @@ def nodeset(plant: str, out: Path, overwrite: bool) -> None:
     from fccu_simulator.engine.simulation import Simulation
 
     options.start_logging(quiet=True)
-    with _writing(out, overwrite) as file:
+    with writing(out, overwrite) as file:
         file.write(asyncio.run(nodeset(Simulation(load_scenario(None, plant)))))
     click.echo(f"Wrote {out}")
 
@@ -123,7 +123,7 @@ def fmu(plant: str, start: str | None, platforms: tuple[str, ...], out: Path, ov
     from fccu_simulator.config.scenario import load_scenario
 
     builds = plan_builds(platforms)
-    with _writing(out, overwrite) as file:
+    with writing(out, overwrite) as file:
         contents = contents_of(load_scenario(None, plant, start=start).plant)
         click.echo(f"Compiling for {', '.join(build.platform.folder for build in builds)}")
         file.buffer.write(build_fmu(contents, builds))

@@ -150,7 +150,7 @@ def export_modbus(plant: str, map_file: Path | None, out: Path, overwrite: bool)
 
     saved = read_map(map_file) if map_file else {}
     register_map = RegisterMap(exposed([*load_plant(plant).tags.values(), *CLOCK_TAGS]), saved)
-    with export._writing(out, overwrite) as file:
+    with export.writing(out, overwrite) as file:
         write_map(register_map, file)
     click.echo(f"Wrote {out}")
     if register_map.unpinned:
