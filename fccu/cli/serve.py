@@ -8,6 +8,7 @@ import click
 from fccu.cli import options, security_options
 from fccu.cli.modbus import modbus_option
 from fccu.run.shutdown import StopRequest
+from fccu_simulator.errors import FccuError
 from fccu_simulator.tags.table import Role
 
 
@@ -35,6 +36,11 @@ from fccu_simulator.tags.table import Role
     help="Keep a checkpoint and the history here, and resume from them.",
 )
 @click.option(
+    "--or-start-afresh",
+    is_flag=True,
+    help="If the checkpoint of --state cannot be resumed, set it aside and start at time zero.",
+)
+@click.option(
     "--history-size",
     type=click.IntRange(1, 10**6),
     metavar="MB",
@@ -59,6 +65,7 @@ def serve(
     free_run: bool,
     timestamps: str,
     state: Path | None,
+    or_start_afresh: bool,
     history_size: int | None,
     out: Path | None,
     overwrite: bool,
@@ -72,6 +79,7 @@ def serve(
     stop = StopRequest(supervised)
     import asyncio
     import contextlib
+    import logging
 
     from fccu.gateway.modbus_process import with_gateway
     from fccu.results.folder import prepare_folder, write_summary_and_report
@@ -79,11 +87,14 @@ def serve(
     from fccu.results.summary import RunDescription
     from fccu.results.trend import TrendWriter
     from fccu.run import server_process
+    from fccu.run.state_folder import set_aside_unless_resumable
     from fccu_opcua_server.runtime.checkpoints import StateFolder
     from fccu_opcua_server.server import Options, PlantServer
     from fccu_simulator.config.scenario import load_scenario
     from fccu_simulator.engine.simulation import Simulation
 
+    if or_start_afresh and not state:
+        raise FccuError("--or-start-afresh needs --state")
     options.start_logging(supervised, verbose)
     simulation = Simulation(load_scenario(scenario, plant, duration, start))
     options.check_trend_interval(trend_interval, simulation.step)
@@ -93,6 +104,8 @@ def serve(
         with_gateway(opened, modbus, Role.INSTRUCTOR, endpoint_options["certificates"]) as endpoint,
         StateFolder(state) if state else contextlib.nullcontext() as folder,
     ):
+        if folder and or_start_afresh:
+            set_aside_unless_resumable(folder, simulation.scenario)
         settings = Options(
             speed=speed,
             paused=paused,
@@ -103,6 +116,10 @@ def serve(
             history_size=history_size or Options.history_size,
         )
         server = PlantServer(simulation, endpoint, settings)
+        if wait_for_controller and not server.lockstep.ever_attached:
+            logging.getLogger(__name__).info(
+                "the plant stands still until a controller attaches, because of --wait-for-controller"
+            )
         out = out and prepare_folder(out, "", overwrite)
         writer = TrendWriter(simulation, out, trend_interval) if out else None
         # A supervised server that ends with its run leaves the record for its parent, which writes the report.

@@ -13,7 +13,8 @@ from support import PASSWORD, ROOT, connected, free_port
 from tools import require
 
 COMPOSE = ROOT / "docker-compose.yml"
-SERVICES = yaml.safe_load(COMPOSE.read_bytes())["services"]
+WITH_DEFAULTS = re.sub(r"\$\{\w+:-(.*?)\}", r"\1", COMPOSE.read_text("utf-8"))
+SERVICES = yaml.safe_load(WITH_DEFAULTS)["services"]
 PORT, STATION_PORT = "4840", "8840"
 
 
@@ -42,9 +43,8 @@ def test_the_compose_file_fits_the_compose_schema():
 
 
 def test_docker_compose_accepts_the_file():
-    check(
-        require("docker-compose"), "--file", COMPOSE, "--profile=test", "--profile=training", "config", "-q"
-    )
+    profiles = {f"--profile={name}" for service in SERVICES.values() for name in service.get("profiles", [])}
+    check(require("docker-compose"), "--file", COMPOSE, *profiles, "config", "-q")
 
 
 def test_ports_are_published_on_loopback_only():
@@ -123,7 +123,7 @@ async def test_the_training_profile_needs_logins_gives_each_its_role_and_keeps_t
 
     status, output = fccu(*command)
     assert status == 2
-    assert "users.toml" in output
+    assert "users.toml" in output and "fccu user add" in output
     assert start(*health, command=[sys.executable]).finish() == 1
 
     set_up = re.compile(r"docker compose run --rm training (.*)")

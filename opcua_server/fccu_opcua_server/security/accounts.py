@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import os
 import re
 import secrets
 from collections.abc import Mapping
@@ -64,6 +65,11 @@ def check_user_name(name: str) -> None:
 
 
 def load_accounts(path: Path) -> dict[str, Account]:
+    if not os.path.exists(path):  # noqa: PTH110, as Path.exists raises in a folder that is closed to us
+        raise FccuError(
+            f"{path}: there is no such file, so nobody could log in; "
+            "make it with `fccu user add NAME --role ROLE`, once for each user"
+        )
     data = read_toml(path, formats.USERS)
     with within(path):
         accounts = parse(UsersFile, data).users
