@@ -89,6 +89,7 @@ services:
       - control
       - pi
       - --url=opc.tcp://test:4840
+      - --wait=60s
     depends_on:
       test:
         condition: service_healthy

@@ -93,11 +93,13 @@ class Project:
         return json.loads(self.run(f"docker inspect {self.container(service)}"))[0]
 
     def log(self, service):
-        return self.run(f"docker logs {self.container(service)}")
+        """What the service has printed since it last started."""
+        container = self.inspect(service)
+        return self.run(f"docker logs --since {container['State']['StartedAt']} {container['Id']}")
 
-    def expect(self, service, text, times=1):
+    def expect(self, service, text):
         try:
-            eventually(lambda: self.log(service).count(text) >= times)
+            eventually(lambda: text in self.log(service))
         except AssertionError:
             pytest.fail(f"{service} never printed {text!r}:\n{self.log(service)}")
 
@@ -166,7 +168,7 @@ def test_the_controller_is_attached_from_time_zero_and_the_plant_resumes_or_star
     reached = eventually(lambda: read_plant(project, "Simulation.Time")[0])
     project.run("docker compose stop --timeout 60")
     project.documented("docker compose up --build plant")
-    project.expect("plant", "serving ", times=2)
+    project.expect("plant", "serving ")
     assert read_plant(project, "Simulation.Time")[0] >= reached
 
     project.documented("docker compose up --build plant", FCCU_SCENARIO="quick-check")
@@ -237,7 +239,11 @@ def test_the_logins_snapshots_and_debriefs_of_training_survive_a_restart(project
         async def send():
             address = f"http://127.0.0.1:{project.port('training', 8840)}{path}"
             async with aiohttp.request(
-                "POST" if content else "GET", address, allow_redirects=False, **content
+                "POST" if content else "GET",
+                address,
+                allow_redirects=False,
+                timeout=aiohttp.ClientTimeout(),
+                **content,
             ) as answer:
                 return answer.status, answer.headers.get("Location") or await answer.text()
 
@@ -260,7 +266,7 @@ def test_the_logins_snapshots_and_debriefs_of_training_survive_a_restart(project
     project.expect("training", "Log in at")
     assert log_in("trainee", "wrong") == "/#refused"
     link = log_in("instructor")
-    assert request(f"{link}chart/uPlot.iife.js")[0] == 200
+    assert request("/chart/uPlot.iife.js")[0] == 200
     call(link, "SaveSnapshot", "before-lunch")
     assert request(f"{link}debrief.html")[0] == 200
 
