@@ -62,12 +62,13 @@ class PlantClient:
         self.on_change: set[Callable[[], object]] = set()
         self._clients: tuple[Client, Client] | None = None
 
-    async def run(self) -> None:
+    async def run(self, connecting: asyncio.Lock) -> None:
+        """Stay connected. Clients that share `connecting` take turns at it, so that none times out behind the rest."""
         while True:
             try:
                 async with contextlib.AsyncExitStack() as stack:
                     try:
-                        await self._connect_and_monitor(stack)
+                        await self._connect_and_monitor(stack, connecting)
                     except CONNECTION_ERRORS as error:
                         self._connection_lost(
                             describe_connection_error(error)
@@ -88,7 +89,15 @@ class PlantClient:
         for listener in list(self.on_change):
             listener()
 
-    async def _connect_and_monitor(self, stack: contextlib.AsyncExitStack) -> None:
+    async def _connect_and_monitor(self, stack: contextlib.AsyncExitStack, connecting: asyncio.Lock) -> None:
+        async with connecting:
+            clients = await self._connect(stack)
+        while True:
+            await asyncio.sleep(TIMEOUT / 4)
+            for each in clients:
+                await asyncio.wait_for(read(each, ["Simulation.Time"]), TIMEOUT)
+
+    async def _connect(self, stack: contextlib.AsyncExitStack) -> set[Client]:
         client = await stack.enter_async_context(connect(self.remote, "station"))
         trainee = (
             await stack.enter_async_context(connect(self._trainee, "station")) if self._trainee else client
@@ -100,10 +109,7 @@ class PlantClient:
         await self._subscribe(client)
         self.metadata, self._clients, self.problem = metadata, (client, trainee), ""
         self._notify_listeners()
-        while True:
-            await asyncio.sleep(TIMEOUT / 4)
-            for each in {client, trainee}:
-                await asyncio.wait_for(read(each, ["Simulation.Time"]), TIMEOUT)
+        return {client, trainee}
 
     async def _subscribe(self, client: Client) -> None:
         parameters: Any = ua.CreateSubscriptionParameters(

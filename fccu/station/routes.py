@@ -211,10 +211,14 @@ class Station:
 
     async def _debrief(self, request: web.Request) -> web.Response:
         return web.Response(
-            text=await self._exercise_for_debrief(request).debrief(), content_type="text/html"
+            text=await self._exercise_for_debrief(request).debrief(_unit_set(request)),
+            content_type="text/html",
         )
 
     async def _recording(self, request: web.Request) -> web.Response:
+        seat, role = self._authenticator.authenticate(request)
+        if seat.withholds_recording(role):
+            raise Forbidden("this recording holds the seed of the drawn fault, so it is for the instructor")
         return web.Response(
             text=await self._exercise_for_debrief(request).recording(), content_type="application/json"
         )

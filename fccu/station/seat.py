@@ -83,8 +83,12 @@ class Seat:
             "shelvingNeedsReason": room.get("shelving_needs_reason", False),
             "unitSets": UNIT_SETS,
             "exercise": exercise and presentation.of_texts(exercise),
+            "withholdsRecording": self.withholds_recording(role),
             "controllers": controllers,
         }
+
+    def withholds_recording(self, role: Role) -> bool:
+        return role != "instructor" and self.exercise is not None and self.exercise.draws_faults
 
     def render(self, content: Any, unit_set: str) -> Any:
         assert self.client.metadata

@@ -58,10 +58,10 @@ async def serve_station(
     site: Site, seats: Sequence[Seat], stop: StopRequest, wait: float, scores: Path | None = None
 ) -> None:
     """Serve until stopped. The plants have `wait` seconds to answer at first."""
-    classroom = Classroom(seats)
+    classroom, connecting = Classroom(seats), asyncio.Lock()
     tasks = [
         asyncio.create_task(work)
-        for work in (*(seat.client.run() for seat in seats), classroom.update_scores())
+        for work in (*(seat.client.run(connecting) for seat in seats), classroom.update_scores())
     ]
     runner = web.AppRunner(
         Station(classroom, site.authenticator).application(), access_log=None, shutdown_timeout=0.2

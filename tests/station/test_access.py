@@ -2,7 +2,7 @@ import json
 
 import aiohttp
 import pytest
-from support import PASSWORD, connected, until, users_file
+from support import PASSWORD, connected, toml, until, users_file
 
 from fccu.station.seat import may_see, may_write
 from fccu_simulator.config.plant import load_plant
@@ -155,3 +155,42 @@ def test_run_shows_itself_in_a_station(start):
     run.popen.terminate()
     run.finish()
     assert "Traceback" not in run.output
+
+
+@pytest.mark.slow
+async def test_a_trainee_gets_the_debrief_in_their_units_but_no_recording_of_a_drawn_fault(
+    start, stack, tmp_path
+):
+    text = """
+        plant = "reference"
+        controller = "none"
+        duration = "1 min"
+        [exercise]
+        title = "Drawn"
+        briefing = "Watch."
+        objectives = ["Stay cool"]
+        [[exercise.score]]
+        name = "Cool"
+        measure = "outside"
+        tag = "TrueValues.CycloneTemperature"
+        within = [900, 1030]
+        points = 100
+        zero = 60
+        [[exercise.fault]]
+        name = "Coke"
+        at = [10, 20]
+        event = [{ set = { "Disturbances.CokeFactor" = 1.1 } }]
+    """
+    session = start("train", toml(tmp_path, "drawn", text), "--port", 0, "--speed", 100)
+    trainee, instructor = (session.expect(rf"{role}:\s+(\S+)")[1] for role in ("Trainee", "Instructor"))
+    web = await stack.enter_async_context(aiohttp.ClientSession())
+    await post(web, trainee, "begin")
+
+    async def has_ended():
+        return json.loads(await first_message(web, trainee))["status"]["stage"] == "ended"
+
+    await until(has_ended)
+    assert "1394.3 °F" in await (await web.get(trainee + "debrief.html?units=us")).text()
+    assert (await web.get(trainee + "debrief.html?units=furlongs")).status == 409
+    assert (await web.get(trainee + "recording.json")).status == 403
+    assert (await web.get(instructor + "recording.json")).status == 200

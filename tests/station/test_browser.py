@@ -85,6 +85,7 @@ async def test_a_whole_exercise_in_both_roles(browser, start, tmp_path):
     debrief = (await opened.value).locator("body")
     for words in (MARKUP, "Cyclones kept cool", "flushing oil", "Cyclone temperature high"):
         await expect(debrief).to_contain_text(words)
+    await expect(debrief).to_contain_text("°C")
     await expect(debrief).not_to_contain_text("Stripping steam loss")  # the backtrack undid it
     assert browser.complaints == []
     replay = start("replay", tmp_path / "out" / "recording.json")

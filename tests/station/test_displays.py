@@ -177,3 +177,42 @@ async def test_small_values_lone_values_and_uncertain_values_on_other_plants(ope
     await expect(page.locator("#uncertain")).to_be_visible()
     await tags.call("Simulation.Reset")
     await expect(bed).to_have_text("965.4")
+
+
+async def test_bypasses_and_shelving_follow_the_control_rooms_rules(open_plant):
+    page, tags, _ = await open_plant("complex")
+    await expect(page.locator('[data-point="Measurements.RiserTemperature"]')).to_contain_text("TIC-101")
+    await show_display(page, "Safety system")
+    await press(page, "Bypass: Low riser temperature")
+    await press(page, "Cancel")
+    assert await tags.read("Safety.LowRiserTemperature.Bypass") is False
+    await expect(page.locator("#bypassed")).to_be_hidden()
+    await press(page, "Bypass: Low riser temperature")
+    await press(page, "Bypass it")
+    await tags.reaches("Safety.LowRiserTemperature.Bypass", True)
+    await tags.write("Malfunctions.CompressorTrip", 1.0)
+    await step(page, tags, 2)
+    for name in DISPLAYS:
+        await show_display(page, name)
+        await expect(page.locator("#bypassed:visible")).to_contain_text(
+            "Low riser temperature (no effect while feed flows)"
+        )
+
+    await page.get_by_role("tab", name="Alarms").click()
+    await expect(page.get_by_role("button", name="Shelve: The wet gas compressor has")).to_be_disabled()
+    assert await tags.write("Alarms.WetGasCompressorTripped.ShelvedFor", 60.0) == "BadNotWritable"
+    await press(page, "Shelve: The trip on low riser temperature is bypassed")
+    await press(page, "Shelve it")
+    await expect(page.locator("dialog[open] .refusal")).to_contain_text("Give a reason")
+    assert await tags.read("Alarms.LowRiserTemperatureBypassed.State") == "unacknowledged"
+    await page.get_by_label("Reason").fill("<b>Start-up</b>")
+    await press(page, "Shelve it")
+    await expect(page.locator("#alarm-history")).to_contain_text("<b>Start-up</b>")
+    assert await tags.read("Alarms.LowRiserTemperatureBypassed.State") == "shelved"
+    await expect(page.locator("#bypassed")).to_be_visible()  # shelving its alarm does not hide a bypass
+
+    await tags.write("Safety.Trip", True)
+    await step(page, tags, 2)
+    await press(page, "US")
+    await press(page, "Help: The unit has tripped")
+    await expect(page.locator("dialog[open]")).to_contain_text("psi below the reactor's")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from fccu_simulator.array_types import Array
+from fccu_simulator.config.control_room import ControlRoom, with_control_room
 from fccu_simulator.config.initial_state import InitialState, starting_point
 from fccu_simulator.config.standard_tags import plant_tags
 from fccu_simulator.equipment.alarms import Alarm
@@ -22,7 +23,7 @@ from fccu_simulator.numerics.linear_model import LinearModel, linear_model
 from fccu_simulator.tags.table import EVERYONE, TagTable
 
 Seed = Annotated[int, Field(ge=0, strict=True)]
-INHERITED = ("instruments", "alarms", "conditions", "controller")
+INHERITED = ("instruments", "alarms", "conditions", "controller", "control_room")
 DESIGN = "design"
 """The name of the starting condition in `[start]`."""
 
@@ -40,6 +41,7 @@ class PlantFile(Section):
     instruments: dict[str, Instrument] = Field(default_factory=dict)
     actuators: dict[str, Device] = Field(default_factory=dict)
     alarms: dict[str, Alarm] = Field(default_factory=dict)
+    control_room: ControlRoom = Field(default_factory=ControlRoom)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +104,8 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 def make_plant(name: str, data: Mapping[str, Any]) -> LoadedPlant:
     """Build a plant from the tables of a plant file.
 
-    It inherits the instruments, alarms and starting conditions of its model's bundled plant, and may override them.
+    It inherits the instruments, alarms, control room and starting conditions of its model's bundled plant, and may
+    override them.
     """
     if bundled_path := bundled("plant").get(str(data.get("model"))):
         inherited = {
@@ -118,7 +121,7 @@ def make_plant(name: str, data: Mapping[str, Any]) -> LoadedPlant:
     check_names("instruments", "measurement", file.instruments, [tag.short for tag in model.measurements])
     check_names("actuators", "input", file.actuators, model.manipulated)
     alarms = {key: alarm for key, alarm in file.alarms.items() if alarm.enabled}
-    tags = plant_tags(model, alarms)
+    tags = with_control_room(plant_tags(model, alarms), file.control_room, alarms)
     for key, alarm in alarms.items():
         with within(f"alarms.{key}"):
             _check_alarm(key, alarm, tags)

@@ -4,6 +4,7 @@ import { html, svg } from "../dom.js";
 import { alarmMark, standing } from "../operator/alarms.js";
 import { existing, setAttribute, watch } from "../operator/live.js";
 import { allMachines, machineState } from "../operator/machines.js";
+import { ARROW } from "../operator/schematic.js";
 import { tripPanel } from "../operator/trip-panel.js";
 import { plant } from "../plant.js";
 import { words } from "../units.js";
@@ -17,15 +18,6 @@ import {
 
 const OVERVIEW = "Whole unit";
 const SAFETY = "Safety system";
-const ARROW = {
-  id: "arrow",
-  viewBox: "0 0 10 10",
-  refX: 9,
-  refY: 5,
-  markerWidth: 5,
-  markerHeight: 5,
-  orient: "auto",
-};
 
 const measurements = (...names) => names.map((name) => `Measurements.${name}`);
 

@@ -31,6 +31,7 @@ export function briefing(signal) {
     const { briefing: text, objectives } = inUnits(plant.exercise);
     story.replaceChildren(...text.split(/\n\s*\n/).map((paragraph) => html("p", {}, paragraph)));
     if (objectives.length) story.append(html("h3", {}, "Objectives"), list(objectives));
+    story.append(html("p", {}, `The pass mark is ${plant.exercise.passMark} of 100.`));
   }
   on("units", tell, signal);
   tell();

@@ -38,7 +38,7 @@ export function bypassNotice(openTrips, signal) {
     names,
     html("button", { onclick: openTrips }, "Trip panel"),
   );
-  const label = (cause) => words(cause) + (bypassHasNoEffect(cause) ? " (no effect on feed)" : "");
+  const label = (cause) => words(cause) + (bypassHasNoEffect(cause) ? " (no effect while feed flows)" : "");
   watch(() => {
     setText(names, causes.filter(isBypassed).map(label).join(" · "));
     setAttribute(bar, "hidden", !names.textContent);

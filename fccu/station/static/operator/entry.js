@@ -88,7 +88,8 @@ export function entry(tag, role, detail, signal) {
   }
   const controls = [field, html("button", {}, "Set"), nudge(-1, "Lower"), nudge(1, "Raise")];
   watch(() => {
-    setAttribute(field, "placeholder", `${Number(format(tag, low))} to ${Number(format(tag, high))}`);
+    const [from, to] = [low, high].map((limit) => Number(format(tag, limit)));
+    setAttribute(field, "placeholder", from === -to ? `±${to}` : `${from} to ${to}`);
     for (const control of controls) setAttribute(control, "disabled", !mayWrite(tag));
   }, signal);
   // What was typed in one scale must not be sent in another.

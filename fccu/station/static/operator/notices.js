@@ -35,8 +35,10 @@ export function notices(openBriefing, openTrips, signal) {
     strong("The exercise has ended"),
     debriefLink("Open the debrief", { target: "_blank" }, signal),
     debriefLink("Save the debrief", { download: "debrief.html" }, signal),
-    html("a", { href: "recording.json", target: "_blank" }, "Open the recording"),
-    html("a", { href: "recording.json", download: "recording.json" }, "Save the recording"),
+    !plant.withholdsRecording && [
+      html("a", { href: "recording.json", target: "_blank" }, "Open the recording"),
+      html("a", { href: "recording.json", download: "recording.json" }, "Save the recording"),
+    ],
   );
   watch(() => {
     setText(problem, plant.problem && `${plant.problem}. Every value is stale. Trying again…`);

@@ -90,6 +90,16 @@ const ACTUATORS = [
   },
 ];
 
+export const ARROW = {
+  id: "arrow",
+  viewBox: "0 0 10 10",
+  refX: 9,
+  refY: 5,
+  markerWidth: 5,
+  markerHeight: 5,
+  orient: "auto",
+};
+
 const STRIPPER = { empty: 304, full: 170 }; // heights on the drawing, at 0 and 100 %
 
 export const drawnTags = () =>
@@ -111,15 +121,6 @@ export function schematic(open, signal) {
     }
     setAttribute(flame, "data-lit", plant.values["Alarms.Flaring.Active"]);
   }, signal);
-  const arrow = {
-    id: "arrow",
-    viewBox: "0 0 10 10",
-    refX: 9,
-    refY: 5,
-    markerWidth: 5,
-    markerHeight: 5,
-    orient: "auto",
-  };
   return svg(
     "svg",
     {
@@ -132,7 +133,7 @@ export function schematic(open, signal) {
     svg(
       "defs",
       {},
-      svg("marker", arrow, svg("path", { d: "M0 0L10 5L0 10Z" })),
+      svg("marker", ARROW, svg("path", { d: "M0 0L10 5L0 10Z" })),
       svg("clipPath", { id: "regenerator-shell" }, svg("path", { d: REGENERATOR })),
       svg("clipPath", { id: "reactor-shell" }, svg("path", { d: REACTOR })),
     ),

@@ -44,7 +44,7 @@ function causeRow(cause, attempt, signal) {
     setAttribute(state, "data-abnormal", plant.values[active]);
     setAttribute(row, "data-first-out", plant.values["Safety.FirstOut"] === cause);
     if (!button) return;
-    setText(note, bypassHasNoEffect(cause) ? " no effect on feed" : "");
+    setText(note, bypassHasNoEffect(cause) ? "no effect while feed flows" : "");
     setText(button, plant.values[bypass] ? "Bypassed" : "Bypass");
     setAttribute(button, "aria-pressed", String(plant.values[bypass]));
     setAttribute(button, "disabled", !mayWrite(bypass));
