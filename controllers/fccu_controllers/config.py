@@ -3,12 +3,14 @@
 import difflib
 import json
 import zlib
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
+from fccu_controllers.law import Law
 from fccu_simulator.engine.input_ownership import MAX_NAME
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files import formats
@@ -38,6 +40,8 @@ class Header(Section):
 class ControllerFile:
     path: Path
     header: Header
+    law: type[Law] | None = None
+    """The law itself, if it was given from Python. `header.law` is then only its name."""
 
     @property
     def name(self) -> str:
@@ -54,17 +58,16 @@ class ControllerFile:
         return zlib.crc32(json.dumps(content, default=str).encode())
 
 
-def _refuse_misspelt_keys(data: dict[str, Any]) -> None:
+def refuse_misspelt_keys(data: Mapping[str, Any], with_defaults: Collection[str] = ()) -> None:
     """Unknown keys are passed to the law, so a misspelt header key would otherwise go unnoticed."""
     others = {key.lower(): key for key in data if key not in Header.model_fields}
     for name, field in Header.model_fields.items():
         if name in data:
             continue
+        is_required = field.is_required() and name not in with_defaults
         # An optional key needs a closer match, so that a law's `release` is not taken for `lease`.
-        suspects = [key for key in others if field.is_required() or abs(len(key) - len(name)) <= 1]
-        if near := difflib.get_close_matches(
-            name, suspects, n=1, cutoff=0.65 if field.is_required() else 0.8
-        ):
+        suspects = [key for key in others if is_required or abs(len(key) - len(name)) <= 1]
+        if near := difflib.get_close_matches(name, suspects, n=1, cutoff=0.65 if is_required else 0.8):
             raise FccuError(f"unknown key {others[near[0]]!r}; did you mean {name!r}?")
 
 
@@ -76,5 +79,5 @@ def load_controller(source: Source) -> ControllerFile:
         )
     data = read_toml(path, formats.CONTROLLER)
     with within(path):
-        _refuse_misspelt_keys(data)
+        refuse_misspelt_keys(data)
         return ControllerFile(path, parse(Header, data))

@@ -9,8 +9,6 @@ import click
 from fccu.cli import options
 from fccu.run.shutdown import StopRequest
 
-DEFAULT_CONTROLLERS = ("pi", "decoupler", "mimo-pi", "qdmc", "nqdmc")
-
 
 @click.command()
 @click.argument("controllers", metavar="[C]...", nargs=-1)
@@ -36,7 +34,7 @@ def compare(
     from fccu.results.comparison import Comparison
     from fccu.results.folder import REPORT_FILE
     from fccu.results.terminal import print_grouped
-    from fccu.run.compare import claim_folders, prepare_all, run_all
+    from fccu.run.compare import DEFAULT_CONTROLLERS, claim_folders, prepare_all, run_all
     from fccu_simulator.config.scenario import load_scenario
 
     loaded = load_scenario(scenario, plant, duration)

@@ -61,14 +61,9 @@ def stack(*decorators: Callable[[F], F]) -> Callable[[F], F]:
     return decorate
 
 
-def default_scenario(plant: str | None) -> str:
-    """Return the default scenario: the plant's own step scenario if one is bundled, or else setpoint-steps."""
-    from fccu_simulator.files.loading import bundled
-
-    return own if (own := f"{plant}-steps") in bundled("scenario") else "setpoint-steps"
-
-
 def _or_default(context: click.Context, _option: click.Parameter, given: str | None) -> str:
+    from fccu_simulator.files.loading import default_scenario
+
     # click handles the given options first, so --plant is already known when --scenario is left out.
     plant = context.params.get("plant")
     return given or default_scenario(plant if isinstance(plant, str) else None)

@@ -7,31 +7,7 @@ import click
 
 from fccu.cli import options
 from fccu.cli.options import Between, to_durations
-
-RULES = ("cautious", "imc", "ppm", "simc")
-DECOUPLERS = ("static", "normalised", "inverted")
-SHAPED = ("independent", "sequential", "simultaneous")
-SEARCHES = ("mimo-pi", *SHAPED)
-METHODS = (
-    *RULES,
-    "simc-pid",
-    "ziegler-nichols",
-    "ziegler-nichols-pid",
-    "blt",
-    "detuned",
-    *DECOUPLERS,
-    *SEARCHES,
-)
-ONLY_FOR = {
-    "rule": ("detuned", *DECOUPLERS),
-    "factor": ("detuned",),
-    "closed_loop_time": ("imc", "simc", "simc-pid", "detuned", *DECOUPLERS),
-    "settling_time": SEARCHES,
-    "overshoot": SEARCHES,
-    "seed": SEARCHES,
-    "beta": SHAPED,
-    "max_gain": SHAPED,
-}
+from fccu.tune.methods import METHODS, ONLY_FOR, RULES
 
 
 def to_gains(context: click.Context, option: click.Parameter, text: str | None) -> list[float] | None:

@@ -17,6 +17,8 @@ from fccu_simulator.errors import FccuError
 from fccu_simulator.files.loading import bundled
 from fccu_simulator.protocol import MAX_SPEED
 
+DEFAULT_CONTROLLERS = ("pi", "decoupler", "mimo-pi", "qdmc", "nqdmc")
+
 
 def distinct_names(paths: Sequence[Path]) -> list[str]:
     """Return a unique name for each controller file: its stem, prefixed by its folder's name if the stem is shared."""

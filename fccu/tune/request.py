@@ -20,6 +20,7 @@ from fccu_controllers.multivariable.interaction import Channels
 from fccu_simulator.array_types import Array
 from fccu_simulator.config.plant import LoadedPlant, load_plant
 from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.files.in_memory import InMemoryFile
 from fccu_simulator.files.schema import parse
 from fccu_simulator.numerics.linear_model import LinearModel
 
@@ -84,6 +85,9 @@ class TuningProblem:
         """Return the controller file in memory, before it is written. Its `model` key points to the source plant."""
         model = {"model": str(Path(self.source).resolve()) if Path(self.source).is_file() else self.source}
         tables = self.tables(settings) | (model if "model" in settings else {})
+        if isinstance(self.source, InMemoryFile) and "model" in settings:
+            path = InMemoryFile.holding("controller", {}, self.source)
+            return ControllerFile(path, parse(Header, tables | {"model": self.source.name}))
         return ControllerFile(Path("controller.toml"), parse(Header, tables))
 
 

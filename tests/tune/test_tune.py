@@ -7,6 +7,7 @@ from support import toml
 
 from fccu import simulate
 from fccu.cli.tune import METHODS
+from fccu.tune import command
 from fccu_controllers.design.analysis.sampling import sampled_plant
 from fccu_controllers.design.tuning import pi_rules
 from fccu_controllers.design.tuning.detuning import ise
@@ -54,7 +55,7 @@ def tuned(fccu, tmp_path, *arguments):
 @pytest.fixture(autouse=True)
 def no_plots(monkeypatch):
     """Skip the plots, which take longer than the designs. The walk-through test draws them."""
-    monkeypatch.setattr("fccu.tune.command.plots", lambda *_: [])
+    monkeypatch.setattr(command, "plots", lambda *_: [])
 
 
 @pytest.mark.parametrize(

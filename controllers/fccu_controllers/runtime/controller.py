@@ -44,7 +44,7 @@ class Controller:
         self._notes: list[str] = []
         try:
             self.setup = setup = self._setup(plant)
-            self._law = GuardedLaw(file.header.law, setup)
+            self._law = GuardedLaw(file.law or file.header.law, setup)
             self._extra = self._law.extra_measurements
             check_names(
                 "the law needs more than the plant has", "measurement", self._extra, plant.measurements

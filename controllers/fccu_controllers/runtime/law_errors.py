@@ -1,13 +1,15 @@
 """Wraps every call to a law, so that a failure becomes one message with the file and the line."""
 
+import inspect
 import json
 import reprlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fccu_controllers.law import Sample, Setup
+from fccu_controllers.law import Law, Sample, Setup
 from fccu_controllers.laws import find_law
 from fccu_controllers.runtime.user_law_loader import LawError, UserLawLoader, definition, explain, source_of
 from fccu_simulator.array_types import Array
@@ -18,11 +20,19 @@ MAX_STATE = MAX_CONTROLLER_STATE - 1000  # the rest is for the controller's iden
 
 
 class GuardedLaw:
-    def __init__(self, name: str, setup: Setup) -> None:
-        self._inputs = setup.inputs
-        is_user_law = ":" in name or name.lower().endswith(".py")
-        self._loader = UserLawLoader(name, setup.file) if is_user_law else None
-        self._class = self._loader.load() if self._loader else find_law(name)
+    def __init__(self, law: str | type[Law], setup: Setup) -> None:
+        """`law` is a controller file's key of that name, or a class that was given from Python."""
+        self._inputs, self._loader, self._is_bundled = setup.inputs, None, False
+        if not isinstance(law, str):
+            self._class = law
+        elif ":" in law or law.lower().endswith(".py"):
+            self._loader = UserLawLoader(law, setup.file)
+            self._class = self._loader.load()
+        else:
+            self._class, self._is_bundled = find_law(law), True
+        self._source = source_of(self._class)
+        if not isinstance(law, str) and (code := getattr(inspect.unwrap(law.step), "__code__", None)):
+            self._source = Path(code.co_filename)  # a notebook's cell is no module
         self._law = self._call("__init__", self._class, setup)
         self.handles_bad_quality: bool = self._law.handles_bad_quality
         extra = self._law.extra_measurements
@@ -73,9 +83,9 @@ class GuardedLaw:
         try:
             return code(*arguments)
         except (Exception, SystemExit) as error:
-            if isinstance(error, FccuError) and not self._loader:
+            if isinstance(error, FccuError) and self._is_bundled:
                 raise LawError(str(error)) from None  # a bundled law refused its settings
-            raise LawError(explain(error, source_of(self._class), definition(self._class, method))) from error
+            raise LawError(explain(error, self._source, definition(self._class, method))) from error
 
     def _fault(self, method: str, cause: str) -> LawError:
         return LawError(f"{definition(self._class, method)}: {cause}")

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.formats import StoredFormat, Tables
+from fccu_simulator.files.in_memory import InMemoryFile
 
 MAX_FILE_BYTES = 4_000_000
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -17,7 +18,7 @@ BUNDLE = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.p
 
 Kind: TypeAlias = Literal["scenario", "exercise", "controller", "plant"]
 Source: TypeAlias = str | os.PathLike[str]
-"""A bundled name, or the path of a file."""
+"""A bundled name, or the path of a file, which may be an `InMemoryFile`."""
 
 KINDS: tuple[Kind, ...] = ("scenario", "exercise", "controller", "plant")
 
@@ -41,8 +42,17 @@ def bundled(kind: Kind) -> dict[str, Path]:
     return {path.stem: path for path in sorted((BUNDLE / f"{kind}s").glob("*.toml"), key=lambda p: p.stem)}
 
 
+def default_scenario(plant: str | None) -> str:
+    """Return the default scenario: the plant's own step scenario if one is bundled, or else setpoint-steps."""
+    return own if (own := f"{plant}-steps") in bundled("scenario") else "setpoint-steps"
+
+
 def locate(kind: Kind, source: Source, beside: Path | None = None) -> Path:
     """Find the file for a bundled name or a path. A relative path starts in the folder of `beside`, if given."""
+    if isinstance(source, InMemoryFile):
+        return source
+    if isinstance(beside, InMemoryFile) and source in beside.neighbours:
+        return beside.neighbours[source]
     names = bundled(kind)
     if kind == "scenario":
         names |= bundled("exercise")  # An exercise is a scenario too.
@@ -87,16 +97,11 @@ def _detect_encoding(raw: bytes) -> str:
 
 def read_toml(path: Path, stored_format: StoredFormat[Tables]) -> dict[str, Any]:
     """Read a TOML file, migrate it to the present version, and return its tables without the `format` key."""
-    text = read_text(path)
-    try:
-        data = tomllib.loads(text)
-    except ValueError as error:
-        raise FccuError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
-    except RecursionError:
-        raise FccuError(f"{path}: not valid TOML: it is nested too deeply") from None
-    # Only the parsed data is checked, because an undecodable letter in a comment does no harm.
-    if "\ufffd" in repr(data):
-        raise FccuError(f"{path}: a value holds letters in an unknown encoding; save the file as UTF-8")
+    data = (
+        {"format": stored_format.version} | path.tables
+        if isinstance(path, InMemoryFile)
+        else _parse_toml(path)
+    )
     version = data.pop("format", None)
     if version is None:
         raise FccuError(
@@ -108,6 +113,20 @@ def read_toml(path: Path, stored_format: StoredFormat[Tables]) -> dict[str, Any]
         return stored_format.upgrade(data, version)
     except FccuError as error:
         raise FccuError(f"{path}: {error}") from None
+
+
+def _parse_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        data = tomllib.loads(text)
+    except ValueError as error:
+        raise FccuError(f"{path}: not valid TOML: {error}{_syntax_hint(text, str(error))}") from None
+    except RecursionError:
+        raise FccuError(f"{path}: not valid TOML: it is nested too deeply") from None
+    # Only the parsed data is checked, because an undecodable letter in a comment does no harm.
+    if "\ufffd" in repr(data):
+        raise FccuError(f"{path}: a value holds letters in an unknown encoding; save the file as UTF-8")
+    return data
 
 
 def _syntax_hint(text: str, error: str) -> str:
