@@ -1,0 +1,138 @@
+"""A scenario as a Gymnasium environment."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box
+from gymnasium.utils import EzPickle
+
+from fccu.api.arguments import PlantLike, ScenarioLike, to_scenario, wrong_type
+from fccu.gym.definition import parse_options, signals_of
+from fccu.gym.episode import Episode, Reward, draw_scenario
+from fccu.gym.scaling import Normalised, Observer, demands_for, observation_names
+from fccu_simulator.engine.input_ownership import Attachment
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.errors import FccuError, check_names
+
+
+class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
+    """An agent moves a plant's inputs once in each period. It sees only what a controller over OPC UA would see."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        *,
+        plant: PlantLike | None = None,
+        duration: float | str | None = None,
+        period: float | str = 10.0,
+        inputs: Mapping[str, Mapping[str, Any]] | None = None,
+        measurements: Mapping[str, Mapping[str, Any]] | None = None,
+        random_parameters: Mapping[str, Sequence[float]] | None = None,
+        random_events: Sequence[Mapping[str, Any]] | None = None,
+        reward: Reward | None = None,
+        render_mode: None = None,
+    ) -> None:
+        """`inputs` is as in a controller file. Each of `measurements` may have a range, tolerance, low and high.
+
+        At each reset, every [low, high] in `random_parameters` and `random_events` is drawn anew. `reward` takes the
+        place of the usual one, and is given a function that reads any tag.
+        """
+        options: dict[str, Any] = {
+            "period": period,
+            "inputs": inputs,
+            "measurements": measurements,
+            "random_parameters": random_parameters,
+            "random_events": random_events,
+        }
+        EzPickle.__init__(self, scenario, plant=plant, duration=duration, reward=reward, **options)
+        if not (reward is None or callable(reward)):
+            raise wrong_type("reward", "a function", reward)
+        if render_mode is not None:
+            raise FccuError("render_mode: the environment does not render; plot a run of fccu.simulate")
+        self._scenario, self._options = (
+            to_scenario(scenario, plant, duration=duration),
+            parse_options(**options),
+        )
+        if self._scenario.duration is None:
+            raise FccuError(f"the scenario {self._scenario.name!r} never ends; give a duration")
+        simulation = Simulation(self._scenario)
+        self._signals, self._reward = signals_of(simulation, self._options), reward
+        self._attach(simulation)  # This checks the period.
+        for extreme in (min, max):  # A range that is wrong is found now, and not by an unlucky draw.
+            draw_scenario(self._scenario, self._options, extreme, 0)
+        self.observation_names = observation_names(self._signals)
+        self.action_names = self._signals.inputs
+        self.observation_space = Box(-1, 1, (len(self.observation_names),), np.float32)
+        self.action_space = Box(-1, 1, (len(self.action_names),), np.float32)
+        self._episode: Episode | None = None
+
+    def _attach(self, simulation: Simulation) -> Attachment:
+        """The agent owns its inputs as any controller does, so it yields to a trip or to an input in manual."""
+        return simulation.attach(
+            "agent", self._signals.period, [f"Inputs.{name}" for name in self._signals.inputs], []
+        )
+
+    def _draw_episode(self, seed: int | None) -> Episode:
+        try:
+            super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        except gymnasium.error.Error:
+            raise FccuError(f"seed: expected a whole number, 0 or more, not {seed!r:.40}") from None
+        noise_seed = int(self.np_random.integers(2**63))
+        self._episode = None
+        scenario = draw_scenario(self._scenario, self._options, self.np_random.uniform, noise_seed)
+        return Episode(scenario, self._signals, self._reward)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Normalised, dict[str, Any]]:
+        """Begin an episode with new noise and new draws. The same seed gives the same episodes."""
+        check_names("options", "option", options or (), ())
+        self._episode = episode = self._draw_episode(seed)
+        self._attachment, self._observer = self._attach(episode.simulation), Observer(self._signals)
+        return self._observer.observe(*episode.sample()), {"time": 0.0}
+
+    def step(self, action: Normalised) -> tuple[Normalised, float, bool, bool, dict[str, Any]]:
+        if (episode := self._episode) is None or episode.over:
+            raise FccuError("no episode is under way; call reset first")
+        simulation = episode.simulation
+        simulation.answer(self._attachment, demands_for(action, episode.inputs, self._signals).tolist())
+        reward, cause = episode.play_period(simulation.advance)
+        info = {"time": simulation.time, **({"cause": cause} if cause else {})}
+        return (
+            self._observer.observe(*episode.sample()),
+            reward,
+            bool(cause),
+            simulation.finished and not cause,
+            info,
+        )
+
+
+def plant_env(env: object) -> PlantEnv:
+    """Return the environment of a registered task's name, or the one inside Gymnasium's usual wrappers."""
+    if isinstance(env, str):
+        check_names(
+            "env",
+            "task",
+            [env],
+            [name for name in gymnasium.registry if name.startswith("fccu/") or name == env],
+        )
+        env = gymnasium.make(env)
+    if not (isinstance(env, gymnasium.Env) and isinstance(inner := env.unwrapped, PlantEnv)):
+        raise wrong_type("env", "a PlantEnv or the name of a task", env)
+    while isinstance(env, gymnasium.Wrapper):
+        if not isinstance(env, _TRANSPARENT):
+            raise FccuError(
+                f"env: the wrapper {type(env).__name__} would be left out; put its work into the policy, "
+                "and give env.unwrapped"
+            )
+        env = env.env
+    return inner
+
+
+_TRANSPARENT = (
+    gymnasium.wrappers.OrderEnforcing,
+    gymnasium.wrappers.PassiveEnvChecker,
+    gymnasium.wrappers.RecordEpisodeStatistics,
+)

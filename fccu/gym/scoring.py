@@ -1,0 +1,52 @@
+"""The return of a controller or a policy in an environment, over fixed seeds."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from fccu.api.arguments import wrong_type
+from fccu.api.controllers import ControllerLike, to_controller
+from fccu.gym.definition import Signals
+from fccu.gym.env import plant_env
+from fccu.gym.policy import EnvLike
+from fccu_controllers.config import ControllerFile, InputLimits
+from fccu_controllers.runtime.in_process import ClosedLoop
+from fccu_simulator.array_types import Array
+from fccu_simulator.errors import check_names
+
+
+def score(env: EnvLike, controller: ControllerLike | None, seeds: Iterable[int] = range(10)) -> Array:
+    """Return the sum of the rewards for each seed, in the episode that `env.reset(seed=seed)` begins.
+
+    `controller` is as for `fccu.simulate`, and None does nothing. For a policy, give `as_law(env, policy)`.
+    """
+    if not isinstance(seeds, Iterable):
+        raise wrong_type("seeds", "a list of whole numbers", seeds)
+    inner, returns = plant_env(env), []
+    file = to_controller(controller, inner._scenario)
+    file = file and _within_limits(file, inner._signals)
+    for seed in seeds:
+        episode, total = inner._draw_episode(seed), 0.0
+        advance = (ClosedLoop(episode.simulation, file) if file else episode.simulation).advance
+        while not episode.over:
+            total += episode.play_period(advance).reward
+        returns.append(total)
+    return np.array(returns)
+
+
+def _within_limits(file: ControllerFile, signals: Signals) -> ControllerFile:
+    """A controller keeps its own period, but may move no further and no faster than an agent."""
+    check_names(
+        "the environment does not move all the controller's inputs",
+        "input",
+        file.header.inputs,
+        signals.inputs,
+    )
+    inputs = {}
+    for name, own in file.header.inputs.items():
+        task = signals.input_tables[name]
+        low, high = np.clip(own.limits or task["limits"], *task["limits"]).tolist()
+        fastest = task["max_move"] * file.header.period / signals.period
+        inputs[name] = InputLimits(limits=(low, high), max_move=min(own.max_move or fastest, fastest))
+    return replace(file, header=file.header.model_copy(update={"inputs": inputs}))
