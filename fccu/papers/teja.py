@@ -71,8 +71,13 @@ def _loops(rule: str, channels: Channels) -> list[PI]:
     return [RULES[rule](*(float(part[i, i]) for part in channels)) for i in range(3)]
 
 
+def _settings(loops: Sequence[PI]) -> Array:
+    """Return each loop's gain and integral time."""
+    return np.array([(each.gain, each.integral_time) for each in loops])
+
+
 def _controller(loops: Sequence[PI]) -> Any:
-    gains, resets = np.transpose(loops)
+    gains, resets = _settings(loops).T
     return pi_system(np.diag(gains), np.diag(gains / resets))
 
 
@@ -111,13 +116,19 @@ def study() -> Study:
         *_rows("RGA (42)", RGA, rga(linear.gain), CLOSE),
         *_rows("RNGA (45)", RNGA, rnga(channels), ROUNDED),
         *_rows("RARTA (46)", RARTA, rarta(channels), ROUNDED, SIGNS),
-        *(Claim(f"Table 4, {rule}: Kc and τI of each loop", TABLE_4[rule], alone[rule]) for rule in RULES),
+        *(
+            Claim(f"Table 4, {rule}: Kc and τI of each loop", TABLE_4[rule], _settings(alone[rule]))
+            for rule in RULES
+        ),
         *_tables("Table 5", TABLE_5, servo, (1, 0, 0), NO_STEPS),
         Claim("Luyben's factor of least ISE", 1.852, factor, ROUGH, NO_HORIZON),
         Claim("G_R (48): time constants, s", np.diag(TARGET.time_constant), design.lag, ROUNDED),
         Claim("G_R (48): dead times, s", np.diag(TARGET.dead_time), design.dead_time, ROUGH),
         *_rows("Decoupler's gains (49)", DECOUPLER_GAINS, design.gain, ROUGH),
-        *(Claim(f"Table 7, {rule}: Kc and τI of each loop", TABLE_7[rule], behind[rule]) for rule in RULES),
+        *(
+            Claim(f"Table 7, {rule}: Kc and τI of each loop", TABLE_7[rule], _settings(behind[rule]))
+            for rule in RULES
+        ),
         Claim("Decoupled loops that are stable, of 2", 2, sum(stable), CLOSE, UNSTABLE),
         *_tables("Table 8 on G_R", TABLE_8, ideal, TABLE_8_STEPS, TAIL),
     ]
@@ -178,7 +189,7 @@ def _figures(
     plant = linear.response(frequencies)
     bounds: list[dict[str, Array]] = [{}, {}]
     for rule, loops in alone.items():
-        gains, resets = np.transpose(loops)
+        gains, resets = _settings(loops).T
         controller = np.eye(3) * (gains * (1 + 1 / (1j * frequencies[:, None] * resets)))[:, None]
         for side, loop in zip(bounds, (plant @ controller, controller @ plant), strict=True):
             side[rule] = 1 / max_singular_value(np.eye(3) - sensitivity(loop))
