@@ -10,6 +10,7 @@ from pathlib import Path
 
 USUAL = (
     "stepping",
+    "complex_plant",
     "predictive",
     "lockstep",
     "pacing",

@@ -35,8 +35,10 @@ class PredictiveLaw(Law):
         """`measurements` are those that the law compares with its model."""
         super().__init__(setup)
         self.plant = load_model(settings.model, setup)
-        if settings.start is not None:
-            self.plant = self.plant.starting_from(settings.start)
+        conditions = self.plant.conditions.items()
+        meant = (name for name, each in conditions if set(each.controlled or ()) == set(setup.outputs))
+        if (start := next(meant, None) if settings.start is None else settings.start) is not None:
+            self.plant = self.plant.starting_from(start)
         self.check(settings)
         # A measured disturbance is measured after its actuator, so only the law's own inputs have theirs.
         self.plant, self.readings = with_devices(self.plant, setup.inputs, measurements)

@@ -3,7 +3,6 @@
 from itertools import compress
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
 from fccu_controllers.law import Sample, Setup
@@ -14,13 +13,11 @@ from fccu_controllers.laws.predictive.jacobians import Jacobians, directions
 from fccu_controllers.laws.predictive.kalman_filter import ExtendedKalmanFilter
 from fccu_controllers.laws.predictive.progress_check import ProgressCheck
 from fccu_controllers.laws.predictive.settings import NonlinearSettings, Settings
+from fccu_controllers.laws.predictive.simulators import AdaptiveSteps, FixedSteps
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, SolverError, check_names
 from fccu_simulator.files.schema import parse
-from fccu_simulator.numerics.casadi_buffers import BufferedFunction
-from fccu_simulator.numerics.integrator import rosenbrock
 
-LONGEST_STEP = 600.0  # s, in a prediction
 DOES_NOT_FIT = (
     "the model does not fit the plant's present state, or the plant is not at rest, so it predicts changes from "
     "its own starting point, where the gains may be different"
@@ -69,19 +66,10 @@ class NQDMC(PredictiveLaw):
             self._cross_check = CrossCheck(estimator, reduced, controlled)
         noise = np.array([settings.estimator.noise[name] for name in setup.outputs])
         self._progress = ProgressCheck(setup, horizon, noise)
-
-        # An interval that begins with a move takes at least two steps, so that the fast modes decay.
-        steps = np.maximum(np.ceil(self._durations / LONGEST_STEP).astype(int), 1 + inputs.begins_with_change)
-        self._interval, self._last_step = np.repeat(np.arange(len(steps)), steps), np.cumsum(steps) - 1
-        x, u, h = ca.SX.sym("x", len(model.states)), ca.SX.sym("u", len(model.model_inputs)), ca.SX.sym("h")
-        after = ca.fmin(ca.fmax(rosenbrock(model, x, u, h)[0], model.bounds[0]), model.bounds[1])
-        simulate = ca.Function("step", [x, u, h], [after], {"cse": True}).mapaccum(len(self._interval))
-        self._initial_state = np.zeros(x.numel())
-        self._model_inputs = np.zeros((len(self._interval), u.numel()))
-        self._predicted_states = np.zeros((len(self._interval), x.numel()))
-        lengths = (self._durations / steps)[self._interval]
-        self._simulate = BufferedFunction(
-            simulate, [self._initial_state, self._model_inputs, lengths], [self._predicted_states]
+        self._simulator = (
+            AdaptiveSteps(model, self._durations)
+            if settings.adaptive
+            else FixedSteps(model, self._durations, inputs.begins_with_change)
         )
 
     def check(self, settings: Settings) -> None:
@@ -206,13 +194,10 @@ class NQDMC(PredictiveLaw):
             return np.zeros(len(measured)), False
 
     def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
-        jacobians, n = self._jacobians, len(self._initial_state)
+        jacobians, n = self._jacobians, len(self._estimator.state)
         taps = self._inputs.along(np.c_[plan, np.tile(disturbances, (len(plan), 1))])
         jacobians.model_inputs[:] = self._model_input(taps) + self._estimator.offsets
-        self._initial_state[:] = self._estimator.state
-        self._model_inputs[:] = jacobians.model_inputs[self._interval]
-        self._simulate.call()
-        jacobians.states[:] = self._predicted_states[self._last_step]
+        jacobians.states[:] = self._simulator.simulate(self._estimator.state, jacobians.model_inputs)
         jacobians.evaluate()
         # In each interval x' = A x + B u and y = C x' + D u, where u is a step at each move in turn.
         transitions = jacobians.transitions(self._durations)[:, :n]

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from fccu_simulator.files.schema import (
     Duration,
@@ -46,7 +46,9 @@ class SoftLimit(Section):
 class Settings(Section):
     model: str
     start: str | None = None
-    """One of the model's starting conditions, in place of its design point."""
+    """One of the model's starting conditions. By default, it is the one that is meant for the measurements under
+    control, or else the design point.
+    """
     horizon: Annotated[Count, Field(ge=1, le=2000)]
     points: Annotated[Count, Field(ge=2, le=200)] = 60
     moves: list[Count] = Field(min_length=1, max_length=50)
@@ -80,3 +82,5 @@ class EstimatorSettings(Section):
 
 class NonlinearSettings(Settings):
     estimator: EstimatorSettings
+    adaptive: StrictBool = False
+    """Whether to predict under error control, as a model needs whose base loops open and saturate."""

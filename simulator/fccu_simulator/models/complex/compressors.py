@@ -16,10 +16,10 @@ from fccu_simulator.array_types import Expr
 from fccu_simulator.models.base import State
 from fccu_simulator.models.complex import parameters as design
 from fccu_simulator.models.complex.parameters import Parameters
-from fccu_simulator.models.complex.properties import logistic, smooth_step
+from fccu_simulator.models.complex.properties import smooth_step
 from fccu_simulator.models.physics import AMBIENT_PRESSURE, AMBIENT_TEMPERATURE
 
-PEAK_HEAD, DROOP, SURGE_LINE = 1.12, 1.33, 0.7
+PEAK_HEAD, DROOP, SURGE_LINE, DEEP_SURGE = 1.12, 1.33, 0.7, 0.65
 FASTEST, SLOWEST_BLOWER, SLOWEST_COMPRESSOR = 1.1, 0.45, 0.7
 IDLE_SPEEDS, IDLE_FLOW = (0.33, 0.45), 0.85
 FLOW_INERTIA, GOVERNOR_LAG, POWER_LAG = 0.5, 3.0, 15.0  # s
@@ -73,7 +73,7 @@ def _operate(service: Service, speed: Expr, volume: Expr, density: Expr) -> Oper
     made = PEAK_HEAD * speed**2 - DROOP * ca.fmax(volume - SURGE_LINE * speed, 0) ** 2
     # A machine that barely turns makes too little head to surge.
     q = IDLE_FLOW + smooth_step(speed, *IDLE_SPEEDS) * (volume / ca.fmax(speed, IDLE_SPEEDS[0]) - IDLE_FLOW)
-    delivered = ca.fmax(rise - lift, 0) / service.resistance * (1 - 0.5 * logistic((SURGE_LINE - q) / 0.01))
+    delivered = ca.fmax(rise - lift, 0) / service.resistance * (1 + smooth_step(q, DEEP_SURGE, SURGE_LINE)) / 2
     margin = ca.fmin(100 * (q / SURGE_LINE - 1), 100)
     power = volume * density * needed
     return Operation(

@@ -20,7 +20,7 @@ DESIGN_FEED, DESIGN_AIR, DESIGN_STRIPPING_STEAM = 40.63, 28.3, 0.8  # kg/s
 DESIGN_RISER, DESIGN_BED, DESIGN_DRUM = 795.0, 963.0, 312.0  # K
 DESIGN_REACTOR, DESIGN_REGENERATOR, DESIGN_DRUM_PRESSURE = 235.0, 250.0, 190.0  # kPa
 DESIGN_LEVEL, DESIGN_PROMOTER = 40.0, 50.0  # %
-DESIGN_MAKE_UP = 1.8  # t/d
+DESIGN_MAKE_UP = 2.4  # t/d
 
 
 class Cracking(Section):
@@ -84,7 +84,7 @@ class Regenerator(Section):
 
 class Catalyst(Section):
     fresh_activity: Positive = 1.5
-    ageing: NonNegative = 0.0075  # per day, at the design bed temperature
+    ageing: NonNegative = 0.01  # per day, at the design bed temperature
     ageing_energy: NonNegative = 250.0  # kJ/mol
     metals_coke: Fraction = 0.003  # kg per kg of feed, for each design load of metals more
     metals_gas: NonNegative = 0.15
@@ -201,7 +201,7 @@ class Incidents(Section):
     drum_oxygen: Number = 5.0  # mol %
     flue_gas_hydrocarbon: Number = 1.0  # mol %
     soaked_oil: Number = 400.0  # kg
-    pooled_torch_oil: Number = 100.0  # kg
+    pooled_torch_oil: Number = 50.0  # kg
     cyclone_temperature: Number = 1120.0  # K
     bottoms_temperature: Number = 675.0  # K
     coking_time: Duration = 600.0
