@@ -130,6 +130,8 @@ def test_too_much_slurry_pumparound_drains_the_tray_and_the_draw_falls():
     integrator.model_input[model.model_input_index("Inputs.SlurryPumparound")[0]] *= 1.4
     for _ in range(12 * 6):
         integrator.advance(600.0)
-    level, draw = (integrator.outputs[model.output_index(f"CycleOil{name}")] for name in ("TrayLevel", "Draw"))
+    level, draw = (
+        integrator.outputs[model.output_index(f"CycleOil{name}")] for name in ("TrayLevel", "Draw")
+    )
     assert level < 10
     assert 8.3 - draw == pytest.approx(8.3 - 8.16, rel=0.3)

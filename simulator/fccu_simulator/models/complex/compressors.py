@@ -73,7 +73,9 @@ def _operate(service: Service, speed: Expr, volume: Expr, density: Expr) -> Oper
     made = PEAK_HEAD * speed**2 - DROOP * ca.fmax(volume - SURGE_LINE * speed, 0) ** 2
     # A machine that barely turns makes too little head to surge.
     q = IDLE_FLOW + smooth_step(speed, *IDLE_SPEEDS) * (volume / ca.fmax(speed, IDLE_SPEEDS[0]) - IDLE_FLOW)
-    delivered = ca.fmax(rise - lift, 0) / service.resistance * (1 + smooth_step(q, DEEP_SURGE, SURGE_LINE)) / 2
+    delivered = (
+        ca.fmax(rise - lift, 0) / service.resistance * (1 + smooth_step(q, DEEP_SURGE, SURGE_LINE)) / 2
+    )
     margin = ca.fmin(100 * (q / SURGE_LINE - 1), 100)
     power = volume * density * needed
     return Operation(
