@@ -23,10 +23,10 @@ def test_the_stl_example_passes_when_it_runs_free(start, connect):
 
 @pytest.mark.slow
 def test_the_stl_example_passes_in_lockstep_with_the_same_trend_at_two_speeds(start, connect, tmp_path):
-    for speed in ("max", "400"):
-        test = judged(start, connect, 10.0, "--speed", speed, "--out", speed)
+    for speed in ("max", "800"):
+        test = judged(start, connect, 20.0, "--speed", speed, "--out", speed)
         assert test.finish() == 0, test.output
-    assert (tmp_path / "max" / "trend.csv").read_bytes() == (tmp_path / "400" / "trend.csv").read_bytes()
+    assert (tmp_path / "max" / "trend.csv").read_bytes() == (tmp_path / "800" / "trend.csv").read_bytes()
 
 
 @pytest.mark.slow
