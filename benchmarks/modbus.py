@@ -56,7 +56,7 @@ async def main() -> None:
     async with fccu_server("--plant", PLANT) as (url, _), client(url) as direct:
         air = node(direct, "Inputs.AirFlow")
         design, through_gateway, baseline = await air.read_value(), [], []
-        with background("-m", "fccu", "modbus", "--url", url, "--port", port := free_port()):
+        with background("-m", "fccu", "modbus", "--url", url, "--wait", 60, "--port", port := free_port()):
             await listens(port)
             plc, *others = [await connected(port) for _ in range(1 + POLLERS)]
             pollers = [

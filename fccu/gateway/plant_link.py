@@ -23,6 +23,8 @@ from fccu_controllers.runtime.opcua_connection import (
 from fccu_simulator.tags.table import Tag, TagTable
 
 PROBE_PERIOD = 0.5  # s between checks of an idle connection
+SMALL_READ = 8
+"""A read of up to this many tags is sent at once. It would cost little less in a batch, and wait much longer."""
 Attribute = ua.AttributeIds
 
 
@@ -62,6 +64,9 @@ class PlantLink:
         """Return present values. A switch is 0 or 1, and a bad reading is NaN."""
         if not self.connected:
             raise PlantUnreachable
+        if len(names) <= SMALL_READ:
+            with self._using_client() as client:
+                return await self._read_now(client, names)
         answer: asyncio.Future[dict[str, float]] = asyncio.get_running_loop().create_future()
         self._wanted[answer] = names
         self._wake_up.set()
@@ -120,16 +125,20 @@ class PlantLink:
         timer.cancel()
         self._wake_up.clear()
         batch = dict(self._wanted)
-        names = list({"Simulation.Time"}.union(*batch.values()))
+        numbers = await self._read_now(client, set[str]().union(*batch.values()))
+        for answer in batch:
+            del self._wanted[answer]
+            if not answer.done():
+                answer.set_result(numbers)
+
+    async def _read_now(self, client: Client, wanted: Collection[str]) -> dict[str, float]:
+        names = list(wanted) or ["Simulation.Time"]  # Even a read of nothing shows whether the plant answers.
         results = await client.uaclient.read(
             ua.ReadParameters(0.0, ua.TimestampsToReturn.Neither, [_value_of(name) for name in names])
         )
         numbers = {name: good_number(result) for name, result in zip(names, results, strict=True)}
         self.last_seen |= numbers
-        for answer in batch:
-            del self._wanted[answer]
-            if not answer.done():
-                answer.set_result(numbers)
+        return numbers
 
 
 @cache
