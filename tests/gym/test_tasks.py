@@ -73,7 +73,6 @@ def test_a_linear_policy_from_random_search_beats_doing_nothing_on_unseen_seeds(
     weights = learner["learn"](env)
     law = as_law(env, lambda observation: learner["act"](weights, observation))
     learnt, nothing = score(env, law, range(5)), score(env, None, range(5))
-    print(learnt, nothing)
     assert (learnt > nothing).all()
 
 
