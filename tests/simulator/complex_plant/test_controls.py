@@ -12,12 +12,9 @@ def test_it_has_every_tag_of_the_unit_with_the_same_unit_and_roles_and_no_less_r
     ours = scenario().plant.tags
     for name, theirs in load_plant("unit").tags.items():
         tag = ours[name]
-        assert (tag.unit, tag.kind, tag.readers, tag.writers) == (
-            theirs.unit,
-            theirs.kind,
-            theirs.readers,
-            theirs.writers,
-        )
+        assert (tag.unit, tag.kind, tag.readers) == (theirs.unit, theirs.kind, theirs.readers)
+        # The control room of `complex` does not let an alarm of high priority be shelved.
+        assert tag.writers == theirs.writers or name.endswith(".ShelvedFor")
         assert tag.low <= theirs.low and theirs.high <= tag.high
 
 
