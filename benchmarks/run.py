@@ -1,4 +1,4 @@
-"""Runs the benchmarks: `python benchmarks/run.py` for all but the soak, or name the ones to run.
+"""Runs the benchmarks: `python benchmarks/run.py` for all but the longest, or name the ones to run.
 
 They need the extra `benchmarks`, and a machine that is doing nothing else.
 """
@@ -21,8 +21,10 @@ USUAL = (
     "seats",
     "genetic",
     "page",
+    "figures",
+    "modbus",
 )
-ALL = (*USUAL, "soak")
+ALL = (*USUAL, "soak", "visits", "tasks")
 
 
 def main() -> int:
