@@ -12,7 +12,7 @@ from fccu.interop.fmu.contents import Contents, limits
 from fccu_simulator.config.standard_tags import LONGEST_RUN
 from fccu_simulator.engine.dead_times import DeadTimes
 from fccu_simulator.equipment.sensors_actuators import SignalChain
-from fccu_simulator.numerics.integrator import MAX_TRIES, _build_functions
+from fccu_simulator.numerics.integrator import MAX_TRIES, build_functions
 
 COMPILED = ("fmi2.c", "equations.c")
 """The files to give to the compiler. They include the others."""
@@ -20,7 +20,7 @@ COMPILED = ("fmi2.c", "equations.c")
 
 def sources(contents: Contents) -> dict[str, str]:
     """Return the text of each file by name. The GUID is left to `guid_header`, because it is made from these."""
-    step = _build_functions(contents.plant.model)[0]
+    step = build_functions(contents.plant.model)[0]
     generator = ca.CodeGenerator("equations", {"with_export": False})
     arguments = step.sx_in()
     # The name `step` is taken in some C libraries.
@@ -73,7 +73,7 @@ def _actuators(contents: Contents) -> Iterable[tuple[int, tuple[Any, ...]]]:
         if not chain.ideal[0]:
             travel = np.clip(device.range or limits(tag), *limits(tag))
             index = plant.model.model_input_index(tag.name)[0]
-            yield chain._delays[0] + 1, (index, chain._lag_factor[0], chain._largest_move[0], *travel)
+            yield chain.delays[0] + 1, (index, chain.lag_factor[0], chain.largest_move[0], *travel)
 
 
 def _dead_times(contents: Contents) -> Iterable[tuple[int, tuple[Any, ...]]]:
@@ -81,7 +81,7 @@ def _dead_times(contents: Contents) -> Iterable[tuple[int, tuple[Any, ...]]]:
     plant = contents.plant
     if plant.model.delays:
         d = DeadTimes(plant.model, contents.model_input.copy(), plant.step)
-        for steps, *row in zip(d._whole_steps, d._sources, d._targets, d._newer_weight, strict=True):
+        for steps, *row in zip(d.whole_steps, d.sources, d.targets, d.newer_weight, strict=True):
             yield steps + 2, tuple(row)
 
 

@@ -19,23 +19,23 @@ class DeadTimes:
 
     def __init__(self, model: Model, model_input: Array, step: float) -> None:
         self._model_input = model_input
-        self._sources = [model.model_input_index(delay.source)[0] for delay in model.delays]
-        self._targets = [model.model_input_index(delay.target)[0] for delay in model.delays]
-        self._whole_steps = np.array([math.floor(delay.seconds / step + 1e-9) for delay in model.delays])
+        self.sources = [model.model_input_index(delay.source)[0] for delay in model.delays]
+        self.targets = [model.model_input_index(delay.target)[0] for delay in model.delays]
+        self.whole_steps = np.array([math.floor(delay.seconds / step + 1e-9) for delay in model.delays])
         remainders = [
             step - max(delay.seconds - whole * step, 0.0)
-            for delay, whole in zip(model.delays, self._whole_steps, strict=True)
+            for delay, whole in zip(model.delays, self.whole_steps, strict=True)
         ]
-        self._newer_weight = np.array(
+        self.newer_weight = np.array(
             [
                 math.expm1(-remainder / d.lag) / math.expm1(-step / d.lag) if d.lag else 1.0
                 for d, remainder in zip(model.delays, remainders, strict=True)
             ]
         )
         self._history = np.tile(
-            model_input[: len(model.tagged_model_inputs)], (self._whole_steps.max() + 2, 1)
+            model_input[: len(model.tagged_model_inputs)], (self.whole_steps.max() + 2, 1)
         )
-        model_input[self._targets] = model_input[self._sources]
+        model_input[self.targets] = model_input[self.sources]
         model_input[model.model_input_index(DEAD_TIMES_ENABLED.name)[0]] = 1.0
 
     def advance(self, tick: int) -> None:
@@ -43,9 +43,9 @@ class DeadTimes:
         depth, width = self._history.shape
         self._history[tick % depth] = self._model_input[:width]
         newer, older = (
-            self._history[(tick - self._whole_steps - back) % depth, self._sources] for back in (0, 1)
+            self._history[(tick - self.whole_steps - back) % depth, self.sources] for back in (0, 1)
         )
-        self._model_input[self._targets] = older + self._newer_weight * (newer - older)
+        self._model_input[self.targets] = older + self.newer_weight * (newer - older)
 
     def save(self) -> Any:
         return self._history.tolist()

@@ -36,14 +36,14 @@ class SignalChain:
         self, devices: Sequence[Device], step: float, start: Array, rng: np.random.Generator
     ) -> None:
         self.ideal = np.array([not device.model_dump(exclude_defaults=True) for device in devices])
-        self._delays = np.array([steps_until(device.delay, step) for device in devices])
-        self._lag_factor = np.array([np.exp(-step / device.lag) if device.lag else 0.0 for device in devices])
-        self._largest_move = np.array([(device.rate_limit or np.inf) * step for device in devices])
+        self.delays = np.array([steps_until(device.delay, step) for device in devices])
+        self.lag_factor = np.array([np.exp(-step / device.lag) if device.lag else 0.0 for device in devices])
+        self.largest_move = np.array([(device.rate_limit or np.inf) * step for device in devices])
         self._noise = np.array([device.noise for device in devices])
         self._low, self._high = np.array([device.range or (-np.inf, np.inf) for device in devices]).T
         self._columns = np.arange(len(devices))
         self._rng = rng
-        self._history = np.tile(start, (self._delays.max() + 1, 1))
+        self._history = np.tile(start, (self.delays.max() + 1, 1))
         self._position: Array = start.copy()
         self._previous_position = self._position
 
@@ -52,11 +52,11 @@ class SignalChain:
         depth = len(self._history)
         if depth > 1:
             self._history[tick % depth] = signal
-            signal = self._history[(tick - self._delays) % depth, self._columns]
+            signal = self._history[(tick - self.delays) % depth, self._columns]
         self._previous_position = self._position
-        lagged = signal + self._lag_factor * (self._position - signal)
+        lagged = signal + self.lag_factor * (self._position - signal)
         self._position = np.minimum(
-            np.maximum(lagged, self._position - self._largest_move), self._position + self._largest_move
+            np.maximum(lagged, self._position - self.largest_move), self._position + self.largest_move
         )
         noisy: Array = self._position + self._noise * self._rng.standard_normal(len(signal))
         return noisy

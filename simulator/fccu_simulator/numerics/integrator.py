@@ -32,7 +32,7 @@ def rosenbrock(model: Model, state: Expr, model_input: Expr, h: Expr) -> tuple[E
 
 
 @lru_cache(maxsize=8)
-def _build_functions(model: Model) -> tuple[Expr, Expr]:
+def build_functions(model: Model) -> tuple[Expr, Expr]:
     """Return the step function (new state and outputs, error norm) and the output function."""
     x, u, h = ca.SX.sym("x", len(model.states)), ca.SX.sym("u", len(model.model_inputs)), ca.SX.sym("h")
     low, high = model.bounds
@@ -54,7 +54,7 @@ class Integrator:
     """
 
     def __init__(self, model: Model, state: Array, model_input: Array) -> None:
-        step, observe = _build_functions(model)
+        step, observe = build_functions(model)
         self._current = np.zeros(len(state) + observe.numel_out(0))
         self._trial, self._h, self._error_norm = self._current.copy(), np.zeros(1), np.zeros(1)
         self.state, self.outputs = self._current[: len(state)], self._current[len(state) :]

@@ -205,6 +205,11 @@ class LoopTable:
 
 
 class BaseLoops(Logic):
+    """Passes instrument errors to the loops, makes slide valves stick, and refuses an output not in manual.
+
+    The loops themselves are continuous, and part of the model's equations: see `LoopTable`.
+    """
+
     def __init__(self, table: LoopTable, wiring: Wiring) -> None:
         self._stiction, self._wiring = table.valves.stiction, wiring
         index, signal, input_index = wiring.tag_values.index, wiring.signal_index, wiring.model_input_index

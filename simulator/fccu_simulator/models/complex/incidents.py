@@ -70,7 +70,10 @@ def tags(p: Incidents) -> list[Tag]:
 
 
 class IncidentLatches(Logic):
-    """An incident stays set for the rest of the run. Its log entry has the tag's readers, as every entry does."""
+    """Latches and logs each incident when its limit is passed, and updates the Diagnostics tags.
+
+    An incident stays set for the rest of the run. Its log entry has the tag's readers, as every entry does.
+    """
 
     def __init__(self, p: Incidents, wiring: Wiring) -> None:
         self._incidents, self._wiring = list(incidents(p).items()), wiring
