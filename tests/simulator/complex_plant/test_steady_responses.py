@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from complex_runs import scenario
+from complex_runs import Run, scenario
 
 from fccu_simulator.numerics.integrator import Integrator
 from fccu_simulator.numerics.steady_state import steady_state
@@ -135,3 +135,30 @@ def test_too_much_slurry_pumparound_drains_the_tray_and_the_draw_falls():
     )
     assert level < 10
     assert 8.3 - draw == pytest.approx(8.3 - 8.16, rel=0.3)
+
+
+@pytest.mark.slow
+def test_naphtha_peaks_between_805_and_810_k_at_the_design_feed():
+    """The plant is run to each temperature. More pumparound keeps the column from flooding on the way."""
+    run, naphtha = Run().set({"Inputs.MiddlePumparound": 140.0}), {}
+    for riser in 802.5, 805.0, 807.5, 810.0, 812.5:
+        naphtha[riser] = (
+            run.set({"Setpoints.RiserTemperature": riser}).run(1200).trend("GasolineYield", 60).mean()
+        )
+    assert 805 <= max(naphtha, key=naphtha.get) <= 810
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", ON_FEED)
+@pytest.mark.parametrize("scale", [-0.5, 0.5])
+@pytest.mark.parametrize(
+    ("move", "size", "rising"),
+    [
+        ("Setpoints.TopTemperature", 5.0, "NaphthaFlow"),
+        ("Inputs.CycleOilDraw", 0.3, "BottomsTemperature"),
+        ("Disturbances.CoolingWaterTemperature", 8.0, "WetGasFlow"),
+        ("Inputs.FeedFlow", 4.063, "ColumnLoad"),
+    ],
+)
+def test_the_columns_directions_hold_for_other_sizes_signs_and_starts(start, scale, move, size, rising):
+    assert change(start, move, scale * size)[rising] * scale > 0

@@ -9,10 +9,10 @@ from fccu_simulator.models.complex.parameters import Boiler
 from fccu_simulator.models.complex.regenerator import Burning
 from fccu_simulator.models.physics import AMBIENT_TEMPERATURE
 
-WATER_WALLS = 520.0  # K
+DESIGN_FIREBOX, WATER_WALLS = 1200.0, 520.0  # K
 DRAUGHT = 0.01  # kmol/s of air that the stack draws when all else has stopped
 
-STATES = (State("boiler_temperature", "K", 1200.0, 0.5, 100.0, 1e4),)
+STATES = (State("boiler_temperature", "K", DESIGN_FIREBOX, 0.5, 100.0, 1e4),)
 
 
 def fire(

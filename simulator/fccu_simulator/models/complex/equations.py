@@ -24,6 +24,8 @@ from fccu_simulator.models.complex.parameters import Parameters
 
 VALID_COKE = 3.0  # wt %
 VALID_BED = 1250.0  # K
+VALID_LEVEL = 100.0  # %; the stripper and the column's bottoms keep what real ones would spill
+VALID_DRUM_PRESSURE = 95.0  # kPa; a real column under vacuum would draw in air
 
 STATES = tuple(
     state
@@ -114,7 +116,10 @@ def equations(p: Parameters, state: Mapping[str, Expr], model_input: Mapping[str
         "SteamToRegenerator": crossing.steam,
         "HydrocarbonToRegenerator": crossing.hydrocarbon,
     }
-    valid = (outputs["CokeOnRegeneratedCatalyst"] <= VALID_COKE) * (
-        state["regenerator_temperature"] <= VALID_BED
+    valid = (
+        (outputs["CokeOnRegeneratedCatalyst"] <= VALID_COKE)
+        * (outputs["RegeneratorTemperature"] <= VALID_BED)
+        * (ca.fmax(outputs["StripperLevel"], outputs["BottomsLevel"]) <= VALID_LEVEL)
+        * (outputs["DrumPressure"] >= VALID_DRUM_PRESSURE)
     )
     return Balances(rates, outputs, valid, signals)

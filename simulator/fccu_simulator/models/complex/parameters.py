@@ -190,7 +190,7 @@ class Loops(Section):
 class Safety(safety.Safety):
     high_riser_temperature: Number = 845.0  # K
     low_stripper_level: Number = 8.0  # %
-    high_stripper_level: Number = 95.0  # %
+    high_stripper_level: Number = 90.0  # %; the level rises about 7 % more while the slide valve shuts
     torch_oil_temperature: Number = 720.0  # K
     tripped_air: Number = Field(default=10.0, ge=0, le=60)  # kg/s
     tripped_steam: Number = Field(default=4.0, ge=0, le=5)  # kg/s
