@@ -78,10 +78,22 @@ def open_site(
     show_default=True,
     help="Trainees, each with a plant of their own.",
 )
+@click.option(
+    "--seed",
+    type=click.IntRange(min=0),
+    metavar="N",
+    help="Draw every seat's fault from this seed.  [default: a new one for each seat]",
+)
 @options.out("Where the debrief and the recording go.  [default: a new folder under results]")
 @site_options
 def train(
-    exercise: str, speed: float | None, seats: int, out: Path | None, overwrite: bool, **site: Any
+    exercise: str,
+    speed: float | None,
+    seats: int,
+    seed: int | None,
+    out: Path | None,
+    overwrite: bool,
+    **site: Any,
 ) -> None:
     """Start an exercise: its plant, a controller and the web station.
 
@@ -113,7 +125,7 @@ def train(
                 f"Seat {n}": prepare_folder(folder / f"seat-{n}", "", overwrite) for n in range(1, seats + 1)
             }
         speed, scores = speed or own_speed, folder / SCORES_FILE if seats > 1 else None
-        with training_seats(str(path), scenario, controller, speed, folders) as started_seats:
+        with training_seats(str(path), scenario, controller, speed, folders, seed) as started_seats:
             for seat in started_seats:
                 click.echo(
                     f"{seat.name + ': the' if seat.name else 'The'} plant is at {seat.client.remote.url}"

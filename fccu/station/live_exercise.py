@@ -87,9 +87,11 @@ class LiveExercise:
             self._attempt, self._pages = Attempt(recording), {}
         return self._attempt
 
-    async def current_score(self) -> dict[str, Any]:
+    async def current_score(self, unit_set: str = "si") -> dict[str, Any]:
         """Return the result so far, with the seed and the fault. It is for the instructor alone."""
-        return await _in_worker((await self.attempt()).as_data)
+        check_unit_set(unit_set)
+        attempt = await self.attempt()
+        return await _in_worker(lambda: attempt.as_data(unit_set))
 
     async def debrief(self, unit_set: str = "si") -> str:
         """Return the debrief page. One in the tags' own units is saved in the folder, with the recording."""

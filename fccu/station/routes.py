@@ -177,8 +177,8 @@ class Station:
         return _result_response()
 
     async def _score(self, request: web.Request) -> web.Response:
-        seat = self._instructors_seat(request)
-        return _result_response(seat.render(await _exercise(seat).current_score(), _unit_set(request)))
+        exercise = _exercise(self._instructors_seat(request))
+        return _result_response(await exercise.current_score(_unit_set(request)))
 
     async def _class_page(self, request: web.Request) -> web.StreamResponse:
         _exercise(self._instructors_seat(request))

@@ -90,10 +90,6 @@ class Seat:
     def withholds_recording(self, role: Role) -> bool:
         return role != "instructor" and self.exercise is not None and self.exercise.draws_faults
 
-    def render(self, content: Any, unit_set: str) -> Any:
-        assert self.client.metadata
-        return Presentation(self.client.metadata.tags).render(content, unit_set)
-
     def status(self) -> dict[str, Any]:
         return {"problem": self.client.problem, "stage": self.exercise.stage if self.exercise else None}
 

@@ -12,6 +12,8 @@ from fccu.station.controller_process import ControllerProcess
 from fccu.station.live_exercise import LiveExercise
 from fccu.station.opcua_client import PlantClient
 from fccu.station.seat import Seat
+from fccu.training.attempt import save_attempt_file, with_seed
+from fccu.training.reference_run import exercise_of
 from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_opcua_server.security.accounts import make_account, save_accounts
 from fccu_simulator.config.scenario import Scenario
@@ -24,19 +26,27 @@ QUICK_HASH = 10  # the passwords are long and random, so a slow hash would add n
 
 @contextlib.contextmanager
 def training_seats(
-    source: str, scenario: Scenario, controller: str, speed: float, folders: Mapping[str, Path]
+    source: str,
+    scenario: Scenario,
+    controller: str,
+    speed: float,
+    folders: Mapping[str, Path],
+    seed: int | None = None,
 ) -> Iterator[list[Seat]]:
-    """Start a seat for each name in `folders`. Others on this machine can connect to its plant as viewers."""
+    """Start a seat for each name in `folders`. Others on this machine can connect to its plant as viewers.
+
+    Each seat draws its fault from `seed`, or from a new seed of its own if that is None.
+    """
     passwords = {name: secrets.token_urlsafe(24) for name in USERS}
     identity = load_or_create_identity("client", None)
     load_or_create_identity("server", None)  # create it now, so that the servers do not race to create it
     with contextlib.ExitStack() as stack:
-        users = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "users.toml"
+        private = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        users = private / "users.toml"
         save_accounts(
             users, {name: make_account(role, passwords[name], QUICK_HASH) for name, role in USERS.items()}
         )
         options = arguments(
-            scenario=source,
             speed=speed,
             paused=True,
             port=0,
@@ -45,7 +55,15 @@ def training_seats(
             stay=True,
             wait_for_controller=controller != "none",
         )
-        servers = [stack.enter_context(ChildProcess("serve", *options)) for _ in folders]
+        files = [
+            save_attempt_file(with_seed(scenario, seed), Path(source), Path(tempfile.mkdtemp(dir=private)))
+            if exercise_of(scenario).fault
+            else source
+            for _ in folders
+        ]
+        servers = [
+            stack.enter_context(ChildProcess("serve", *arguments(scenario=file), *options)) for file in files
+        ]
         seats = []
         for server, (name, folder) in zip(servers, folders.items(), strict=True):
             url = _wait_for_url(server)

@@ -52,10 +52,10 @@ def advise(reference: Run, result: Result) -> list[str]:
     found += filter(None, (_unreached_band(reference, each) for each in exercise.drawn(exercise.score)))
     if passes(reference.scenario, Actions(acknowledge=True)):
         found.append("Doing nothing passes, if the alarms are acknowledged.")
-    if exercise.pass_mark is None:
+    if not exercise.is_assessed:
         found.append(
-            f"The exercise has no pass_mark, so {exercise.points_to_pass:g} points pass, and shelving an alarm "
-            "counts as answering it."
+            f"The exercise has no pass_mark, so {exercise.points_to_pass:g} points pass, shelving an alarm "
+            "counts as answering it, and a trainee can make entries while the plant is frozen."
         )
     return found
 

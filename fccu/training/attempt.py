@@ -58,8 +58,8 @@ class Attempt:
     def result(self) -> Result:
         return result_of(self.run)
 
-    def as_data(self) -> dict[str, Any]:
-        return instructors_record(self.run, self.result)
+    def as_data(self, unit_set: str = "si") -> dict[str, Any]:
+        return instructors_record(self.run, result_of(self.run, unit_set))
 
     def debrief(self, unit_set: str = "si") -> str:
         """Return the debrief page, with the reference solution played on the same draw."""

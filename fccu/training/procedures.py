@@ -26,7 +26,7 @@ def describe_outcome(run: Run, progress: Progress, number: int, unit_set: str) -
 
 def describe_step(run: Run, progress: Progress, number: int, unit_set: str) -> str:
     name = render(progress.procedure.step[number].name, run.scenario.plant.tags, unit_set)
-    return f"step {number + 1}, “{name}”, {describe_outcome(run, progress, number, unit_set)}"
+    return f"step {number + 1}, “{name}”, which {describe_outcome(run, progress, number, unit_set)}"
 
 
 def steps_done(progress: Progress) -> list[bool]:
@@ -43,4 +43,4 @@ def describe_progress(run: Run, progress: Progress, unit_set: str) -> str:
     if all(done):
         return f"every step was done in order, the last at {clock_time(progress.outcomes[-1].time)}"
     first = describe_step(run, progress, done.index(False), unit_set)
-    return f"{sum(done)} of {len(done)} steps were done in order; the procedure was left where {first}"
+    return f"{sum(done)} of {len(done)} steps were done in order; the procedure was left at {first}"

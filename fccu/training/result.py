@@ -91,7 +91,7 @@ def _essential_steps(run: Run, unit_set: str) -> list[Failure]:
             is_open = number >= len(outcomes)
             if step.essential and (run.has_reached(end) if is_open else outcomes[number].result != "done"):
                 reason = (
-                    f"{describe_step(run, progress, number, unit_set)} "
+                    f"the procedure was left at {describe_step(run, progress, number, unit_set)} "
                     f"(an essential step, scored {describe_window(procedure, run.duration)})"
                 )
                 found.append(Failure(procedure.name, end if is_open else outcomes[number].time, reason))

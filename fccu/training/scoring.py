@@ -49,7 +49,7 @@ def _acknowledgement_times(run: Run, start: float, end: float) -> list[float]:
     """
     changes = [(e.time, e.source, e.details.alarm_state) for e in run.events if e.details.alarm_state]
     answers = {"acknowledged", "normal", "suppressed"}
-    if run.exercise.pass_mark is None:
+    if not run.exercise.is_assessed:
         answers.add("shelved")
     else:
         changes += [(time, alarm, "unacknowledged") for time, alarm in run.findings.missed_alarms]
@@ -83,7 +83,7 @@ def _measure_acknowledgements(run: Run, criterion: Criterion, start: float, end:
         return 0.0, "no alarm was raised"
     mean = float(np.mean(waits))
     reason = f"{len(waits)} raised, and unanswered for {format_duration(mean)} on average"
-    if run.exercise.pass_mark is None or not (shelved := _shelved_unanswered(run, start, end)):
+    if not run.exercise.is_assessed or not (shelved := _shelved_unanswered(run, start, end)):
         return mean, reason
     # Such an alarm earns nothing even if it came just before the end, so its share of the points is gone.
     lost = criterion.full + (criterion.zero - criterion.full) * len(shelved) / len(waits)

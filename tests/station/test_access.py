@@ -9,7 +9,15 @@ from fccu_simulator.config.plant import load_plant
 from fccu_simulator.files.loading import bundled
 from fccu_simulator.tags.table import Role
 
-HIDDEN = ("Malfunctions.", "Disturbances.", "TrueValues.", "afterburn", "lesson")
+HIDDEN = (
+    "Malfunctions.",
+    "Disturbances.",
+    "TrueValues.",
+    '"afterburn"',
+    "lesson",
+    "seed",
+    'reaches the riser"',
+)
 
 
 @pytest.mark.parametrize("plant", bundled("plant"))
@@ -31,7 +39,7 @@ async def first_message(web, link):
 
 
 async def test_a_trainee_cannot_reach_the_instructors_side_by_route_or_opc_ua(start, stack):
-    session = start("train", "afterburn", "--port", 0, "--speed", 100)
+    session = start("train", "afterburn", "--port", 0, "--speed", 20)
     trainee, instructor = (session.expect(rf"{role}:\s+(\S+)")[1] for role in ("Trainee", "Instructor"))
     web = await stack.enter_async_context(aiohttp.ClientSession())
     fault = {"method": "Schedule", "arguments": ["Malfunctions.HeavyFeed", 0.1, 0, 0]}
@@ -181,7 +189,7 @@ async def test_a_trainee_gets_the_debrief_in_their_units_but_no_recording_of_a_d
         at = [10, 20]
         event = [{ set = { "Disturbances.CokeFactor" = 1.1 } }]
     """
-    session = start("train", toml(tmp_path, "drawn", text), "--port", 0, "--speed", 100)
+    session = start("train", toml(tmp_path, "drawn", text), "--port", 0, "--speed", 20)
     trainee, instructor = (session.expect(rf"{role}:\s+(\S+)")[1] for role in ("Trainee", "Instructor"))
     web = await stack.enter_async_context(aiohttp.ClientSession())
     await post(web, trainee, "begin")

@@ -1,16 +1,16 @@
+from pathlib import Path
+
 import pytest
 from pages import open_page, press
 from playwright.async_api import expect
 from support import free_port
-
-from fccu_simulator.files.loading import bundled
 
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
 
 
 @pytest.mark.slow
 async def test_a_whole_exercise_in_both_roles(browser, start, tmp_path):
-    text = bundled("exercise")["afterburn"].read_text(encoding="utf-8")
+    text = Path(__file__).with_name("afterburn.toml").read_text(encoding="utf-8")
     (tmp_path / "mine.toml").write_text(text.replace("A change of feed tank", MARKUP), encoding="utf-8")
     session = start("train", "mine.toml", "--port", 0, "--out", "out")
     trainee, instructor = [await open_page(browser, session, role) for role in ("Trainee", "Instructor")]

@@ -113,16 +113,16 @@ ON, CUT, BY = {STEAM: 0.3}, {FEED: 37}, {BYPASS: True}
     [
         ([ON, CUT, BY], 100, False, "every step was done in order, the last at 0:30"),
         ([ON | CUT | BY], 100, False, "the last at 0:10"),
-        ([ON, CUT], 70, False, "step 3, “Bypass”, was not done"),
-        ([ON, BY, CUT], 70, False, "step 2, “Feed”, was skipped: “Bypass” came first, at 0:20"),
+        ([ON, CUT], 70, False, "step 3, “Bypass”, which was not done"),
+        ([ON, BY, CUT], 70, False, "step 2, “Feed”, which was skipped: “Bypass” came first, at 0:20"),
         (
             [{STEAM: 0.2}, CUT, BY],
             70,
             False,
             "0:20 without its precondition: riser steam demand was 0.2 kg/s",
         ),
-        ([CUT, ON, BY], 40, True, "step 1, “Steam”, was skipped: “Feed” came first, at 0:10"),
-        ([], 10, True, "step 1, “Steam”, was not done"),
+        ([CUT, ON, BY], 40, True, "step 1, “Steam”, which was skipped: “Feed” came first, at 0:10"),
+        ([], 10, True, "step 1, “Steam”, which was not done"),
     ],
 )
 def test_a_procedure_scores_its_steps_in_order(drill, result, entries, points, fails, reason):

@@ -23,7 +23,7 @@ from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.event_log import Details
 from fccu_simulator.protocol import ControllerSample
-from fccu_simulator.tags.table import Tag, TagTable
+from fccu_simulator.tags.table import Role, Tag, TagTable
 
 Attribute = ua.AttributeIds
 log = logging.getLogger(__name__)
@@ -87,12 +87,24 @@ class RequestHandler:
             return self._log_refusal(caller, name or item.NodeId.to_string(), refusal), str(refusal)[:500]
         return GOOD, ""
 
+    def _check_exercise_is_running(self, caller: Caller) -> None:
+        """In an assessed exercise, an operator is a trainee, whose entries must take the plant's time."""
+        simulation, exercise = self._simulation, self._simulation.scenario.file.exercise
+        if caller.role is not Role.OPERATOR or exercise is None or not exercise.is_assessed:
+            return
+        if simulation.finished:
+            raise Refusal(Reason.INVALID_STATE, "the exercise has ended")
+        if self._clock.paused:
+            why = "the plant is frozen" if simulation.tick else "the exercise has not started"
+            raise Refusal(Reason.INVALID_STATE, f"{why}, so it takes no entries from a trainee")
+
     def _write(self, caller: Caller, tag: Tag, item: ua.WriteValue) -> None:
         variant = item.Value.Value or ua.Variant()
         plain = variant.VariantType in NUMBERS or variant.VariantType is ua.VariantType.Boolean
         value = variant.Value if plain else variant.VariantType.name
         if tag.writers:
             caller.require(tag.writers, f"write {tag.name}")
+            self._check_exercise_is_running(caller)
             if item.IndexRange:
                 raise Refusal(
                     Reason.NO_SUCH_PART, f"{tag.name} is a single value, so it takes no index range"
@@ -118,6 +130,8 @@ class RequestHandler:
                 raise Refusal(reason, "there is no such method on that object")
             name = method.name
             caller.require(method.callers, f"call {name}")
+            if Role.VIEWER not in method.callers:
+                self._check_exercise_is_running(caller)
             outputs = self._run(caller, method, method.parse_inputs(arguments))
         except (Refusal, MethodRefusal) as refusal:
             return self._refused_call_result(

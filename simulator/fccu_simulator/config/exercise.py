@@ -65,7 +65,6 @@ class Exercise(Section):
     trends: list[str] = Field(default_factory=list, max_length=10)
     """The tags that the debrief plots, besides the controlled ones."""
     pass_mark: Annotated[Number, Field(ge=0, le=100)] | None = None
-    """An exercise with none keeps the points that it always gave: shelving an alarm counts as answering it."""
     seed: Seed | None = None
     """The seed from which the fault is drawn. A plant draws from 0 if there is none."""
     fault: list[Fault] = Field(default_factory=list)
@@ -73,6 +72,14 @@ class Exercise(Section):
     forbid: list[Prohibition] = Field(default_factory=list)
     procedure: list[Procedure] = Field(default_factory=list)
     solution: list[ScenarioEvent] = Field(default_factory=list)
+
+    @property
+    def is_assessed(self) -> bool:
+        """An exercise with no pass mark is for practice, and keeps the rules of the first release.
+
+        A trainee may then make entries while the plant is frozen, and shelving an alarm counts as answering it.
+        """
+        return self.pass_mark is not None
 
     @property
     def points_to_pass(self) -> float:

@@ -33,9 +33,10 @@ export function exercisePanel(signal) {
     score.disabled = true;
     standing.replaceChildren("Replaying the run…");
     const scored = await attempt(async () => {
-      const { score: total, marks } = await ask(`score?units=${scale()}`);
+      const { score: total, marks, failures } = await ask(`score?units=${scale()}`);
       const heading = html("h3", {}, `${Math.round(total)} of 100 at ${time}`);
-      standing.replaceChildren(heading, html("ul", {}, marks.map(markItem)));
+      const failed = failures.map(({ name, reason }) => html("p", {}, html("b", {}, `Failed. ${name}: `), reason));
+      standing.replaceChildren(heading, ...failed, html("ul", {}, marks.map(markItem)));
       standing.scrollIntoView({ block: "nearest" });
     });
     if (!scored) standing.replaceChildren();
