@@ -1,6 +1,7 @@
 """`identify`, which fits a model to a record in memory, to a file, or to a step test that it makes."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,6 +28,7 @@ from fccu_simulator.files.schema import Section
 from fccu_simulator.tags.table import Tag
 
 OPTIONS: dict[str, type[Section]] = {"plant": StepOptions, "file": FileOptions}
+TIME_WORD = re.compile(r"time|date|(?<![a-z])(t|ms|s|sec(ond)?s?|min(ute)?s?|h|hours?|days?)(?![a-z])", re.I)
 
 
 def identify(
@@ -124,14 +126,15 @@ def _record_of_table(table: Any, given: dict[str, Any]) -> Record:
 
 
 def _columns_of_frame(frame: Any, given: dict[str, Any]) -> dict[Any, Any]:
-    """Return a DataFrame's columns. An index with a name, or of dates or durations, is the default `time`."""
+    """Return a DataFrame's columns. An index of times, by its type or its name, is the default `time`."""
     if not frame.columns.is_unique:
         raise FccuError(f"source: two columns are named {frame.columns[frame.columns.duplicated()][0]!r}")
     columns, index = dict(frame.items()), frame.index
     name = str(index.name or "Time")
     if (index.name or index.dtype.kind in "mM") and name not in columns:
         columns[name] = index.to_series()
-        if not (given["time"] or "period" in given):
+        is_time = index.dtype.kind not in "iuf" or TIME_WORD.search(name)  # other numbers may count rows
+        if is_time and not (given["time"] or "period" in given):
             given["time"] = name
     if given["time"] in columns and columns[given["time"]].dtype.kind == "m":
         columns[given["time"]], given["time_unit"] = columns[given["time"]].dt.total_seconds(), "s"

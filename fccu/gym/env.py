@@ -1,12 +1,13 @@
 """A scenario as a Gymnasium environment."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Box
-from gymnasium.utils import EzPickle
+from gymnasium.utils import EzPickle, seeding
 
 from fccu.api.arguments import PlantLike, ScenarioLike, to_scenario, wrong_type
 from fccu.gym.definition import parse_options, signals_of
@@ -15,6 +16,14 @@ from fccu.gym.scaling import Normalised, Observer, demands_for, observation_name
 from fccu_simulator.engine.input_ownership import Attachment
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.files.in_memory import as_toml
+
+
+def seeded(seed: int) -> tuple[np.random.Generator, int]:
+    try:
+        return seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
+    except gymnasium.error.Error:
+        raise FccuError(f"seed: expected a whole number, 0 or more, not {seed!r:.40}") from None
 
 
 class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
@@ -46,7 +55,6 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
             "random_parameters": random_parameters,
             "random_events": random_events,
         }
-        EzPickle.__init__(self, scenario, plant=plant, duration=duration, reward=reward, **options)
         if not (reward is None or callable(reward)):
             raise wrong_type("reward", "a function", reward)
         if render_mode is not None:
@@ -67,6 +75,17 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
         self.observation_space = Box(-1, 1, (len(self.observation_names),), np.float32)
         self.action_space = Box(-1, 1, (len(self.action_names),), np.float32)
         self._episode: Episode | None = None
+        # A copy is made anew from the arguments, so they must not follow the caller's later changes.
+        arguments = as_toml({"scenario": scenario, "plant": plant, "duration": duration, **options})
+        EzPickle.__init__(self, reward=reward, **arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no episode under way. Its next resets draw the episodes that this one's would."""
+        return {**EzPickle.__getstate__(self), "random": (self._np_random, self._np_random_seed)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        EzPickle.__setstate__(self, state)
+        self._np_random, self._np_random_seed = deepcopy(state["random"])
 
     def _attach(self, simulation: Simulation) -> Attachment:
         """The agent owns its inputs as any controller does, so it yields to a trip or to an input in manual."""
@@ -74,14 +93,9 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
             "agent", self._signals.period, [f"Inputs.{name}" for name in self._signals.inputs], []
         )
 
-    def _draw_episode(self, seed: int | None) -> Episode:
-        try:
-            super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        except gymnasium.error.Error:
-            raise FccuError(f"seed: expected a whole number, 0 or more, not {seed!r:.40}") from None
-        noise_seed = int(self.np_random.integers(2**63))
-        self._episode = None
-        scenario = draw_scenario(self._scenario, self._options, self.np_random.uniform, noise_seed)
+    def _draw_episode(self, random: np.random.Generator) -> Episode:
+        noise_seed = int(random.integers(2**63))
+        scenario = draw_scenario(self._scenario, self._options, random.uniform, noise_seed)
         return Episode(scenario, self._signals, self._reward)
 
     def reset(
@@ -89,7 +103,9 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
     ) -> tuple[Normalised, dict[str, Any]]:
         """Begin an episode with new noise and new draws. The same seed gives the same episodes."""
         check_names("options", "option", options or (), ())
-        self._episode = episode = self._draw_episode(seed)
+        super().reset(seed=None if seed is None else seeded(seed)[1])
+        self._episode = None
+        self._episode = episode = self._draw_episode(self.np_random)
         self._attachment, self._observer = self._attach(episode.simulation), Observer(self._signals)
         return self._observer.observe(*episode.sample()), {"time": 0.0}
 

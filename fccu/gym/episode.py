@@ -1,5 +1,6 @@
 """One episode: its random draws, its rewards, and what ends it."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
@@ -106,9 +107,19 @@ class Episode:
         self._causes += [name for name in self._incidents if self.simulation.read(name)]
         self.over = bool(self._causes) or self.simulation.finished
         if self._own_reward:
-            return Outcome(float(self._own_reward(self.simulation.read)), "; ".join(self._causes))
+            return Outcome(self._checked(self._own_reward), "; ".join(self._causes))
         # The reward is never negative, so ending an episode early can never pay.
         return Outcome(0.0 if self._causes else 1 / (1 + self._cost()), "; ".join(self._causes))
+
+    def _checked(self, reward: Reward) -> float:
+        place = f"reward failed at {self.simulation.time:g} s"
+        try:
+            value = float(reward(self.simulation.read))
+        except Exception as error:
+            raise FccuError(f"{place}: {type(error).__name__}: {error}") from error
+        if not math.isfinite(value):
+            raise FccuError(f"{place}: it returned {value}; a bad reading is NaN, but TrueValues never are")
+        return value
 
     def _cost(self) -> float:
         signals, numbers = self._signals, self.simulation.tag_values.numbers

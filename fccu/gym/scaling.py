@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fccu.gym.definition import Signals
+from fccu_controllers.laws.function import in_order
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError
 
@@ -48,6 +49,7 @@ class Observer:
 
 def demands_for(action: Any, present: Array, signals: Signals) -> Array:
     """An action of 1 raises an input by its `max_move`, and 0 holds it. Anything beyond is clipped."""
+    action = in_order(action, signals.inputs)
     try:
         shares = np.atleast_1d(np.asarray(action, dtype=float))
     except (TypeError, ValueError):

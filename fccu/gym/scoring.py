@@ -1,5 +1,6 @@
 """The return of a controller or a policy in an environment, over fixed seeds."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -8,12 +9,13 @@ import numpy as np
 from fccu.api.arguments import wrong_type
 from fccu.api.controllers import ControllerLike, to_controller
 from fccu.gym.definition import Signals
-from fccu.gym.env import plant_env
+from fccu.gym.env import plant_env, seeded
 from fccu.gym.policy import EnvLike
 from fccu_controllers.config import ControllerFile, InputLimits
 from fccu_controllers.runtime.in_process import ClosedLoop
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import check_names
+from fccu_simulator.event_log import LogEntry
 
 
 def score(env: EnvLike, controller: ControllerLike | None, seeds: Iterable[int] = range(10)) -> Array:
@@ -27,11 +29,16 @@ def score(env: EnvLike, controller: ControllerLike | None, seeds: Iterable[int] 
     file = to_controller(controller, inner._scenario)
     file = file and _within_limits(file, inner._signals)
     for seed in seeds:
-        episode, total = inner._draw_episode(seed), 0.0
+        episode, total = inner._draw_episode(seeded(seed)[0]), 0.0
         advance = (ClosedLoop(episode.simulation, file) if file else episode.simulation).advance
+        events: list[LogEntry] = []
+        episode.simulation.listen(events.append)
         while not episode.over:
             total += episode.play_period(advance).reward
         returns.append(total)
+        # A law that returns NaN would otherwise pass for one that does nothing.
+        if fault := next((each for each in events if "not all finite" in each.message), None):
+            warnings.warn(f"seed {seed}, at {fault.time:g} s: {fault.message}", RuntimeWarning, stacklevel=2)
     return np.array(returns)
 
 

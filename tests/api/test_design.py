@@ -157,3 +157,8 @@ print(*(type(each).__name__ for each in (analyze, identify, tune, fccu.analyze, 
 
 def test_the_version_is_the_installed_one():
     assert api.__version__ == version("fccu-sim")
+
+
+def test_an_index_that_counts_rows_is_not_taken_for_seconds():
+    with pytest.raises(api.FccuError, match="give the time column"):
+        api.identify(pd.DataFrame(COLUMNS).rename_axis("sample"), *([name] for name in list(COLUMNS)[:2]))

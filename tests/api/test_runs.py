@@ -8,6 +8,7 @@ import tomllib
 
 import control
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot
 from support import ROOT
@@ -245,3 +246,29 @@ for attempt in (result.to_pandas, lambda: fccu.gym):
     )
     assert "pip install pandas" in printed.stdout
     assert "[gym]" in printed.stdout
+
+
+@pytest.mark.parametrize(
+    ("system", "message"),
+    [
+        (control.tf(PI, inputs=["regenerator_temperature", "riser_temperature"]), "did you mean"),
+        (control.tf(PI, outputs=["Inputs_AirFlow", "Inputs_CatalystFlow"]), "did you mean 'AirFlow'"),
+        (control.ss(*[np.eye(2)] * 4, None), "continuous or discrete"),
+        (control.nlsys(None, lambda *_: [1, 2, 3], inputs=2, outputs=2), "returned 3 outputs"),
+    ],
+)
+def test_a_system_whose_meaning_is_in_doubt_is_refused(system, message):
+    with pytest.raises(fccu.FccuError, match=message):
+        fccu.simulate(STEP, system, duration=20)
+
+
+def test_a_series_of_demands_goes_by_its_labels():
+    demands = flows(lambda _: pd.Series({"AirFlow": 26, "CatalystFlow": 295}), {"duration": 20})
+    assert demands[:, -1].tolist() == [295, 26]
+    with pytest.raises(fccu.FccuError, match="unknown input 'Air'"):
+        flows(lambda _: pd.Series({"Air": 26, "CatalystFlow": 295}))
+
+
+@pytest.mark.parametrize("span", [np.timedelta64(20 * 10**9, "ns"), pd.Timedelta("20s")])
+def test_a_time_span_keeps_its_unit(span):
+    assert fccu.simulate({"duration": span}, None).trend["Time"][-1] == 20

@@ -182,3 +182,29 @@ def test_a_scored_controller_is_held_to_the_agents_limits():
 def test_a_mistake_is_named_with_its_cause(mistake, expected):
     with pytest.raises(fccu.FccuError, match=expected):
         mistake()
+
+
+@pytest.mark.parametrize("reward", [lambda _: np.nan, lambda _: None, lambda _: 1 / 0])
+def test_a_reward_that_is_no_finite_number_is_refused(reward):
+    env = PlantEnv(STEP, reward=reward)
+    env.reset()
+    with pytest.raises(fccu.FccuError, match="reward failed at 10 s"):
+        env.step([0, 0])
+
+
+def test_a_copy_keeps_the_seed_and_the_arguments_and_scoring_disturbs_nothing():
+    events = [{"at": 0, "set": {"Setpoints.RiserTemperature": [774, 781]}}]
+    env = PlantEnv({"duration": 20}, random_events=events)
+    env.reset(seed=1)
+    events.clear()
+    twin = pickle.loads(pickle.dumps(env))
+    score(env, None, [4])
+    assert env.step([0, 0])[4]["time"] == 10
+    env.reset()
+    twin.reset()
+    assert env.step([0, 0])[1] == twin.step([0, 0])[1]
+
+
+def test_scoring_warns_of_a_law_that_returns_nan():
+    with pytest.warns(RuntimeWarning, match="seed 3, at 0 s: the law returned"):
+        score(PlantEnv({"duration": 20}), lambda sample: sample.inputs * np.nan, [3])

@@ -5,6 +5,7 @@ found when it took over. Time is in seconds.
 """
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -17,6 +18,9 @@ from fccu_controllers.law import Law, Sample, Setup
 from fccu_simulator.array_types import Array, Mask
 from fccu_simulator.errors import FccuError, check_names
 
+NAMELESS = re.compile(r"[A-Za-z]_?\d*|.*\[\d+\]")
+"""Labels such as e, u1 and y[0], which do not say which of the plant's signals they mean."""
+
 
 def sample_time(system: Any) -> float | None:
     """Return a discrete system's sample time, or None if it is continuous or leaves the time open."""
@@ -24,10 +28,10 @@ def sample_time(system: Any) -> float | None:
 
 
 def _order(what: str, labels: Sequence[str], names: Sequence[str]) -> list[int]:
-    """Return the place in `names` of each of the system's signals: by name if it uses any of them, or else in order."""
+    """Return the place in `names` of each of the system's signals: by name, or in order if they are nameless."""
     if len(labels) != len(names):
         raise FccuError(f"the system needs one {what} for each of {', '.join(names)}, but has {len(labels)}")
-    if set(labels).isdisjoint(names):
+    if set(labels).isdisjoint(names) and all(map(NAMELESS.fullmatch, labels)):
         return list(range(len(names)))
     check_names(f"the system's {what}s", "signal", labels, names)
     return [names.index(label) for label in labels]
@@ -94,7 +98,9 @@ class _NonlinearLaw(_SystemLaw):
 
     def step(self, sample: Sample) -> Array:
         errors, system, time = self._errors(sample), self.system, sample.time
-        outputs = np.ravel(system.output(time, self._state, errors))[self._demand_order]
+        outputs = np.ravel(system.output(time, self._state, errors))
+        if len(outputs) != system.noutputs:
+            raise FccuError(f"the system returned {len(outputs)} outputs, but declares {system.noutputs}")
         if self._state.size and system.dt:
             self._state = np.ravel(system.dynamics(time, self._state, errors))
         elif self._state.size:
@@ -105,7 +111,7 @@ class _NonlinearLaw(_SystemLaw):
             if not solution.success:
                 raise FccuError(f"the system could not be integrated: {solution.message}")
             self._state = solution.y[:, -1]
-        return self._demands(sample, outputs)
+        return self._demands(sample, outputs[self._demand_order])
 
 
 def _matrices(system: Any) -> tuple[Array, Array, Array, Array]:
@@ -130,4 +136,6 @@ def system_law(system: Any) -> type[Law]:
         raise FccuError(
             f"a {type(system).__name__} cannot be simulated; give a StateSpace or a TransferFunction"
         )
+    if system.dt is None and (len(_matrices(system)[0]) if is_linear else system.nstates):
+        raise FccuError("the system may be continuous or discrete; give it dt=0 or its sample time, not None")
     return type("SystemLaw", (_LinearLaw if is_linear else _NonlinearLaw,), {"system": system})

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from datetime import timedelta
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
@@ -39,7 +40,15 @@ class InMemoryFile(_ConcretePath):
 
 
 def as_toml(value: Any) -> Any:
-    """Return a copy with the types that reading a file gives: arrays and tuples become lists, and paths text."""
+    """Return a copy with the types that reading a file gives: lists for arrays, text for paths and time spans."""
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] in ("Y", "M"):
+        return str(value)  # Months and years have no fixed length, so this is refused as a duration.
+    if isinstance(value, timedelta | np.timedelta64):
+        length = value.total_seconds() if isinstance(value, timedelta) else value / np.timedelta64(1, "s")
+        # As text, it is refused where a duration is not expected.
+        return f"{np.format_float_positional(length, trim='-')} s"
+    if isinstance(value, np.ndarray) and value.dtype.kind == "m":
+        return as_toml(list(value) if value.ndim else value[()])
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
