@@ -56,8 +56,9 @@ def test_the_map_holds_what_an_operator_may_see_and_write_and_nothing_else(plant
     served = {
         point.tag.name: point.table in ("holding", "coil") for point in points if point.tag.group != "Gateway"
     }
+    # A tag has one address on every plant, so ShelvedFor stays a holding register where the plant refuses shelving.
     assert served == {
-        tag.name: Role.OPERATOR in tag.writers
+        tag.name: Role.OPERATOR in tag.writers or tag.name.endswith(".ShelvedFor")
         for tag in tags
         if Role.OPERATOR in tag.readers and tag.kind is not str
     }, "after adding tags, run docs/update_modbus.py"

@@ -124,9 +124,14 @@ class ExtendedKalmanFilter:
         self.bias = np.nan_to_num(measured - self._expected(self._plant.model_input)[0])
 
     def has_just_left_its_start(self, model_input: Array, measured: Array) -> bool:
-        """Whether the model reads these measurements at the instant when its inputs step from its starting point."""
-        readings = self._plant.model.outputs(self._plant.state, model_input)[self._reading_places]
-        return bool((np.abs(measured - readings) <= LIKELY * self._noise).all())
+        """Whether the measurements show the very jump that the model makes when its inputs step from its start.
+
+        Without a jump there is no evidence of a step, and the plant may as well be at rest under other inputs.
+        """
+        plant, margin = self._plant, LIKELY * self._noise
+        before = plant.model.outputs(plant.state, plant.model_input)[self._reading_places]
+        after = plant.model.outputs(plant.state, model_input)[self._reading_places]
+        return bool((np.abs(measured - after) <= margin).all() and (np.abs(after - before) > margin).any())
 
     def go_to_start(self) -> None:
         self._reset()
