@@ -76,7 +76,12 @@ def described(space, tags):
         read = (space.read_attribute_value(node, ua.AttributeIds[name]).Value.Value for name in wanted)
         # asyncua's importer leaves the file's namespace index in a NodeId that is a value.
         read = (each.Identifier if isinstance(each, ua.NodeId) else each for each in read)
-        references = {(each.ReferenceTypeId, each.NodeId, each.IsForward) for each in space[node].references}
+        references = {
+            (each.ReferenceTypeId, each.NodeId, each.IsForward)
+            for each in space[node].references
+            # Which events a server keeps in its history is no part of the plant's model.
+            if each.NodeId != ua.NodeId(ua.ObjectIds.DefaultHEConfiguration_EventTypes)
+        }
         nodes[name_of(node)] = (*(None if each == "" else each for each in read), references)
     return nodes
 

@@ -120,7 +120,7 @@ def test_a_noisy_law_that_fails_ends_run_and_simulate_alike(start, fccu, tmp_pat
         assert re.search(r"failed at 50 s: .*mine\.py, line 4, in step: FileNotFoundError", output)
         assert "Traceback" not in output and "died" not in output
         summary = json.loads((tmp_path / folder / "summary.json").read_text())
-        assert (summary["outcome"], summary["duration"]) == ("controller failed", 40)
+        assert (summary["outcome"], summary["duration"]) == ("controller failed", 49)
         assert "FileNotFoundError" in (tmp_path / folder / "report.html").read_text(encoding="utf-8")
     air = [read_trend(tmp_path / folder)["Inputs.AirFlow"] for folder in results]
     assert np.array_equal(*air) and np.ptp(air[0]) > 0.03
