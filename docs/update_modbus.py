@@ -34,6 +34,8 @@ def extended() -> dict[Table, dict[str, int]]:
         tags = operator_tags(plant)
         for group in dict.fromkeys([*FIRST_GROUPS, *(tag.group for tag in tags)]):
             for tag in (tag for tag in tags if tag.group == group):
+                if any(tag.name in names for names in addresses.values()):
+                    continue  # It keeps its one address, even on a plant that refuses writes to it.
                 names = addresses[table := table_for(tag)]
                 following = max(names.values()) + width(table) if names else FIRST_ADDRESS
                 if names.setdefault(tag.name, following) >= min(FIRST_OWN_ADDRESS.values()):
