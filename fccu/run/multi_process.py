@@ -1,5 +1,7 @@
 """Runs a scenario over OPC UA, with the server and the controller in separate processes."""
 
+import gc
+import importlib
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -20,6 +22,10 @@ def run_processes(
 ) -> RunOutcome:
     """Start the server, the station and the controller, with these arguments, and watch them."""
     with ChildProcess("serve", *serve) as server, ExitStack() as others:
+        # This process has nothing to do while the server starts, and the report's libraries load slowly.
+        for module in ("fccu.results.plots", "fccu.results.html_page"):
+            importlib.import_module(module)
+        gc.freeze()  # Otherwise the collector scans those libraries again while plotting, and at exit.
         while not (url := server.report().get("url")):
             if server.gone or stop.requested:
                 return _server_outcome(server, stop)

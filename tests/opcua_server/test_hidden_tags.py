@@ -33,7 +33,7 @@ async def test_a_viewer_learns_nothing_of_the_incidents_of_complex(serve, join, 
     assert await instructor.write("Malfunctions.AirBlowerTrip", 1.0) == "Good"
     await instructor.call("Simulation.Step", 30.0)
     await instructor.write("Simulation.Speed", 2.0)
-    await until(lambda: live and live[-1].SourceName == "Simulation.Speed")
+    await until(lambda: any(event.SourceName == "Simulation.Speed" for event in live))
 
     end = datetime.now(UTC) + timedelta(seconds=1)
     everything = await instructor.client.nodes.server.read_event_history(start, end)
