@@ -1,7 +1,7 @@
 """The words for how a run followed a procedure."""
 
-from fccu.training.referee import Progress
 from fccu.training.reference_run import Run
+from fccu.training.rule_monitor import Progress
 from fccu.training.wording import clock_time, describe_condition, describe_reading
 from fccu.units import render
 

@@ -7,7 +7,7 @@ from typing import Any
 from fccu.results.trend import Trend, TrendRecorder
 from fccu.run.in_process import InProcessRun
 from fccu.training.actions import Actions
-from fccu.training.referee import Findings, Referee
+from fccu.training.rule_monitor import Findings, RuleMonitor
 from fccu_controllers.config import load_controller
 from fccu_simulator.config.exercise import Exercise
 from fccu_simulator.config.scenario import Scenario
@@ -68,23 +68,23 @@ class RunRecorder:
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._trend_keeper = simulation, TrendRecorder(simulation)
         self.events: list[LogEntry] = []
-        self._referee = Referee(simulation, exercise_of(simulation.scenario))
+        self._monitor = RuleMonitor(simulation, exercise_of(simulation.scenario))
         simulation.listen(self._note)
 
     def _note(self, event: LogEntry) -> None:
         self.events.append(event)
-        self._referee.note(event)
+        self._monitor.note(event)
 
     def run(self, agreement: Agreement = "exact") -> Run:
         self._simulation.record()
-        self._referee.scan()
+        self._monitor.scan()
         return self.so_far(agreement)
 
     def so_far(self, agreement: Agreement = "exact") -> Run:
         """Return the run up to the trend's last row."""
         simulation, trend = self._simulation, self._trend_keeper.trend()
         return Run(
-            simulation.scenario, trend, self.events, simulation.finished, agreement, self._referee.findings
+            simulation.scenario, trend, self.events, simulation.finished, agreement, self._monitor.findings
         )
 
 

@@ -155,7 +155,7 @@ class _ProcedureWatch:
                 outcomes.append(StepOutcome("too early" if unmet else "done", time, unmet))
 
 
-class Referee:
+class RuleMonitor:
     """Fills `findings` while a simulation runs. It sees every plant step, and not only the trend's rows."""
 
     def __init__(self, simulation: Simulation, exercise: Exercise) -> None:
