@@ -8,7 +8,7 @@ import globals from "globals";
 const olderFiles = readFileSync(new URL("older-files.txt", import.meta.url), "utf8").trim().split("\n");
 
 export default [
-  { ignores: [...olderFiles, "**/.venv/", "build/", "dist/", "results/", "site/"] },
+  { ignores: [...olderFiles, "**/.venv/", ".cache/", "build/", "dist/", "results/", "site/"] },
   js.configs.recommended,
   { rules: { eqeqeq: ["error", "smart"], "no-eval": "error", "no-var": "error", "prefer-const": "error" } },
   { files: ["**/*.js"], languageOptions: { globals: globals.browser } },

@@ -21,7 +21,9 @@ from fccu_simulator.protocol import DEFAULT_LEASE, MAX_LEASE, MIN_LEASE
 
 class InputLimits(Section):
     limits: Span | None = None
+    """`[low, high]`, which must include the operating point. The default is the input's whole range."""
     max_move: Positive | None = None
+    """The largest change in one sample."""
 
 
 class Header(Section):
@@ -30,10 +32,17 @@ class Header(Section):
     model_config = ConfigDict(extra="allow")
 
     description: str = ""
+    """A line that says what the controller is."""
     law: str
+    """`pi`, `decoupler`, `mimo-pi`, `qdmc` or `nqdmc`; or a class of your own, as `my_law.py:MyLaw` or
+    `package.module:Class`.
+    """
     period: PositiveDuration
+    """The time between samples: a whole number of the plant's steps."""
     lease: Annotated[Duration, Field(ge=MIN_LEASE, le=MAX_LEASE)] = DEFAULT_LEASE
+    """The wall time that the plant waits for each answer."""
     inputs: dict[str, InputLimits] = Field(min_length=1)
+    """The inputs that the controller owns, by name."""
 
 
 @dataclass(frozen=True)

@@ -22,12 +22,15 @@ class Setup:
     period: float
     """Seconds between samples."""
     low: Array
+    """Each input's lower limit."""
     high: Array
+    """Each input's upper limit."""
     max_move: Array
-    """Each input's limits, and its largest change in one sample (infinite if none is set)."""
+    """Each input's largest change in one sample. It is infinite if none is set."""
     settings: Mapping[str, Any]
     """The controller file's other keys."""
     file: Path
+    """The controller file's path."""
     report: Callable[[str], None]
     """Puts a message in the plant's event log."""
 
@@ -37,12 +40,15 @@ class Sample:
     """What the control room sees at one instant. A measurement of bad quality is NaN."""
 
     time: float
+    """Simulated seconds."""
     measured: Array
+    """The controlled measurements, in the order of `Setup.outputs`."""
     setpoints: Array
-    """Both in the order of `Setup.outputs`."""
+    """Their setpoints, in the same order."""
     inputs: Array
+    """Each input's present demand, whoever set it, in the order of `Setup.inputs`."""
     manual: Mask
-    """Each input's present demand, whoever set it, and whether an operator holds it."""
+    """For each input, whether an operator holds it."""
     extra: Mapping[str, float]
     """The measurements named in `Law.extra_measurements`."""
 

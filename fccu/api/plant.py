@@ -60,6 +60,7 @@ class Plant(Mapping[str, Value]):
 
     @property
     def tags(self) -> tuple[str, ...]:
+        """The name of every tag."""
         return tuple(self._simulation.tags)
 
     def _known(self, tag: object) -> str:

@@ -29,11 +29,19 @@ NodeName = Annotated[str, AfterValidator(_is_a_node_id)]
 
 class Plc(Section):
     url: str
+    """The address of the PLC's OPC UA server."""
     security: Literal["None", "Basic256Sha256", "Aes128_Sha256_RsaOaep", "Aes256_Sha256_RsaPss"] = "None"
+    """The security policy. With any but `None`, messages are signed and encrypted, and the PLC must trust our
+    `client.der`.
+    """
     certificate: Path | None = None
+    """Talk only to the server that has this certificate."""
     user: str | None = None
+    """The name to log in with. A login needs encryption."""
     password_file: Path | None = None
+    """A file that holds the user's password."""
     bridge_heartbeat: NodeName | None = None
+    """An integer node in which the bridge counts from 0 to 127, again and again, while it has the plant."""
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Self:
@@ -46,22 +54,33 @@ class Plc(Section):
 
 class HandshakeNodes(Section):
     enable: NodeName
+    """The node of the PLC's enable."""
     heartbeat: NodeName
+    """A node that the PLC's program keeps changing, such as a counter. A stopped PLC's server still answers, so only
+    this shows that the program runs.
+    """
     state: NodeName | None = None
+    """An integer node in which the bridge writes its state."""
     held_outputs: NodeName | None = None
+    """An integer node in which the bridge writes how many outputs are held."""
 
 
 class Lockstep(Section):
     period: PositiveDuration
+    """The simulated time between samples."""
     sample: NodeName
+    """An integer node of 16 bits or more, in which the bridge counts the samples."""
     answer: NodeName
+    """An integer node to which the PLC copies `sample` when its outputs are ready."""
 
 
 class Scale(Section):
     """The straight line through two points, which goes on beyond them."""
 
     plant: Span
+    """Two values in the tag's unit, such as `[0, 60]`."""
     plc: Span
+    """The PLC's values for those two, such as `[0, 27648]`."""
 
     @property
     def slope(self) -> float:
@@ -77,22 +96,33 @@ class Scale(Section):
 
 class Signal(Section):
     tag: str
+    """The plant's tag."""
     node: NodeName
+    """The PLC's node."""
     scale: Scale | None = None
+    """A straight line through two points, which converts between the two."""
 
 
 class SignalToPlc(Signal):
     quality: NodeName | None = None
+    """In `[[to_plc]]` only: a Boolean node that is true while the value is good and fits its variable."""
 
 
 class BridgeFile(Section):
     cycle: Annotated[Duration, Field(ge=0.001)] = 0.1
+    """How often the values are copied, in wall time."""
     watchdog: Annotated[Duration, AfterValidator(check_watchdog)] = DEFAULT_WATCHDOG
+    """How long the PLC's heartbeat may stand still."""
     plc: Plc
+    """How to reach the PLC."""
     handshake: HandshakeNodes | None = None
+    """The enable and the heartbeat. A file that only copies to the PLC needs none."""
     lockstep: Lockstep | None = None
+    """With this table the plant waits for the PLC at every sample. Without it the plant runs free."""
     to_plc: list[SignalToPlc] = Field(default_factory=list)
+    """The tags to copy to the PLC."""
     from_plc: list[Signal] = Field(default_factory=list)
+    """The tags to copy from the PLC."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -110,6 +110,7 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
         return self._observer.observe(*episode.sample()), {"time": 0.0}
 
     def step(self, action: Normalised) -> tuple[Normalised, float, bool, bool, dict[str, Any]]:
+        """Apply the action for one period. Return the observation, reward, terminated, truncated and info."""
         if (episode := self._episode) is None or episode.over:
             raise FccuError("no episode is under way; call reset first")
         simulation = episode.simulation

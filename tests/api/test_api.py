@@ -5,17 +5,14 @@ import re
 import control
 import numpy as np
 import pytest
+from manual import blocks
 from support import ROOT, toml
 
 import fccu
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text("utf-8"), re.DOTALL)
-
-
 def test_the_python_examples_print_what_their_comments_say(capsys):
-    code = "\n".join(blocks("python.md", "python"))
+    code = "\n".join(blocks("how-to/python.md", "python"))
     exec(code, {})
     promised = re.findall(r"^print\(.*  # (.*)$", code, re.MULTILINE)
     assert promised
@@ -24,18 +21,13 @@ def test_the_python_examples_print_what_their_comments_say(capsys):
 
 def test_the_example_files_run_together(tmp_path):
     paths = [tmp_path / f"{name}.toml" for name in ("my-plant", "scenario", "controller")]
-    for path, text in zip(paths, blocks("files.md", "toml"), strict=True):
-        path.write_text(text, encoding="utf-8")
+    for path, kind in zip(paths, ("plant", "scenario", "controller"), strict=True):
+        path.write_text(blocks(f"reference/{kind}-files.md", "toml")[0], encoding="utf-8")
     summary = fccu.simulate(*paths[1:], duration="110 min").summary
     assert (summary["plant"], summary["model_valid"]) == ("my-plant", True)
-    page = (ROOT / "docs" / "files.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/results.md").read_text("utf-8")
     output, used = summary["outputs"]["RiserTemperature"], summary["inputs"]["AirFlow"]
     assert [key for key in [*summary, *output, *output["steps"][0], *used] if f"`{key}`" not in page] == []
-
-
-def test_every_public_name_exists_and_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert [name for name in fccu.__all__ if f"`{getattr(fccu, name).__name__}" not in page] == []
 
 
 def test_both_systems_follow_the_stepped_plant():

@@ -130,7 +130,7 @@ def test_a_return_from_manual_in_full_burn_makes_no_bump_and_warns_of_the_model(
     assert said(rig, "does not fit") == 1
 
 
-# With these wide limits, a step to 44 kg/s runs away whenever it comes, as docs/predictive.md says.
+# With these wide limits, a step to 44 kg/s runs away whenever it comes, as docs/reference/predictive.md says.
 @pytest.mark.parametrize("change", ['"Inputs.FeedFlow" = 42', '"Inputs.FeedFlow" = 36'])
 def test_a_step_at_the_first_sample_is_not_taken_for_a_wrong_model(tmp_path, change):
     def errors_after(at):

@@ -45,8 +45,8 @@ def test_released_addresses_never_move(table):
 
 @pytest.mark.slow
 def test_every_bundled_tag_has_a_stored_address():
-    extended = runpy.run_path(str(ROOT / "docs" / "update_modbus.py"))["extended"]
-    assert extended() == released_addresses(), "run docs/update_modbus.py"
+    extended = runpy.run_path(str(ROOT / "scripts/update_modbus.py"))["extended"]
+    assert extended() == released_addresses(), "run scripts/update_modbus.py"
 
 
 @pytest.mark.parametrize("plant", bundled("plant"))
@@ -61,7 +61,7 @@ def test_the_map_holds_what_an_operator_may_see_and_write_and_nothing_else(plant
         tag.name: Role.OPERATOR in tag.writers or tag.name.endswith(".ShelvedFor")
         for tag in tags
         if Role.OPERATOR in tag.readers and tag.kind is not str
-    }, "after adding tags, run docs/update_modbus.py"
+    }, "after adding tags, run scripts/update_modbus.py"
     used = [(point.table, address) for point in points for address in point.addresses]
     assert len(used) == len(set(used))
 

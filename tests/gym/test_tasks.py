@@ -79,7 +79,9 @@ def test_a_linear_policy_from_random_search_beats_doing_nothing_on_unseen_seeds(
 @pytest.mark.parametrize("task", TASKS)
 def test_the_published_scores_of_doing_nothing_and_of_pi_hold(task):
     row = re.search(
-        rf"^\| `{task}` \| ([\d.]+) ± [\d.]+ \| ([\d.]+) ±", (ROOT / "docs/gym.md").read_text("utf-8"), re.M
+        rf"^\| `{task}` \| ([\d.]+) ± [\d.]+ \| ([\d.]+) ±",
+        (ROOT / "docs/how-to/gym.md").read_text("utf-8"),
+        re.M,
     )
     for controller, published in zip(
         (None, "complex-pi" if "Constrained" in task else "pi"), row.groups(), strict=True
@@ -88,7 +90,7 @@ def test_the_published_scores_of_doing_nothing_and_of_pi_hold(task):
 
 
 def test_the_examples_in_the_docs_run():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/gym.md").read_text("utf-8"), re.DOTALL)
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to/gym.md").read_text("utf-8"), re.DOTALL)
     names = {}
     exec("\n".join(blocks), names)
     assert names["result"].summary["controller"] == "policy"

@@ -1,6 +1,6 @@
 """Sends the same good and bad requests to our server and to a node-opcua server, and compares the statuses.
 
-docs/conformance.md lists each difference with its reason, and the test reads that list.
+docs/reference/conformance.md lists each difference with its reason, and the test reads that list.
 """
 
 import re
@@ -281,7 +281,7 @@ async def test_our_statuses_are_those_of_node_opcua_except_where_the_docs_say_wh
     reference = start(free_port(), command=command, env=node_environment)
     ours = await statuses((await serve()).url, stack)
     theirs = await statuses(reference.expect(r"serving (opc\.tcp://\S+)")[1], stack)
-    page = (ROOT / "docs" / "conformance.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/reference/conformance.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| (\w+: [^|]+) \| `(\w+)` \| `(\w+)` \| \S", page, re.MULTILINE)
     differences = [(name, ours[name], theirs[name]) for name in ours if ours[name] != theirs[name]]
     print(*differences, sep="\n")

@@ -128,7 +128,7 @@ async def test_the_training_profile_needs_logins_gives_each_its_role_and_keeps_t
 
     set_up = re.compile(r"docker compose run --rm training (.*)")
     steps = set_up.findall(COMPOSE.read_text("utf-8"))
-    assert steps == set_up.findall((ROOT / "docs" / "install.md").read_text("utf-8"))
+    assert steps == set_up.findall((ROOT / "docs/how-to/docker.md").read_text("utf-8"))
     with monkeypatch.context() as prompt:
         prompt.setenv("FCCU_PASSWORD", PASSWORD)
         assert [fccu(*step.split())[0] for step in steps] == [0, 0]

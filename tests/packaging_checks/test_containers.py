@@ -19,7 +19,7 @@ from support import PASSWORD, ROOT, connected
 
 pytestmark = [pytest.mark.container, pytest.mark.timeout(1800)]
 
-DOCS = "".join((ROOT / "docs" / page).read_text("utf-8") for page in ("install.md", "testing.md"))
+DOCS = "".join((ROOT / "docs/how-to" / page).read_text("utf-8") for page in ("docker.md", "testing.md"))
 PATIENCE = 300.0  # s; containers start slowly on a busy machine, and only a failing test waits this long
 TEST_PROFILE = "docker compose --profile test up --build --exit-code-from test test under-test"
 

@@ -1,4 +1,4 @@
-"""The reference plant against the check values of docs/model.md, and against an independent solution."""
+"""The reference plant against the check values of its page in the manual, and against an independent solution."""
 
 from math import exp, sqrt
 

@@ -8,7 +8,9 @@ from support import ROOT
 
 @pytest.mark.slow
 def test_the_commands_of_the_docs_lead_from_a_live_step_test_to_loops_that_settle(start, tmp_path):
-    serve, *commands = re.findall(r"^fccu (.*)$", (ROOT / "docs/design.md").read_text("utf-8"), re.MULTILINE)
+    serve, *commands = re.findall(
+        r"^fccu (.*)$", (ROOT / "docs/how-to/design.md").read_text("utf-8"), re.MULTILINE
+    )
     url = start(*serve.split(), "--port=0").url
     assert [each.split()[0] for each in commands] == ["identify", "analyze", "tune", "analyze", "run"]
     commands[-1] += " --port=0 --out run"

@@ -17,10 +17,15 @@ from fccu_simulator.files.schema import Number, Section, parse, within
 
 class MatrixDesign(Section):
     outputs: list[str] = Field(min_length=1)
-    inputs: list[str]  # while input i is in manual or at a limit, output i is not controlled
-    precompensator: list[list[Number]]  # a row for each input
-    proportional: list[list[Number]]  # a column for each output
-    integral: list[list[Number]]  # the same, per second
+    """The n controlled measurements, in the order of the matrices."""
+    inputs: list[str]
+    """The n inputs. While one is in manual or at a limit, the output in the same place is not controlled."""
+    precompensator: list[list[Number]]
+    """n × n, with a row for each input. It scales the plant, and makes it nearly diagonal at low frequency."""
+    proportional: list[list[Number]]
+    """n × n, with a column for each output."""
+    integral: list[list[Number]]
+    """n × n, with a column for each output. It is per second."""
 
     @model_validator(mode="after")
     def _square(self) -> "MatrixDesign":
@@ -39,6 +44,7 @@ class MatrixDesign(Section):
 
 class Settings(Section):
     design: list[MatrixDesign]
+    """One design for each set of controlled measurements."""
 
 
 def _active_design(designs: Sequence[MatrixDesign], setup: Setup) -> int:

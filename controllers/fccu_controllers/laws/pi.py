@@ -19,12 +19,19 @@ class Loop(Section):
     """
 
     output: str
+    """The measurement to control."""
     input: str
-    gain: Number  # input units per output unit
-    integral_time: PositiveDuration | None = None  # Ti; without it, there is no integral action
-    derivative_time: Duration = 0.0  # Td
-    derivative_filter: Positive = 10.0  # N
-    setpoint_weight: Fraction = 1.0  # b
+    """The input that controls it."""
+    gain: Number
+    """Input units per output unit. It is negative if more input lowers the output."""
+    integral_time: PositiveDuration | None = None
+    """Ti. Leave it out for a loop without integral action."""
+    derivative_time: Duration = 0.0
+    """Td. It acts on the measurement, so a setpoint step gives no derivative kick."""
+    derivative_filter: Positive = 10.0
+    """N. The derivative is filtered with a time constant of Td / N."""
+    setpoint_weight: Fraction = 1.0
+    """b. A lower weight softens the response to a setpoint, and does not change the response to a load."""
 
     @property
     def integral_gain(self) -> float:
@@ -38,6 +45,7 @@ class Loop(Section):
 
 class Settings(Section):
     loop: list[Loop]
+    """One loop for each controlled measurement. Loops for other measurements stay idle."""
 
 
 def active_loops(loops: Sequence[Loop], setup: Setup) -> list[Loop]:

@@ -39,7 +39,9 @@ def _digest(password: str, salt: str, cost: int) -> str:
 
 class Account(Section):
     role: Role
+    """What the user may read, write and call."""
     password_hash: Annotated[str, AfterValidator(_check_hash)]
+    """The password's scrypt hash, with its cost and salt."""
 
     def accepts(self, password: str) -> bool:
         _, cost, salt, digest = self.password_hash.split("$")
@@ -48,6 +50,7 @@ class Account(Section):
 
 class UsersFile(Section):
     users: dict[str, Account] = Field(default_factory=dict)
+    """The accounts, by user name."""
 
 
 def make_account(role: Role, password: str, cost: int = COST) -> Account:

@@ -20,9 +20,11 @@ class ControlRoom(Section):
     confirm_bypasses: StrictBool = False
     """The station asks before it sets a bypass, and shows the bypass on every display."""
     shelving_needs_reason: StrictBool = False
+    """The station refuses to shelve an alarm without a reason, which becomes the alarm's comment."""
     shelve_high_priority: StrictBool = True
+    """With false, no client can shelve an alarm of high priority: its `ShelvedFor` is read-only."""
     tag_numbers: dict[str, Annotated[str, Field(max_length=9)]] = Field(default_factory=dict)
-    """Instrument tag numbers, such as TIC-101, by the short names of the measurements."""
+    """Instrument tag numbers of up to 9 characters, by measurement, such as `RiserTemperature = "TIC-101"`."""
 
 
 def with_control_room(tags: TagTable, room: ControlRoom, alarms: Mapping[str, Alarm]) -> TagTable:

@@ -25,7 +25,9 @@ class Window(Section):
     """A time interval of the run. Both ends are included."""
 
     start: Duration = Field(0.0, alias="from")
+    """The start of the window."""
     end: Duration | None = Field(None, alias="to")
+    """The end of the window. The default is the end of the run."""
 
     def check_times(self, duration: float | None) -> None:
         end = duration if self.end is None else self.end
@@ -48,13 +50,20 @@ class RangeExpectation(Window):
     """The expectation that a tag stays within a range."""
 
     tag: str
+    """The tag to watch. A `TrueValues` tag leaves out the instrument's errors."""
     within: Span
+    """`[low, high]`. The tag must be in this range, ends included, at every plant step of the window. A bad reading
+    is outside it, and a Boolean counts as 0 or 1.
+    """
 
 
 class NoEventExpectation(Window):
     """The expectation that no event of a given kind is logged."""
 
     no: str
+    """`trip` or `alarm`. No event of that kind may be logged in the window. One that was raised earlier does not
+    count.
+    """
 
     @field_validator("no")
     @classmethod
@@ -66,8 +75,13 @@ class MetricLimit(Section):
     """The expectation that a metric of the whole run is at or below a limit."""
 
     metric: str
+    """For a controlled measurement: `iae`, `ise`, `itae`, `max_error`, `overshoot`, `rise_time` or `settling_time`.
+    For an input: `total_variation`.
+    """
     of: str
+    """The short name of that measurement or input."""
     at_most: NonNegative
+    """The largest value that passes. For the two times it may be a duration. A figure that is null fails."""
 
     @model_validator(mode="before")
     @classmethod

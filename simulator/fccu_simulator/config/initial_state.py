@@ -16,16 +16,23 @@ from fccu_simulator.tags.table import TagTable
 
 class InitialState(Section):
     description: str = ""
+    """A line that says what the condition is."""
     set: TagAssignments = Field(default_factory=dict)
+    """Writable tags and their values at time zero. The others have their design values."""
     state: dict[str, Number] = Field(default_factory=dict)
+    """States and their values, by name. The others have their design values."""
     steady: StrictBool | None = None
+    """Whether to search from there for a steady state, and start at it. It is true unless `state` is given."""
     hold: dict[str, Number] = Field(default_factory=dict)
+    """Measurements, and the values that they must have in the steady state."""
     adjust: list[str] = Field(default_factory=list)
+    """The inputs that the search may move to meet `hold`: one for each measurement."""
     keep: list[str] = Field(default_factory=list)
     """The states that the search leaves at their given values, such as the level in a vessel that is shut in."""
     stopped: list[str] = Field(default_factory=list)
     """The machines that are not running."""
     controlled: list[str] | None = Field(default=None, min_length=1)
+    """The measurements to control from this start, unless the scenario names others. The default is the model's."""
 
 
 def starting_point(

@@ -30,18 +30,29 @@ DESIGN = "design"
 
 class PlantFile(Section):
     description: str = ""
+    """A line that says what the plant is."""
     model: str
+    """The equations: `reference`, `unit`, `complex`, `two-stage`, `five-lump`, `transfer-matrix` or `state-space`."""
     step: Annotated[Duration, Field(ge=0.01, le=10)] = 1.0
+    """The fixed step of simulated time."""
     seed: Seed = 0
+    """The seed of the noise and of the lost samples."""
     controller: str | None = None
     """The bundled controller to use when neither the command nor the scenario names one."""
     parameters: dict[str, Any] = Field(default_factory=dict)
+    """The model's parameters that differ from their defaults."""
     start: InitialState = Field(default_factory=InitialState)
+    """The starting condition called `design`, which is used unless another is named."""
     conditions: dict[str, InitialState] = Field(default_factory=dict)
+    """Further starting conditions, by name. Each has the keys of `start`."""
     instruments: dict[str, Instrument] = Field(default_factory=dict)
+    """By measurement, what stands between the true value and the reading. Without an entry, it is ideal."""
     actuators: dict[str, Device] = Field(default_factory=dict)
+    """By input, what stands between the demand and the plant. The catalyst's actuator is `CatalystFlow`."""
     alarms: dict[str, Alarm] = Field(default_factory=dict)
+    """The alarms, by name."""
     control_room: ControlRoom = Field(default_factory=ControlRoom)
+    """Instrument tag numbers, and the rules for bypasses and shelving."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,16 +19,29 @@ from fccu_simulator.files.schema import PositiveDuration, Section, parse, within
 
 class ScenarioFile(Section):
     description: str = ""
+    """A line that says what the scenario is."""
     plant: str = "reference"
+    """A bundled name, or a path from this file's folder. `--plant` takes its place."""
     controller: str | None = None
+    """The controller to use when the command names none: a bundled name, a path from this file's folder, or `none`.
+    The default is the plant's own, or else `pi`, or `pi-wide` in an exercise.
+    """
     start: str | None = None
+    """One of the plant's starting conditions. The default is `design`."""
     duration: PositiveDuration | None = None
+    """The simulated time at which the run ends. Without it, the run never ends."""
     controlled: list[str] | None = Field(None, min_length=1)
+    """The measurements to control. Each must have a setpoint. The default is the plant's."""
     seed: Seed | None = None
+    """The seed of the noise and of the lost samples. The default is the plant's."""
     instruments: dict[str, Instrument] = Field(default_factory=dict)
+    """By measurement, keys that take the place of those in the plant file, one by one."""
     event: list[ScenarioEvent] = Field(default_factory=list)
+    """What happens during the run."""
     exercise: Exercise | None = None
+    """This table makes the scenario a training exercise."""
     expect: list[ExpectTable] = Field(default_factory=list)
+    """What `fccu test` requires of the run."""
 
     @model_validator(mode="after")
     def _events_fall_within_the_run(self) -> Self:

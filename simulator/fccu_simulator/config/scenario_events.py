@@ -14,9 +14,13 @@ class Trigger(Section):
     """The `when` of an event: a condition on the value of one tag."""
 
     tag: str
+    """The tag to watch."""
     above: Number | None = None
+    """The condition holds while the number is above this."""
     below: Number | None = None
+    """The condition holds while the number is below this. With `above` too, both must be true."""
     equals: StrictBool | str | None = None
+    """The condition holds while a Boolean or text tag has this value."""
 
     @model_validator(mode="after")
     def _has_a_test(self) -> Self:
@@ -45,15 +49,21 @@ class ScenarioEvent(Section):
     """
 
     at: Duration = 0.0
+    """The event applies at the first step at or after this time. Give `at`, `when` or both."""
     when: Trigger | None = None
+    """From `at` on, the event waits for this condition."""
     also: list[Trigger] = Field(default_factory=list)
     """Further conditions that must hold together with `when`."""
     delay: Duration = 0.0
+    """The time from the condition to the event."""
     repeat: StrictBool = False
+    """If true, the event waits for its conditions again each time that it has applied. It needs a `delay`."""
     set: TagAssignments = Field(min_length=1)
+    """Writable tags and their new values."""
     relative: StrictBool = False
     """If true, the numbers in `set` are added to the tags' present values, as far as their ranges allow."""
     ramp: Duration = 0.0
+    """Each tag moves in a straight line to its new value over this time. Another write to the tag ends the ramp."""
 
     @model_validator(mode="after")
     def _has_a_cause(self) -> Self:

@@ -18,20 +18,31 @@ ACTIVE_STATES = ("unacknowledged", "acknowledged")
 
 class Alarm(Section):
     tag: str
+    """The tag to watch: a number or a Boolean that every role may read."""
     high: Number | None = None
+    """The upper limit, in the tag's unit. Give `high` or `low`. For a Boolean, `high = 0.5` alarms when it is true."""
     low: Number | None = None
+    """The lower limit, in the tag's unit."""
     message: str
+    """The text that the operator reads."""
     priority: Literal["low", "medium", "high"] = "medium"
+    """How urgent the alarm is."""
     deadband: NonNegative = 0.0
+    """How far the value must come back from the limit before the alarm clears."""
     delay: Duration = 0.0
+    """How long the value must stay past the limit before the alarm is raised."""
     clear_delay: Duration = 0.0
+    """How long the value must stay back within the limit before the alarm clears."""
     suppressed_by: list[str] = Field(default_factory=list)
     """The alarm is suppressed while any of these Boolean tags is true."""
     enabled: StrictBool = True
+    """With false, the plant has no such alarm. This removes an inherited one."""
     cause: str = ""
+    """Help for the operator: the likely causes."""
     consequence: str = ""
+    """Help for the operator: what follows if nothing is done."""
     action: str = ""
-    """These three are the operator's help: the likely causes, what follows if nothing is done, and what to do."""
+    """Help for the operator: what to do."""
 
     @model_validator(mode="after")
     def _has_one_limit(self) -> Self:

@@ -19,14 +19,20 @@ class Device(Section):
     """The imperfections of one signal, in the order in which they act. The defaults are ideal."""
 
     delay: Annotated[Duration, Field(le=3600)] = 0.0
+    """The dead time. It is rounded up to whole steps."""
     lag: Duration = 0.0
-    rate_limit: Positive | None = None  # units per second
-    noise: NonNegative = 0.0  # standard deviation
+    """The time constant of a first-order lag."""
+    rate_limit: Positive | None = None
+    """The largest change in one second."""
+    noise: NonNegative = 0.0
+    """The standard deviation of Gaussian noise, which is drawn at each step."""
     range: Span | None = None
+    """`[low, high]`, at which the signal saturates."""
 
 
 class Instrument(Device):
-    dropout: Fraction = 0.0  # the probability that a sample is lost, and the last one is repeated
+    dropout: Fraction = 0.0
+    """For instruments only: the chance that a sample is lost, so that the last one is repeated."""
 
 
 class SignalChain:

@@ -20,10 +20,13 @@ Name = Annotated[str, AfterValidator(_is_a_name)]
 
 class Signal(Section):
     description: str = ""
+    """What the signal is."""
     unit: str = ""
+    """Its unit."""
     start: Number = 0.0
     """The value at the operating point. The linear model works in deviations from it."""
     range: Span = (-1e6, 1e6)
+    """`[low, high]`, the range of its tag."""
 
     @model_validator(mode="after")
     def _starts_within_its_range(self) -> Self:
@@ -34,7 +37,9 @@ class Signal(Section):
 
 class Signals(Section):
     inputs: dict[Name, Signal] = Field(min_length=1, max_length=30)
+    """Up to 30 inputs. Each name becomes the name of a tag."""
     outputs: dict[Name, Signal] = Field(min_length=1, max_length=30)
+    """Up to 30 outputs. Each becomes a measurement with a setpoint."""
 
     def input_tags(self) -> tuple[Tag, ...]:
         return tuple(

@@ -16,9 +16,13 @@ from fccu_simulator.models.linear_io import Signals
 
 class Parameters(Signals):
     a: list[list[Number]] = Field(min_length=1, max_length=40)
+    """For `state-space`: the matrix A of dx/dt = A x + B u, row by row, with time in seconds. It has up to 40 rows."""
     b: list[list[Number]]
+    """The matrix B."""
     c: list[list[Number]]
+    """The matrix C of y = C x + D u."""
     d: list[list[Number]]
+    """The matrix D."""
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:

@@ -25,12 +25,21 @@ class Channel(Section):
     """
 
     input: str
+    """The name of an input."""
     output: str
+    """The name of an output."""
     gain: Number
+    """The steady gain, in output units per input unit."""
     time_constant: Duration
+    """The time constant τ."""
     dead_time: Annotated[Duration, Field(le=86400)] = 0.0
+    """A true delay, which need not be a whole number of steps."""
     damping: Annotated[Number, Field(gt=0)] | None = None
+    """The damping ratio ζ, which makes the channel second order, with the denominator τ²s² + 2ζτs + 1. Below 1 it
+    oscillates, and above 1 it is two lags.
+    """
     integrating: StrictBool = False
+    """Divides the channel by s, as for a level. The gain is then per second, and `time_constant` may be 0."""
 
     @model_validator(mode="after")
     def _damping_has_a_time_constant(self) -> Self:
@@ -41,6 +50,7 @@ class Channel(Section):
 
 class Parameters(Signals):
     channel: list[Channel] = Field(min_length=1, max_length=400)
+    """For `transfer-matrix`: the channels. Those between the same input and output add up."""
 
     @property
     def integrating_outputs(self) -> list[str]:

@@ -198,7 +198,7 @@ async def _describe_methods(client, names):
 
 
 async def _add_rights(client, role, described):
-    """Add the role's initial, as docs/tags.md has it, to all that the role may read, write or call."""
+    """Add the role's initial, as docs/reference/tags.md has it, to all that the role may read, write or call."""
     initial = role[0].upper()
     tags, methods = described["tags"], described["methods"]
     levels = await _read(client, list(tags), Attribute.UserAccessLevel)

@@ -21,10 +21,15 @@ from fccu_simulator.numerics.steady_state import linearise
 
 class Channel(Section):
     input: str
+    """The input of one of the loops."""
     output: str
-    gain: Number  # output units per input unit
+    """A controlled measurement."""
+    gain: Number
+    """Output units per input unit, at steady state."""
     time_constant: PositiveDuration | None = None
+    """The channel's time constant. The `normalised` form needs it."""
     dead_time: Duration = 0.0
+    """The channel's dead time, for the `normalised` form."""
 
 
 def _plain_pi(loop: Loop) -> Loop:
@@ -38,9 +43,13 @@ def _plain_pi(loop: Loop) -> Loop:
 
 class Settings(Section):
     form: Literal["static", "normalised", "inverted"]
+    """The kind of decoupler."""
     model: str | None = None
+    """A bundled plant or a plant file. It is linearised where it starts, without its actuators and instruments."""
     channel: list[Channel] = Field(default_factory=list)
+    """One channel from each loop's input to each controlled measurement. Other channels stay idle."""
     loop: list[Annotated[Loop, AfterValidator(_plain_pi)]]
+    """The loops, as for `pi`. Each needs an `integral_time`, and takes no `derivative_time` or `setpoint_weight`."""
 
 
 def read_channels(settings: Settings, setup: Setup, inputs: Sequence[str]) -> Channels:

@@ -20,6 +20,7 @@ Count = Annotated[int, Field(ge=0, strict=True)]
 
 class Output(Section):
     weight: NonNegative
+    """The weight on the output's error."""
     approach_time: Duration = 0.0
     """The time constant of the path that the output is asked to follow, from where it is to its setpoint."""
     needs: str | None = None
@@ -28,8 +29,11 @@ class Output(Section):
 
 class SoftLimit(Section):
     low: Number | None = None
+    """The lower limit. Give `low`, `high` or both."""
     high: Number | None = None
+    """The upper limit."""
     weight: Positive
+    """The weight on the excess over the limit."""
 
     @model_validator(mode="after")
     def _has_a_side(self) -> Self:
@@ -45,17 +49,25 @@ class SoftLimit(Section):
 
 class Settings(Section):
     model: str
+    """A bundled plant or a plant file. Its parameters may differ from those of the real plant."""
     start: str | None = None
     """One of the model's starting conditions. By default, it is the one that is meant for the measurements under
     control, or else the design point.
     """
     horizon: Annotated[Count, Field(ge=1, le=2000)]
+    """The number of samples to look ahead. They must reach past the dead time."""
     points: Annotated[Count, Field(ge=2, le=200)] = 60
+    """A horizon longer than this is predicted on a grid that thins out with distance."""
     moves: list[Count] = Field(min_length=1, max_length=50)
+    """The samples at which the inputs may change, rising from 0."""
     feedforward: list[str] = Field(default_factory=list)
+    """Measured inputs that the model takes in."""
     outputs: dict[str, Output]
+    """The settings of each controlled measurement, by name."""
     move_weights: dict[str, Positive]
+    """The weight on the moves of each input, by name."""
     soft_limits: dict[str, SoftLimit] = Field(default_factory=dict)
+    """Soft limits on any measurements, by name."""
 
     @model_validator(mode="after")
     def _moves_fit_the_horizon(self) -> Self:
@@ -70,17 +82,23 @@ class Settings(Section):
 
 class LinearSettings(Settings):
     ramp_filter: PositiveDuration | None = None
-    """The time constant with which the estimate of a load on an integrating output follows it."""
+    """For `qdmc`: the time constant of its estimate of a load on an integrating output. The default is a fifth of the
+    horizon.
+    """
 
 
 class EstimatorSettings(Section):
     noise: dict[str, Positive] = Field(min_length=1)
-    """The standard deviation of each measurement that it uses."""
+    """The measurements that the filter uses, each with its standard deviation."""
     drift: Annotated[dict[str, Positive], BeforeValidator(flatten)] = Field(min_length=1)
-    """The standard deviation of each unknown input's or disturbance's random walk over one minute."""
+    """The tags that the filter may blame for a mismatch, each with the standard deviation of its drift in one minute.
+    """
 
 
 class NonlinearSettings(Settings):
     estimator: EstimatorSettings
+    """For `nqdmc`: the settings of its extended Kalman filter."""
     adaptive: StrictBool = False
-    """Whether to predict under error control, as a model needs whose base loops open and saturate."""
+    """For `nqdmc`: predict with error control. A model whose base loops open and saturate, such as `complex`, needs
+    it.
+    """

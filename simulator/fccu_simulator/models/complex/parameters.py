@@ -1,4 +1,7 @@
-"""The parameters of `complex`, in kg, s, K, kJ, kW, kmol and kPa absolute. docs/complex.md says which are sourced."""
+"""The parameters of `complex`, in kg, s, K, kJ, kW, kmol and kPa absolute.
+
+docs/explanation/complex.md says which are sourced.
+"""
 
 from pydantic import Field
 

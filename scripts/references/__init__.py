@@ -1,0 +1,1 @@
+"""Each module writes one kind of reference as Markdown."""

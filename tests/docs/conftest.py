@@ -1,0 +1,1 @@
+from browser_fixture import browser  # noqa: F401 (a fixture)
