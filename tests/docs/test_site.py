@@ -30,7 +30,7 @@ async def test_the_search_works_with_no_server_and_no_network(project, browser):
     await page.goto((project / "site/index.html").as_uri())
     await page.click(".md-search__button")
     await page.get_by_role("combobox").fill("Conradson")
-    await page.get_by_role("link").filter(has_text="laboratory measure").first.click()
+    await page.get_by_text("laboratory measure").click()
     await expect(page.locator("h1")).to_contain_text("Glossary")
     assert [each for each in browser.complaints if not str(each).startswith(project.as_uri())] == []
 
