@@ -26,5 +26,8 @@ def rows(parameters: BaseModel, prefix: str) -> Iterator[list[str]]:
             yield [f"`{prefix}{name}`", "" if value is None else keys.toml(value), notes.get(name, "")]
 
 
-def table(section: str) -> str:
-    return markdown.table(["Parameter", "Default", "Unit and meaning"], rows(keys.section(section)(), ""))
+def table(section: str, base: str = "") -> str:
+    """With `base`, leave out the parameters that are the same as in that section."""
+    shared = list(rows(keys.section(base)(), "")) if base else []
+    own = (row for row in rows(keys.section(section)(), "") if row not in shared)
+    return markdown.table(["Parameter", "Default", "Unit and meaning"], own)

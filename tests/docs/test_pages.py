@@ -59,6 +59,14 @@ def test_every_key_of_every_file_is_in_a_generated_table():
     assert {name for file in FILES for name in sections(file)} - listed == set()
 
 
+def test_every_parameter_has_a_unit_and_a_meaning():
+    rows = re.findall(
+        r"^\| `(.+)` \|.*\| (.*) \|$", (DOCS / "reference/parameters.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert rows
+    assert [name for name, note in rows if not re.fullmatch(r"[^:]+: .+", note)] == []
+
+
 def test_every_link_leads_to_a_file_and_its_heading():
     pages = [*ROOT.glob("*.md"), *PAGES]
     assert {page.name: links for page in pages if (links := broken_links(page))} == {}

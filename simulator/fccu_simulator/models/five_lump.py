@@ -55,18 +55,18 @@ MEASURING_HEIGHTS = (10, 25, 50, 75)  # % of the height
 
 
 class Parameters(Section):
-    height: Positive = 37.0  # m
-    diameter: Positive = 0.685  # m
-    pressure: Positive = 257973.0  # Pa
-    feed_flow: Positive = 29.0  # kg/s
-    catalyst_density: Positive = 1089.0  # kg/m³
-    catalyst_heat_capacity: Positive = 1003.0  # J/(kg K)
-    liquid_heat_capacity: Positive = 3430.0  # J/(kg K)
-    vapour_heat_capacity: Positive = 3390.0  # J/(kg K)
-    vaporisation_heat: NonNegative = 350e3  # J/kg
-    standpipe_cooling: NonNegative = 10.0  # K
-    heat_loss: Fraction = 0.019  # share of the heat that enters
-    lag: Positive = 40.0  # s; the time constant between the inputs and the riser's base
+    height: Positive = 37.0  # m: height of the riser
+    diameter: Positive = 0.685  # m: inner diameter of the riser
+    pressure: Positive = 257973.0  # Pa: pressure in the riser
+    feed_flow: Positive = 29.0  # kg/s: flow of gas oil
+    catalyst_density: Positive = 1089.0  # kg/m³: density of the catalyst's particles
+    catalyst_heat_capacity: Positive = 1003.0  # J/(kg K): heat capacity of the catalyst
+    liquid_heat_capacity: Positive = 3430.0  # J/(kg K): heat capacity of the liquid feed
+    vapour_heat_capacity: Positive = 3390.0  # J/(kg K): heat capacity of the oil vapour
+    vaporisation_heat: NonNegative = 350e3  # J/kg: heat to vaporise the feed
+    standpipe_cooling: NonNegative = 10.0  # K: cooling of the catalyst on its way to the riser
+    heat_loss: Fraction = 0.019  # fraction: share of the incoming heat that is lost at the inlet
+    lag: Positive = 40.0  # s: time constant between the inputs and the riser's base
 
 
 INPUTS = {

@@ -73,11 +73,11 @@ CONTROLLED = ("RiserTemperature", "RegeneratorTemperature")
 
 
 class StripperParameters(Section):
-    catalyst_holdup: Positive = 17500.0  # kg
+    catalyst_holdup: Positive = 17500.0  # kg: catalyst in the stripper
 
 
 class Parameters(Section):
-    catalyst_heat_capacity: Positive = 1005.0  # J/(kg K)
+    catalyst_heat_capacity: Positive = 1005.0  # J/(kg K): heat capacity of the catalyst
     riser: RiserParameters = Field(default_factory=RiserParameters)
     stripper: StripperParameters = Field(default_factory=StripperParameters)
     regenerator: RegeneratorParameters = Field(default_factory=RegeneratorParameters)

@@ -16,17 +16,17 @@ from fccu_simulator.models.physics import (
 
 
 class RegeneratorParameters(Section):
-    catalyst_holdup: Positive = 175738.0  # kg
-    air_holdup: Positive = 20000.0  # mol
-    air_heat_capacity: Positive = 1074.0  # J/(kg K)
-    air_oxygen: Fraction = 0.2136  # mol/mol
-    hydrogen_ratio: NonNegative = 2.0  # atoms of hydrogen per atom of carbon in the coke
-    burn_factor: Positive = 2.018e8  # 1/s
-    burn_energy: Positive = 158.6e3  # J/mol
-    burn_heat: Positive = 337.15e3  # J/mol of coke burnt to CO and water
-    co2_ratio: Positive = 1.63  # CO2 / CO leaving the bed at 960 K
-    co2_ratio_slope: Number = 3450.0  # K
-    afterburn_rise: NonNegative = 5555.0  # K per mol/mol of oxygen burnt above the bed
+    catalyst_holdup: Positive = 175738.0  # kg: catalyst in the bed
+    air_holdup: Positive = 20000.0  # mol: gas in the bed
+    air_heat_capacity: Positive = 1074.0  # J/(kg K): heat capacity of air
+    air_oxygen: Fraction = 0.2136  # mol/mol: oxygen in the air
+    hydrogen_ratio: NonNegative = 2.0  # mol/mol: atoms of hydrogen for each atom of carbon in the coke
+    burn_factor: Positive = 2.018e8  # 1/s: pre-exponential factor of coke burning
+    burn_energy: Positive = 158.6e3  # J/mol: activation energy of coke burning
+    burn_heat: Positive = 337.15e3  # J/mol: heat from burning coke to CO and water
+    co2_ratio: Positive = 1.63  # mol/mol: ratio of CO2 to CO in the gas from a bed at 960 K
+    co2_ratio_slope: Number = 3450.0  # K: how fast that ratio rises with the bed's temperature
+    afterburn_rise: NonNegative = 5555.0  # K per mol/mol: heating by the oxygen that burns above the bed
 
 
 class Bed(NamedTuple):

@@ -13,22 +13,22 @@ CLEANEST_CATALYST = 1e-6  # kg/kg; the coking correlation is singular on catalys
 
 
 class RiserParameters(Section):
-    oil_heat_capacity: Positive = 2671.0  # J/(kg K)
-    steam_heat_capacity: Positive = 1900.0  # J/(kg K)
-    steam_ratio: Fraction = 0.035  # kg of dispersion steam per kg of feed
-    vaporisation_heat: NonNegative = 156e3  # J/kg
-    cracking_heat: NonNegative = 506.2e3  # J/kg of oil converted
-    contact_time: Positive = 9.6  # s
-    cracking_factor: Positive = 1.364e6  # 1/s
-    cracking_energy: Positive = 101.5e3  # J/mol
-    overcracking_factor: NonNegative = 4.22e5  # 1/s
-    overcracking_energy: Positive = 112.6e3  # J/mol
-    selectivity: Fraction = 0.75  # share of the cracked oil that becomes gasoline
-    coke_deactivation: NonNegative = 80.0  # activity lost per kg/kg of coke on regenerated catalyst
-    decay_rate: Positive = 0.12  # 1/s
-    coking_factor: Positive = 0.019145
-    coking_energy: Positive = 41790.0  # J/mol
-    coking_exponent: NonNegative = 0.4
+    oil_heat_capacity: Positive = 2671.0  # J/(kg K): heat capacity of the oil
+    steam_heat_capacity: Positive = 1900.0  # J/(kg K): heat capacity of steam
+    steam_ratio: Fraction = 0.035  # kg/kg: dispersion steam for each kg of feed
+    vaporisation_heat: NonNegative = 156e3  # J/kg: heat to vaporise the oil
+    cracking_heat: NonNegative = 506.2e3  # J/kg: heat taken up by the oil that is converted
+    contact_time: Positive = 9.6  # s: time that the catalyst spends in the riser
+    cracking_factor: Positive = 1.364e6  # 1/s: pre-exponential factor of cracking
+    cracking_energy: Positive = 101.5e3  # J/mol: activation energy of cracking
+    overcracking_factor: NonNegative = 4.22e5  # 1/s: pre-exponential factor of overcracking
+    overcracking_energy: Positive = 112.6e3  # J/mol: activation energy of overcracking
+    selectivity: Fraction = 0.75  # fraction: share of the cracked oil that becomes gasoline
+    coke_deactivation: NonNegative = 80.0  # per kg/kg: activity lost to coke on regenerated catalyst
+    decay_rate: Positive = 0.12  # 1/s: rate at which the catalyst loses activity in the riser
+    coking_factor: Positive = 0.019145  # kg/kg per √s: factor of the coke laid down in one pass
+    coking_energy: Positive = 41790.0  # J/mol: activation energy of coking
+    coking_exponent: NonNegative = 0.4  # no unit: how strongly coke on the catalyst slows coking
 
 
 class Catalyst(NamedTuple):

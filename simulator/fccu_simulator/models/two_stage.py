@@ -33,8 +33,8 @@ SETPOINTS = (
 
 
 class Parameters(reference.Parameters):
-    first_bed_catalyst: Share = 0.7  # of the regenerator's holdups
-    first_bed_air: Share = 0.8  # of the air flow
+    first_bed_catalyst: Share = 0.7  # fraction: the first bed's share of the catalyst and of the gas held
+    first_bed_air: Share = 0.8  # fraction: the first bed's share of the air flow
 
 
 def _bed_parameters(p: RegeneratorParameters, share: float) -> RegeneratorParameters:

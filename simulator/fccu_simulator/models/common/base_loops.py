@@ -31,8 +31,8 @@ TAGS = tuple(
 
 
 class Tuning(Section):
-    gain: Number  # % per unit of the measurement
-    integral_time: PositiveDuration
+    gain: Number  # % of output per unit of the measurement: proportional gain
+    integral_time: PositiveDuration  # s: integral time
 
 
 def tuning(gain: float, integral_time: float) -> Tuning:

@@ -17,18 +17,18 @@ WHO = "safety system"
 
 
 class Safety(Section):
-    delay: Duration = 3.0
-    low_air: Number = 6.0  # kg/s
-    low_feed: Number = 15.0  # kg/s
-    low_riser_temperature: Number = 730.0  # K
-    high_riser_temperature: Number = 830.0  # K
-    high_cyclone_temperature: Number = 1090.0  # K
-    low_differential: Number = 7.0  # kPa
-    torch_oil_temperature: Number = 780.0  # K; in a colder bed the oil would soak the catalyst, not burn
-    tripped_air: Number = Field(default=8.0, ge=0, le=60)  # kg/s
-    tripped_steam: Number = Field(default=3.0, ge=0, le=5)  # kg/s
-    feed_out: Positive | None = None  # kg/s
-    """If this is given, the bypasses in `NEVER_ON_FEED` count only while less feed than this flows."""
+    delay: Duration = 3.0  # s: how long a reading must stay past its limit to trip the unit
+    low_air: Number = 6.0  # kg/s: trip limit for low air flow
+    low_feed: Number = 15.0  # kg/s: trip limit for low feed flow
+    low_riser_temperature: Number = 730.0  # K: trip limit for a cold riser
+    high_riser_temperature: Number = 830.0  # K: trip limit for a hot riser
+    high_cyclone_temperature: Number = 1090.0  # K: trip limit for hot cyclones
+    low_differential: Number = 7.0  # kPa: trip limit for a low pressure drop across a slide valve
+    torch_oil_temperature: Number = 780.0  # K: coldest bed for torch oil, which would soak a colder one
+    tripped_air: Number = Field(default=8.0, ge=0, le=60)  # kg/s: most air demand after a trip
+    tripped_steam: Number = Field(default=3.0, ge=0, le=5)  # kg/s: riser steam during a trip
+    feed_out: Positive | None = None
+    """kg/s: if given, the bypasses for a cold riser and for low air count only below this feed flow"""
 
 
 class Cause(NamedTuple):

@@ -20,10 +20,10 @@ LAMINAR = 0.5  # kPa; below about this, flow turns linear in the pressure drop, 
 
 
 class Valves(Section):
-    stroke_time: PositiveDuration = 15.0
-    stiction: NonNegative = 10.0  # % of travel, at the worst
-    override_shut: NonNegative = 10.0  # kPa of differential at which the override has shut a slide valve
-    override_band: Positive = 15.0  # kPa above that at which it lets the valve open fully
+    stroke_time: PositiveDuration = 15.0  # s: shortest time for a slide valve's full travel
+    stiction: NonNegative = 10.0  # % of travel: the jump of a sticky slide valve, at full severity
+    override_shut: NonNegative = 10.0  # kPa: differential at which the override shuts a slide valve
+    override_band: Positive = 15.0  # kPa: further differential at which the valve may open fully
 
 
 class Transfer(NamedTuple):

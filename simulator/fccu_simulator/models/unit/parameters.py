@@ -26,64 +26,65 @@ DESIGN_LEVEL = 40.0  # %
 
 class Regenerator(RegeneratorParameters):
     # This is calibrated, to make up for heat losses that the reference plant does not have.
-    burn_heat: Positive = 346.147e3  # J/mol
-    shell_loss: NonNegative = 1500.0  # W/K
-    afterburn_ignition: Positive = 860.0  # K; over a bed this hot, half of the afterburning takes place
-    # This is the CO burnt in the bed per CO that escapes, per mol/mol of oxygen, at 100 % promoter.
+    burn_heat: Positive = 346.147e3  # J/mol: heat from burning coke to CO and water
+    shell_loss: NonNegative = 1500.0  # W/K: heat loss through the shell
+    afterburn_ignition: Positive = 860.0  # K: bed temperature that gives half of the afterburning
     promotion: NonNegative = 2000.0
+    """per mol/mol of oxygen: CO burnt in the bed over CO that escapes, at 100 % promoter"""
 
 
 class Stripper(Section):
-    catalyst_holdup: Positive = 17500.0  # kg at the design level
-    shell_loss: NonNegative = 100.0  # W/K
-    riser_contact: Positive = 1000.0  # W/K between the riser's outlet and the stripper's bed
-    steam_temperature: Positive = 550.0  # K, of all the steam
+    catalyst_holdup: Positive = 17500.0  # kg: catalyst in the stripper at the design level
+    shell_loss: NonNegative = 100.0  # W/K: heat loss through the shell
+    riser_contact: Positive = 1000.0  # W/K: heat transfer between the riser's outlet and the stripper
+    steam_temperature: Positive = 550.0  # K: temperature of all the steam
 
 
 class Coke(Section):
-    catalytic_share: Positive = 0.89945  # of the reference plant's correlation; calibrated
-    cleanest: Positive = 0.004  # kg/kg; catalyst that is cleaner than this makes no more coke
-    feed_saturation: Positive = 0.3
-    activity_saturation: Positive = 0.1
-    feed_residue: Fraction = 0.002  # kg of coke per kg of feed
-    heavy_residue: Fraction = 0.008  # the same, added by the heaviest feed
-    poison_residue: Fraction = 0.003  # the same, added by the worst poisoning
-    unstripped: Fraction = 0.0016  # kg per kg of catalyst, with no stripping steam
-    stripping: NonNegative = 1.4  # at design steam, exp(-stripping) of that is left
+    catalytic_share: Positive = 0.89945  # fraction: catalytic coke, relative to the reference plant's coke
+    cleanest: Positive = 0.004  # kg/kg: coke on the catalyst below which coking gets no faster
+    feed_saturation: Positive = 0.3  # share of design: feed flow that gives half of the most coke
+    activity_saturation: Positive = 0.1  # share of design: activity that gives half of the most coke
+    feed_residue: Fraction = 0.002  # kg/kg of feed: coke from the feed's residue
+    heavy_residue: Fraction = 0.008  # kg/kg of feed: coke added by the heaviest feed
+    poison_residue: Fraction = 0.003  # kg/kg of feed: coke added by the worst poisoning
+    unstripped: Fraction = 0.0016  # kg/kg of catalyst: oil left on it with no stripping steam
+    stripping: NonNegative = 1.4  # no unit: the design steam flow leaves exp(-stripping) of that oil
 
 
 class Feed(Section):
-    tank_temperature: Positive = 340.0  # K
-    heater_duty: Positive = 36e6  # W
-    heater_minimum_flow: Positive = 25.0  # kg/s, kept up by recirculation
-    heater_lag: PositiveDuration = 60.0
-    heavy_crackability: Fraction = 0.85  # of the heaviest feed
-    poisoned_activity: Fraction = 0.5  # at the worst poisoning
-    most_water: Fraction = 0.05  # kg/kg
-    water_heat: NonNegative = 2.1e6  # J/kg to vaporise it
+    tank_temperature: Positive = 340.0  # K: temperature of the feed before the heater
+    heater_duty: Positive = 36e6  # W: the heater's duty at full firing
+    heater_minimum_flow: Positive = 25.0  # kg/s: least flow in the heater, kept up by recirculation
+    heater_lag: PositiveDuration = 60.0  # s: time constant of the heater
+    heavy_crackability: Fraction = 0.85  # fraction: cracking rate of the heaviest feed, relative to design
+    poisoned_activity: Fraction = 0.5  # fraction: activity that is left at the worst poisoning
+    most_water: Fraction = 0.05  # kg/kg: water in the wettest feed
+    water_heat: NonNegative = 2.1e6  # J/kg: heat to vaporise that water
 
 
 class Circulation(Section):
     """The pressure heads of the catalyst circuit, in kPa at the design point."""
 
-    regenerator_bed: NonNegative = 12.0
-    regenerated_standpipe: Positive = 13.0
-    riser: Positive = 10.0
-    stripper_bed: NonNegative = 16.0
-    spent_standpipe: Positive = 59.0
-    flooding: NonNegative = 1.5  # kPa on the riser's outlet for each % of level over 100
-    steam_lift: Positive = 5.0  # kg of feed that lift as much as a kg of steam
+    regenerator_bed: NonNegative = 12.0  # kPa: head of the regenerator's bed
+    regenerated_standpipe: Positive = 13.0  # kPa: head of the regenerated catalyst standpipe
+    riser: Positive = 10.0  # kPa: pressure drop over the riser
+    stripper_bed: NonNegative = 16.0  # kPa: head of the stripper's bed
+    spent_standpipe: Positive = 59.0  # kPa: head of the spent catalyst standpipe
+    flooding: NonNegative = 1.5  # kPa per %: back pressure on the riser from a stripper level over 100 %
+    steam_lift: Positive = 5.0  # kg/kg: feed that lifts as much catalyst as a kg of steam
 
 
 class Gas(Section):
-    blower_capacity: Positive = 33.0  # kg/s at the design pressure
-    blower_shutoff: Number = Field(default=420.0, gt=DESIGN_REGENERATOR)  # kPa
-    flue_valve_leak: Fraction = 0.02
-    reactor_capacity: Positive = 18.0  # kg of wet gas per kPa, fractionator included
-    purge: NonNegative = 0.4  # kg/s of fuel gas
-    compressor_capacity: Positive = 8.0  # kg/s at the design pressure
-    relief_pressure: Positive = 265.0  # kPa
-    relief_slope: Positive = 0.6  # kg/s per kPa above that
+    blower_capacity: Positive = 33.0  # kg/s: the blower's largest flow at the design pressure
+    blower_shutoff: Number = Field(default=420.0, gt=DESIGN_REGENERATOR)
+    """kPa: regenerator pressure at which the blower delivers nothing"""
+    flue_valve_leak: Fraction = 0.02  # fraction: share of the flue gas valve that is open when it is shut
+    reactor_capacity: Positive = 18.0  # kg/kPa: wet gas held by the reactor and the fractionator
+    purge: NonNegative = 0.4  # kg/s: constant flow of fuel gas into the reactor
+    compressor_capacity: Positive = 8.0  # kg/s: the compressor's flow at full speed and design pressure
+    relief_pressure: Positive = 265.0  # kPa: reactor pressure above which gas goes to the flare
+    relief_slope: Positive = 0.6  # kg/s per kPa: flow to the flare above that pressure
 
 
 class Loops(Section):
@@ -99,19 +100,19 @@ class Loops(Section):
 
 
 class Prices(Section):
-    """Prices, in dollars a tonne."""
+    """The prices from which the margin is calculated."""
 
-    feed: Number = 560.0
-    gasoline: Number = 800.0
-    gas: Number = 520.0
-    cycle_oil: Number = 540.0
-    steam: Number = 25.0
-    torch_oil: Number = 560.0
-    air: Number = 6.0
+    feed: Number = 560.0  # dollars a tonne: cost of the feed
+    gasoline: Number = 800.0  # dollars a tonne: value of gasoline
+    gas: Number = 520.0  # dollars a tonne: value of the gas that is not flared
+    cycle_oil: Number = 540.0  # dollars a tonne: value of cycle oil
+    steam: Number = 25.0  # dollars a tonne: cost of steam
+    torch_oil: Number = 560.0  # dollars a tonne: cost of torch oil
+    air: Number = 6.0  # dollars a tonne: cost of blowing the air
 
 
 class Parameters(Section):
-    catalyst_heat_capacity: Positive = 1005.0  # J/(kg K)
+    catalyst_heat_capacity: Positive = 1005.0  # J/(kg K): heat capacity of the catalyst
     riser: RiserParameters = Field(default_factory=RiserParameters)
     stripper: Stripper = Field(default_factory=Stripper)
     regenerator: Regenerator = Field(default_factory=Regenerator)
