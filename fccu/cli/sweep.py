@@ -1,6 +1,7 @@
 """`fccu sweep`."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -16,27 +17,37 @@ from fccu_simulator.errors import FccuError
 @options.plant
 @options.duration
 @options.trend_interval
-@click.option("--vary", metavar="KEY=VALUES", multiple=True, help="What to vary, and over what. Repeatable.")
+@click.option(
+    "--vary",
+    metavar="KEY=VALUES",
+    multiple=True,
+    help="A value to vary, and the values that it takes. Repeatable.",
+)
 @click.option(
     "--samples",
     type=click.IntRange(1, 10**6),
     metavar="N",
-    help="Draw this many cases at random, in place of the grid.",
+    help="Draw this many cases at random.  [default: every combination of the values]",
 )
 @click.option(
-    "--seed", type=click.IntRange(0, 10**9), default=0, show_default=True, metavar="N", help="Of the draws."
+    "--seed",
+    type=click.IntRange(0, 10**9),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="The seed of the draws and the noise of --samples.",
 )
 @click.option(
     "--workers",
     type=click.IntRange(1, 61),
     metavar="N",
-    help="Processes to use.  [default: one for each core]",
+    help="The number of processes.  [default: one for each core]",
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Use this Dask cluster instead.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster that has this scheduler.")
 @click.option(
     "--keep-trends", is_flag=True, help="Keep each run's trend, labelled with its active malfunctions."
 )
-@options.out("Where the results go; give it again to resume.  [default: a new folder under results]")
+@options.out("The folder for the results. Give it again to resume.  [default: a new folder under results]")
 def sweep(
     controllers: tuple[str, ...],
     scenario: str,
@@ -54,10 +65,10 @@ def sweep(
 ) -> None:
     """Run a scenario many times, with varied parameters.
 
-    Each C is a controller; the default is the scenario's, or pi.
+    Each C is a controller. The default is the scenario's, or pi.
 
-    KEY is a tag, set at time zero, or a number in one of the files.
-    VALUES is a list, a range, or a range in N steps; with % they are relative to the file's value.
+    KEY is a writable tag, which is set at time zero, or a number in the plant, scenario or controller file.
+    VALUES is a list, a range, or a range with N values. With %, they are percentages of the key's own value.
 
     \b
       --vary plant.parameters.riser.coking_factor=95%..105% --samples 100
@@ -92,19 +103,21 @@ def sweep(
     plan.check()
     store, stop = ResultsStore(plan, out, overwrite, keep_trends), StopRequest()
     left = sorted(set(range(len(plan))) - {number for number, _ in store.results()})
-    if scheduler:
-        results = pools.run_on_cluster(left, lambda number: plan.job(number, keep_trends), scheduler, stop)
-    else:
-        count = min(workers or pools.local_cores(), max(len(left), 1), 61)  # Windows allows no more
-        results = pools.run_locally(left, lambda number: plan.job(number, keep_trends), count, stop)
+
+    def run_jobs(numbers: Sequence[int], make_job: pools.JobFactory) -> pools.Results:
+        if scheduler:
+            return pools.run_on_cluster(numbers, make_job, scheduler, stop)
+        count = min(workers or pools.local_cores(), max(len(numbers), 1), 61)  # Windows allows no more
+        return pools.run_locally(numbers, make_job, count, stop)
+
     with counting("runs", len(plan) - len(left), len(plan)) as count_one:
-        for number, result in results:
+        for number, result in run_jobs(left, lambda number: plan.job(number, keep_trends)):
             store.add(number, result)
             count_one()
 
     from fccu.sweep.report import SweepReport
 
-    report = SweepReport(plan, store)
+    report = SweepReport(plan, store, run_jobs)
     report.write(cases := report.cases())
     print_table(report.overview())
     if cases.rows:

@@ -29,15 +29,21 @@ def _plant_tables(scenario: Scenario) -> Tables:
     """Return the plant's tables, starting from the nominal state, since a perturbed plant may have no steady state."""
     plant, model = scenario.plant, scenario.plant.model
     outputs = model.outputs(plant.state, plant.model_input)
-    settings = {tag.name: outputs[model.output_index(tag.short)] for tag in model.setpoints}
+    settings = {
+        tag.name: min(max(outputs[model.output_index(tag.short)], tag.low), tag.high)
+        for tag in model.setpoints
+    }
     settings |= {
-        tag.name: x for tag, x in zip(model.tagged_model_inputs, plant.model_input, strict=False)
+        tag.name: x
+        for tag, x in zip(model.tagged_model_inputs, plant.model_input, strict=False)
+        if tag.writers
     } | dict(plant.settings)
-    start = {
+    start: Tables = {
         "set": {name: plant.tags[name].kind(value) for name, value in settings.items()},
         "state": {state.name: float(x) for state, x in zip(model.states, plant.state, strict=True)},
         "steady": False,
     }
+    start |= _dump(plant.conditions[plant.condition], include={"stopped", "controlled"}, exclude_unset=True)
     return _dump(plant.file, exclude_unset=True, exclude={"conditions"}) | {"start": start}
 
 
@@ -99,11 +105,10 @@ class Plan:
     @cached_property
     def tables(self) -> dict[str, Tables]:
         """For each controller, the three files before anything is varied."""
-        scenario = _dump(
-            self.scenario.file,
-            exclude_unset=True,
-            exclude={"plant", "controller", "start", "exercise", "expect"},
-        )
+        left_out, exercise = {"plant", "controller", "start", "expect"}, self.scenario.file.exercise
+        if not (exercise and exercise.fault):  # Only an exercise's faults act on the plant.
+            left_out.add("exercise")
+        scenario = _dump(self.scenario.file, exclude_unset=True, exclude=left_out)
         plant = _plant_tables(self.scenario)
         return {
             name: {"scenario": scenario, "plant": plant, "controller": _controller_tables(file)}
@@ -137,15 +142,27 @@ class Plan:
             with within(f"--vary {factor.key}"):
                 if factor.key.partition(".")[0] not in FILES:
                     tag = tags.find(factor.key)
+                    if tag.kind is bool and (factor.continuous or not set(factor.values) <= {0, 1}):
+                        raise FccuError("this tag is a switch; give the list 0,1 for off and on")
                     for value in factor.values:
                         tag.accept(self._tag_value(factor, value))
                 elif factor.key not in keys:
                     raise FccuError(unknown_name("key", factor.key, keys))
 
+    def nominal(self, controller: str, key: str) -> float | None:
+        """Return a key's value before it is varied, or None if this controller's files lack the key."""
+        if key.partition(".")[0] in FILES:
+            return self._places[controller][key][1] if key in self._places[controller] else None
+        return self._starting_value(key)
+
+    def _starting_value(self, tag: str) -> float:
+        settings = next(iter(self.tables.values()))["plant"]["start"]["set"]
+        return float(settings.get(tag, self.scenario.plant.tags[tag].initial))
+
     def _tag_value(self, factor: Factor, value: float) -> float | bool:
-        tag = self.scenario.plant.tags[factor.key]
-        start = next(iter(self.tables.values()))["plant"]["start"]["set"].get(factor.key, tag.initial)
-        return bool(value) if tag.kind is bool else float(start) * value / 100 if factor.relative else value
+        if self.scenario.plant.tags[factor.key].kind is bool:
+            return bool(value)
+        return self._starting_value(factor.key) * value / 100 if factor.relative else value
 
     def files(self, number: int) -> Tables:
         """The tables of one run's scenario, plant and controller."""

@@ -15,6 +15,7 @@ from fccu.results.html_page import Part, write_page
 from fccu.results.plots import COLOURS, STYLE, data_url, words
 from fccu.results.tables import Table, figure
 from fccu.results.trend import escape_formula
+from fccu.sweep import effects
 from fccu.sweep.plan import Plan
 from fccu.sweep.results_store import ResultsStore
 from fccu_simulator.array_types import Array
@@ -41,7 +42,7 @@ def _extremes(runs: list[dict[str, Any]], output: str, time: Array, errors: Arra
 
 
 class SweepReport:
-    def __init__(self, plan: Plan, store: ResultsStore) -> None:
+    def __init__(self, plan: Plan, store: ResultsStore, run_jobs: effects.RunJobs) -> None:
         self._plan, self._store = plan, store
         self.results: dict[int, dict[str, Any]] = {}
         for number, result in store.results():
@@ -53,6 +54,10 @@ class SweepReport:
             self.results[number] = result
         self.results = dict(sorted(self.results.items()))
         self.failed = [number for number, result in self.results.items() if result["outcome"] != "finished"]
+        self._factor_warnings = list(effects.replaced_tags(plan))
+        if len(self.results) == len(plan):
+            for name in plan.controllers:
+                self._factor_warnings += effects.without_effect(plan, name, self._finished(name), run_jobs)
 
     def _finished(self, controller: str) -> Results:
         return {
@@ -93,7 +98,12 @@ class SweepReport:
 
     def remarks(self) -> list[str]:
         """Return the warnings that affect how far the percentiles can be trusted."""
-        found = []
+        found = list(self._factor_warnings)
+        for controller, count in Counter(self._plan.run(number)[1] for number in self.failed).items():
+            found.append(
+                f"{controller}: {count:,} of {len(self._plan.cases):,} runs failed. The percentiles and the bands "
+                "leave them out, so they may look better than the controller is."
+            )
         if len(self.results) < len(self._plan):
             found.append(f"Only {len(self.results):,} of {len(self._plan):,} runs are done.")
         if older := sum("outputs" in each and "every_step" not in each for each in self.results.values()):

@@ -1,5 +1,6 @@
 """A sweep's folder. It holds a checksum of the plan and each finished run's result, so the sweep can resume."""
 
+import contextlib
 import json
 import shutil
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from fccu.results.folder import prepare_folder
-from fccu.sweep.identity import identity, is_same_sweep
+from fccu.sweep.identity import edited_controllers, identity, is_same_sweep
 from fccu.sweep.plan import Plan
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files import formats
@@ -19,14 +20,16 @@ from fccu_simulator.files.schema import within
 PLAN_FILE, RESULTS_FILE, TRENDS, CASES = "sweep.json", "runs.jsonl", "trends", "cases"
 
 
-def _holds_sweep(path: Path, header: dict[str, Any], plan: Plan) -> bool:
-    """Return whether a sweep.json describes this sweep. A damaged one does not."""
-    try:
+def _why_not_to_resume(path: Path, header: dict[str, Any], plan: Plan) -> str | None:
+    """Return None if a sweep.json describes this sweep. A damaged one does not."""
+    with contextlib.suppress(ValueError, TypeError, KeyError, AttributeError):
         stored = json.loads(path.read_bytes())
         with within(path):
-            return is_same_sweep(formats.SWEEP.upgrade(stored, stored["format"]), header, plan.trend_interval)
-    except (ValueError, TypeError, KeyError):
-        return False
+            stored = formats.SWEEP.upgrade(stored, stored["format"])
+        if is_same_sweep(stored, header, plan.trend_interval):
+            edited = ", ".join(edited_controllers(stored, header))
+            return f"the law or the model of {edited} has changed since this sweep began" if edited else None
+    return "it holds another sweep"
 
 
 class ResultsStore:
@@ -34,10 +37,8 @@ class ResultsStore:
         self._plan, header = plan, {"format": formats.SWEEP.version, **identity(plan, keep_trends)}
         begun = out is not None and (out / PLAN_FILE).is_file()
         if out and begun and not overwrite:
-            if not _holds_sweep(out / PLAN_FILE, header, plan):
-                raise FccuError(
-                    f"--out {out}: it holds another sweep; choose another folder, or add --overwrite"
-                )
+            if reason := _why_not_to_resume(out / PLAN_FILE, header, plan):
+                raise FccuError(f"--out {out}: {reason}; choose another folder, or add --overwrite")
             self.folder = out
             return
         self.folder = prepare_folder(out, f"{plan.scenario.name}-sweep", overwrite)
