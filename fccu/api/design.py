@@ -23,10 +23,10 @@ def analyze(
     outputs: Sequence[str] | None = None,
     **options: Any,
 ) -> Report:
-    """Judge a plant's interaction, or the robustness of a pi, decoupler or mimo-pi controller on it.
+    """Analyse how a plant's loops interact, or how robust a controller is on it. Return a `Report`.
 
-    `options` are those of `fccu analyze`: settling_time, overshoot, uncertainty, performance_weight,
-    uncertainty_weight and weight_time_unit.
+    The controller's law must be `pi`, `decoupler` or `mimo-pi`. `options` are those of `fccu analyze`:
+    `settling_time`, `overshoot`, `uncertainty`, `performance_weight`, `uncertainty_weight` and `weight_time_unit`.
     """
     source, given = cast(str, plant_source(plant)), checked(LoopOptions, options)
     signals = checked(Signals, {"inputs": inputs, "outputs": outputs})
@@ -52,10 +52,13 @@ def tune(
     outputs: Sequence[str] | None = None,
     **options: Any,
 ) -> Report:
-    """Design a controller. It is run on the plant, and is refused unless it settles.
+    """Design a controller. Return a `Report`, which you can give wherever a controller is expected.
 
-    `options` are those of `fccu tune`: pair, limits, period, rule, closed_loop_time, factor, settling_time,
-    overshoot, beta, max_gain, seed and step_size.
+    The design is tried on the plant, and `FccuError` is raised unless it settles.
+
+    `options` are those of `fccu tune`: `pair`, `limits`, `period`, `rule`, `closed_loop_time`, `factor`,
+    `settling_time`, `overshoot`, `beta`, `max_gain`, `seed` and `step_size`. Two of them are dictionaries, as in
+    `pair={"RiserTemperature": "CatalystFlow"}` and `limits={"AirFlow": (24, 50)}`.
     """
     given = checked(TuneOptions, {"method": method, "inputs": inputs, "outputs": outputs, **options})
     check_names("method", "method", [method], METHODS)

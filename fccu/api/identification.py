@@ -39,10 +39,17 @@ def identify(
     method: str = "least-squares",
     **options: Any,
 ) -> Report:
-    """Fit a model to a step test. The report can be given wherever a plant is expected.
+    """Fit a model to a step test. Return a `Report`, which you can give wherever a plant is expected.
 
-    `source` is a record: a DataFrame, a dictionary of columns, a `Result` or a file. Or it is a plant, on which
-    the steps are then made. `options` are those of `fccu identify`, such as time, period, model and order.
+    `source` is a record: a DataFrame, a dictionary of columns, a `Result` or a file. It may also be a plant, on which
+    the steps are then made. Only the command can step a running server.
+
+    A DataFrame's index is its time if it holds dates or durations, or has a name such as `time` or `t (min)`. Numbers
+    with no unit are seconds. In messages, the first row is called line 2, as it would be in a file.
+
+    `options` are those of `fccu identify`. Every source takes `model`, `order` and `period`. A plant also takes `step`
+    and `hold`. A record also takes `time`, `time_unit`, `time_zone`, `dates`, `decimal`, `start`, `end` and `before`,
+    and a file takes `encoding` and `sheet` too.
     """
     kind = _kind(source)
     section = OPTIONS.get(kind, ColumnOptions)

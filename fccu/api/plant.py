@@ -33,7 +33,14 @@ class UnknownTagError(FccuError, KeyError):
 
 
 class Plant(Mapping[str, Value]):
-    """A plant that you step yourself. Read and write its tags by name: `plant["Inputs.AirFlow"] = 25.9`."""
+    """A plant that you step yourself. Read and write its tags by name: `plant["Inputs.AirFlow"] = 25.9`.
+
+    A plant is a mapping of its tags, so `tag in plant` and `dict(plant)` work. Measurements show a write after the
+    next step, and a bad reading is NaN.
+
+    `copy.copy` and `pickle` give an independent plant that goes on exactly as this one would. A pickle is meant for
+    another process, and may not open in another release. To store a state, use `snapshot`.
+    """
 
     def __init__(
         self,
@@ -44,10 +51,9 @@ class Plant(Mapping[str, Value]):
         seed: int | None = None,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        """`plant` and `scenario` are bundled names, files or dictionaries.
-
-        `start` is one of the plant's starting conditions, `seed` selects the noise, and `parameters` overrides some
-        of the model's parameters.
+        """`plant` and `scenario` are bundled names, files or dictionaries. The default is the plant `reference`, with
+        no events. `start` names one of the plant's starting conditions, and `seed` is the seed of the noise.
+        `parameters` overrides parameters of the model, with nested or dotted keys: `{"riser.contact_time": 9.7}`.
         """
         self._simulation = Simulation(
             to_scenario(scenario, plant, start=start, seed=seed, parameters=parameters)
@@ -93,25 +99,31 @@ class Plant(Mapping[str, Value]):
         return f"<Plant {self._simulation.scenario.plant.name} at {self.time:,.10g} s>"
 
     def step(self, duration: float | str) -> None:
-        """Advance by a number of seconds, or by text such as "10 min"; no further than a scenario's end."""
+        """Advance by a number of seconds, a `timedelta`, or text such as "10 min".
+
+        The duration must be a whole number of the plant's steps. The plant stops at its scenario's end.
+        """
         steps = whole_steps(to_seconds(duration), self._simulation.step)
         if steps is None:
             raise FccuError(f"the plant moves in whole steps of {self._simulation.step:g} s, not {duration}")
         self._simulation.advance(steps)
 
     def reset(self, *, seed: int | None = None) -> None:
-        """Go back to time zero. The noise repeats, unless there is a new `seed`."""
+        """Go back to time zero. The noise repeats, unless you give a new `seed`."""
         if seed is None:
             self._simulation.reset("python")
         else:
             self._simulation = Simulation(with_seed(self._simulation.scenario, seed))
 
     def snapshot(self) -> bytes:
-        """Return the whole state, with the noise and the events still to come. It can be written to a file."""
+        """Return the whole state as bytes, which you can write to a file. It includes the seed of the noise."""
         return snapshots.encode(snapshots.capture(self._simulation, seed=self._simulation.scenario.file.seed))
 
     def restore(self, snapshot: bytes) -> None:
-        """Go to a snapshot of this plant, or of another with the same model and parameters."""
+        """Restore a snapshot of this plant, or of another with the same model and parameters.
+
+        If the snapshot was taken under another scenario, the events that follow are those of this plant's scenario.
+        """
         if not isinstance(snapshot, bytes):
             raise wrong_type("snapshot", "the bytes that snapshot() returned", snapshot)
         with within("snapshot"):
@@ -143,19 +155,23 @@ class Plant(Mapping[str, Value]):
         self.restore(snapshot)
 
     def linear_system(self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None) -> Any:
-        """A python-control `StateSpace`: the exact linearisation here and now, in deviations and seconds.
+        """Return the exact linearisation at the present state, as a python-control `StateSpace`.
 
-        Names are short ones, such as "AirFlow". The default is every input to every measurement.
+        Its signals are deviations, its time is in seconds, and it leaves out instruments and actuators. Give short
+        names, such as "AirFlow". A disturbance may be an input too. The default is every input and every measurement.
         """
         return python_control.linear_system(self._simulation, inputs, outputs)
 
     def nonlinear_system(
         self, inputs: Sequence[str] | None = None, outputs: Sequence[str] | None = None
     ) -> Any:
-        """A python-control `NonlinearIOSystem` of the equations. Inputs left out keep their present values."""
+        """Return the equations as a python-control `NonlinearIOSystem`, with signals named as for `linear_system`.
+
+        The inputs that you leave out keep their present values.
+        """
         return python_control.nonlinear_system(self._simulation, inputs, outputs)
 
     @property
     def state(self) -> Array:
-        """The present state, in the order of the systems' `state_labels`."""
+        """The present state, in the order of the `state_labels` of those two systems."""
         return self._simulation.operating_point()[0]

@@ -21,19 +21,20 @@ class Report:
         self._title, self._parts, self._draw = report.title, report.parts, report.plots
         self._files: dict[str, Any] = plain(report.files)
         self.warnings: tuple[str, ...] = tuple(report.warnings)
+        """The reasons to doubt the findings, each as a sentence."""
         self.summary: Mapping[str, Any] = plain(
             {"format": formats.DESIGN_SUMMARY.version, **report.data, "warnings": report.warnings}
         )
-        """What the command prints with --json."""
+        """What the command prints with `--json`."""
 
     @property
     def plant(self) -> dict[str, Any]:
-        """The model that `identify` found, with the keys of a plant file."""
+        """A copy of the model that `identify` found, as a dictionary with the keys of a plant file."""
         return self._tables("plant", "identify")
 
     @property
     def controller(self) -> dict[str, Any]:
-        """The controller that `tune` designed, with the keys of a controller file."""
+        """A copy of the controller that `tune` designed, as a dictionary with the keys of a controller file."""
         tables = self._tables("controller", "tune")
         if tables.get("model") in self._files:
             tables["model"] = plain(self._files[tables["model"]])
@@ -50,7 +51,7 @@ class Report:
         return self._draw()
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the command's files: the plant or controller file, summary.json and report.html."""
+        """Write the command's files: the plant or controller file, `summary.json` and `report.html`."""
         if not isinstance(folder, str | os.PathLike):
             raise FccuError(f"folder: expected a path, not {type(folder).__name__}")
         path = Path(folder)

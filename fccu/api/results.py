@@ -15,14 +15,14 @@ from fccu_simulator.tags.table import Tag
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """One run. A notebook shows its warnings and its figures."""
+    """The result of one run. A notebook shows its warnings and its figures."""
 
     trend: Mapping[str, Array]
-    """The columns of trend.csv: "Time" and each numeric tag, every 10 s unless told otherwise."""
+    """The columns of `trend.csv` as arrays: `Time` and each numeric tag, with a row every `trend_interval`."""
     summary: Mapping[str, Any]
-    """What summary.json holds."""
+    """What `summary.json` holds."""
     events: Sequence[LogEntry] = ()
-    """The rows of events.csv. Each has a `time`, `kind`, `source`, `who` and `message`."""
+    """The rows of `events.csv`. Each has a `time`, `kind`, `source`, `who` and `message`."""
     _tags: Mapping[str, Tag] = field(default_factory=dict, compare=False)
 
     @property
@@ -31,7 +31,7 @@ class Result:
         return tuple(remarks(dict(self.summary)))
 
     def to_pandas(self) -> Any:
-        """Return the trend as a DataFrame, whose index is the time in seconds."""
+        """Return the trend as a DataFrame, whose index is the time in seconds. Install pandas yourself."""
         return import_pandas().DataFrame(dict(self.trend)).set_index("Time")
 
     def plot(self, tags: Sequence[str] | None = None) -> Any:
@@ -54,13 +54,14 @@ class Result:
 
 
 class Comparison(Mapping[str, Result]):
-    """The `Result` of each controller, by name. A notebook shows them side by side."""
+    """A mapping from each controller's name to its `Result`. A notebook shows them side by side."""
 
     def __init__(self, results: Mapping[str, Result], compared: comparison.Comparison) -> None:
         self._results, self._title, self._table = dict(results), compared.headline, compared.table()
         self.warnings: tuple[str, ...] = tuple(compared.remarks())
+        """The warnings of all the runs, with the cause of each run that failed."""
         self.summary: Mapping[str, Any] = compared.summary()
-        """What the summary.json of `fccu compare` holds."""
+        """What the `summary.json` of `fccu compare` holds."""
 
     def __getitem__(self, name: str) -> Result:
         return self._results[name]
@@ -72,7 +73,7 @@ class Comparison(Mapping[str, Result]):
         return len(self._results)
 
     def to_pandas(self) -> Any:
-        """Return a row for each controller, and a column for each figure and signal.
+        """Return a DataFrame with a row for each controller, and a column for each figure and signal.
 
         A run that ended early has no figures, since its integrals would be too low.
         """

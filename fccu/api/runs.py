@@ -70,10 +70,14 @@ def simulate(
     parameters: Mapping[str, Any] | None = None,
     trend_interval: float | str | None = None,
 ) -> Result:
-    """Run a scenario in this process. If only a bundled plant is given, the scenario is that plant's own.
+    """Run a scenario in this process, and return its `Result`.
 
-    The controller is the scenario's unless one is given. With None, the loops stay open. `trend_interval` is the
-    time between the trend's rows. The summary does not depend on it, since it comes from every plant step.
+    If you give a bundled plant and no scenario, the scenario is that plant's own. The default controller is the
+    scenario's. With None, the loops stay open. `plant`, `duration` and `seed` take the place of the scenario's own,
+    and `parameters` is as for `Plant`.
+
+    `trend_interval` is the time between the trend's rows, by default 10 s. The summary does not depend on it, because
+    it comes from every plant step.
     """
     loaded = _finite_scenario(scenario, plant, duration=duration, seed=seed, parameters=parameters)
     file = to_controller(loaded.controller if controller is ... else controller, loaded)
@@ -90,9 +94,10 @@ def compare(
     parameters: Mapping[str, Any] | None = None,
     trend_interval: float | str | None = None,
 ) -> Comparison:
-    """Run each controller on the same scenario, with the same noise. A dictionary gives them names.
+    """Run each controller on the same scenario with the same noise, and return a `Comparison`.
 
-    All are checked before the first one runs. One that fails on the way gets a warning, and the others still run.
+    `controllers` is a list, or a dictionary by name. The other arguments are those of `simulate`. All controllers are
+    checked before the first one runs. A run that fails gets a warning, and the others still run.
     """
     loaded = _finite_scenario(scenario, plant, duration=duration, seed=seed, parameters=parameters)
     runs = _prepare(loaded, controllers)

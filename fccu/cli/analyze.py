@@ -12,7 +12,7 @@ from fccu.cli.options import Between, to_durations
 @click.command()
 @click.argument("plant", metavar="P")
 @click.option(
-    "--controller", metavar="C", help="Analyse the loop with this pi, decoupler or mimo-pi controller."
+    "--controller", metavar="C", help="Analyse the closed loop with this pi, decoupler or mimo-pi controller."
 )
 @click.option(
     "--outputs",
@@ -24,35 +24,39 @@ from fccu.cli.options import Between, to_durations
     "--inputs",
     metavar="NAME,...",
     callback=options.to_names,
-    help="The inputs, if there is no controller.  [default: the plant's first]",
+    help="The inputs, if there is no controller.  [default: the plant's first inputs]",
 )
 @click.option(
     "--settling-time",
     metavar="T,...",
     callback=to_durations,
-    help="Wanted of a loop, for all outputs or for each.  [default: from the plant]",
+    help="The settling time that you want, for all outputs or for each.  [default: from the plant's dynamics]",
 )
-@click.option("--overshoot", type=Between(1, 50), metavar="PERCENT", help="Allowed to a loop.  [default: 25]")
+@click.option(
+    "--overshoot", type=Between(1, 50), metavar="PERCENT", help="The overshoot that you allow.  [default: 25]"
+)
 @click.option(
     "--uncertainty",
     type=Between(0, 90),
     metavar="PERCENT",
-    help="The model error a loop must stand.  [default: 20]",
+    help="The error in the model that the loop must tolerate.  [default: 20]",
 )
 @click.option(
     "--performance-weight",
     metavar="FORMULA,...",
     callback=options.to_names,
-    help='Your own Wp, such as "(s/2 + 0.05)/s", for all outputs or for each.',
+    help='Your own performance weight Wp, such as "(s/2 + 0.05)/s", for all outputs or for each.',
 )
 @click.option(
     "--uncertainty-weight",
     metavar="FORMULA,...",
     callback=options.to_names,
-    help='Your own wI, such as "(s + 0.2)/(0.5 s + 1)", for all inputs or for each.',
+    help='Your own uncertainty weight wI, such as "(s + 0.2)/(0.5 s + 1)", for all inputs or for each.',
 )
 @click.option(
-    "--weight-time-unit", type=click.Choice(["s", "min", "h"]), help="Of your own weights.  [default: s]"
+    "--weight-time-unit",
+    type=click.Choice(["s", "min", "h"]),
+    help="The unit of time in your own weights.  [default: s]",
 )
 @options.design_output
 def analyze(
@@ -65,7 +69,7 @@ def analyze(
     as_json: bool,
     **loop_options: Any,
 ) -> None:
-    """Judge a plant's interaction, or a controller's robustness.
+    """Analyse how a plant's loops interact, or how robust a controller is.
 
     P is a bundled name or a plant file, such as one from `fccu identify`.
     """

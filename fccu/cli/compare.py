@@ -16,7 +16,7 @@ from fccu.run.shutdown import StopRequest
 @options.plant
 @options.duration
 @options.trend_interval
-@options.out("Where the results go.  [default: a new folder under results]")
+@options.out("The folder for the results.  [default: a new folder under results]")
 def compare(
     controllers: tuple[str, ...],
     scenario: str,
@@ -26,10 +26,10 @@ def compare(
     out: Path | None,
     overwrite: bool,
 ) -> None:
-    """Set controllers side by side on one scenario.
+    """Compare several controllers on one scenario.
 
-    Each C is a bundled name or a file; the default is pi, decoupler, mimo-pi, qdmc and nqdmc. They run one after
-    another in this process. Ctrl-C keeps what is done.
+    Each C is a controller. The default is pi, decoupler, mimo-pi, qdmc and nqdmc. All are checked first, and then
+    they run one after another in this process. Ctrl-C stops the present run, skips the rest, and reports what is done.
     """
     from fccu.results.comparison import Comparison
     from fccu.results.folder import REPORT_FILE

@@ -37,20 +37,22 @@ def _to_numbers(_context: click.Context, _option: click.Parameter, text: str | N
     "--inputs",
     metavar="NAME,...",
     callback=options.to_names,
-    help="A plant's inputs, or a file's columns by name or number.  [default: a plant's first ones]",
+    help="A plant's inputs, or a file's columns by name or number.  "
+    "[default: a plant's first inputs, one for each output]",
 )
 @click.option(
     "--outputs",
     metavar="NAME,...",
     callback=options.to_names,
-    help="A plant's measurements, or a file's columns.  [default: a plant's controlled ones]",
+    help="A plant's measurements, or a file's columns.  [default: a plant's controlled measurements]",
 )
 @click.option(
     "--method",
     type=click.Choice(["least-squares", "two-point", "era"]),
     default="least-squares",
     show_default=True,
-    help="The first two fit a transfer function with dead time; era fits a state-space model.",
+    help="The first two fit transfer functions with dead time. The eigensystem realisation algorithm, era, "
+    "fits a state-space model.",
 )
 @click.option(
     "--model",
@@ -69,42 +71,55 @@ def _to_numbers(_context: click.Context, _option: click.Parameter, text: str | N
     "--step",
     metavar="SIZE,...",
     callback=options.to_names,
-    help="For all inputs or for each: in its unit, or as a share of its value.  [default: 0.5%]",
+    help="The size of the steps, for all inputs or for each. Give it in the input's unit, or as a percentage of "
+    "its value. For an input at zero the default is 1, or a hundredth of its range if that is less.  [default: 0.5%]",
 )
 @click.option(
     "--hold",
     metavar="T",
     callback=options.to_seconds,
-    help="How long each step lasts.  [default: five times the plant's slowest time constant]",
+    help="How long each step lasts. It is needed for a server whose plant does not have a bundled plant's name.  "
+    "[default: five times the plant's slowest time constant, plus its dead time]",
 )
 @click.option(
     "--period",
     metavar="T",
     callback=options.to_seconds,
-    help="The time between samples: of a step test, or of a file with no time column.",
+    help="The time between the samples of a step test, or between the rows of a file with no time column.  "
+    "[default: for a step test, 300 samples or more in each hold, if the plant's step allows]",
 )
 @click.option(
     "--time", metavar="COL", help="A file's time column.  [default: the one with dates, or named Time]"
 )
 @click.option(
-    "--time-unit", type=click.Choice(["ms", "s", "min", "h", "d"]), help="Of a time column of numbers."
+    "--time-unit",
+    type=click.Choice(["ms", "s", "min", "h", "d"]),
+    help="The unit of a time column of numbers.",
 )
 @click.option("--dates", type=click.Choice(["day-first", "month-first"]), help="How to read 03/04/2025.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The file's decimal mark.")
 @click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1252.")
-@click.option("--time-zone", metavar="NAME", help="Of a file's local times, such as Europe/Berlin.")
-@click.option("--sheet", metavar="NAME", help="A workbook's sheet.  [default: the one with the columns]")
+@click.option(
+    "--time-zone",
+    metavar="NAME",
+    help="The zone of a file's local times, such as Europe/Berlin. It matters only if the clocks change in the record.",
+)
+@click.option(
+    "--sheet", metavar="NAME", help="The sheet of a workbook.  [default: the one that has the columns]"
+)
 @click.option(
     "--start",
     metavar="T",
-    help="Fit a file from here: a time since its first row, a time of day, or a date and time.",
+    help="Fit a file from this time on. Give a time since its first row (10min), a time of day (10:30), or a date "
+    "and time as the record's clock shows it.",
 )
-@click.option("--end", metavar="T", help="Fit a file up to here, written as for --start.")
+@click.option("--end", metavar="T", help="Fit a file up to this time, which is written as for --start.")
 @click.option(
     "--before",
     metavar="VALUE,...",
     callback=_to_numbers,
-    help="The inputs' values before a file's first row, if they were stepped as it began.",
+    help="The inputs' values before a file's first row, if they were stepped just as it began. Give one for "
+    "all inputs, or one for each.",
 )
 @security_options.remote_options
 @options.design_output
@@ -123,7 +138,8 @@ def identify(
 ) -> None:
     """Fit a model to a step test, and write it as a plant file.
 
-    SOURCE is a plant or a server's opc.tcp:// URL, on which the steps are made, or a file that holds a record.
+    SOURCE is a plant, a server's opc.tcp:// URL, or a file that holds the record of a step test. On a plant or a
+    server, the command makes the steps itself.
     """
     from fccu.identify import fit as fitting
     from fccu.identify.report import PLANT_FILE, identification_report

@@ -73,12 +73,12 @@ scenario = click.option(
     "--scenario",
     metavar="S",
     callback=_or_default,
-    help="What happens, and when.  [default: setpoint-steps, or the plant's own]",
+    help="The scenario, which says what happens and when.  [default: setpoint-steps, or the plant's own]",
 )
 
 
 def speed(default: str) -> Callable[[F], F]:
-    text = "Simulated seconds per wall second, or max."
+    text = "Simulated seconds for each second of wall time, or max."
     return click.option("--speed", type=to_speed, metavar="N", default=default, show_default=True, help=text)
 
 
@@ -102,16 +102,16 @@ duration = click.option(
     "--duration",
     metavar="T",
     callback=to_seconds,
-    help='Simulated time, such as "90 min", in place of the scenario\'s.',
+    help='How much time to simulate, such as "90 min".  [default: the scenario\'s]',
 )
 trend_interval = click.option(
     "--trend-interval",
     metavar="T",
     callback=to_seconds,
-    help="Simulated time between the trend's rows. The figures come from every plant step.  [default: 10 s]",
+    help="The simulated time between the trend's rows. The results' figures do not depend on it.  [default: 10 s]",
 )
 free_run = click.option(
-    "--free-run", is_flag=True, help="Do not wait for controllers' answers; count late ones."
+    "--free-run", is_flag=True, help="Do not wait for the controllers' answers, but count the late ones."
 )
 supervised = click.option("--supervised", is_flag=True, hidden=True)
 
@@ -139,6 +139,6 @@ def to_names(_context: click.Context, _option: click.Parameter, text: str | None
 
 
 design_output = stack(
-    out("Where the report and the files go.  [default: a new folder under results; with --json, nowhere]"),
+    out("The folder for the report and the files.  [default: a new folder under results; with --json, none]"),
     click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables."),
 )

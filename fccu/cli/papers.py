@@ -13,9 +13,9 @@ PAPERS = ("teja", "araromi", "boum", "galvez")
 @click.argument("names", nargs=-1, type=click.Choice(PAPERS, case_sensitive=False))
 @options.design_output
 def papers(names: tuple[str, ...], out: Path | None, overwrite: bool, as_json: bool) -> None:
-    """Recompute the papers' tables and figures.
+    """Recompute the tables and figures of the four source papers.
 
-    With no name it takes all four.
+    The report sets each published figure beside ours. Name some of the papers to recompute only those.
     """
     from fccu.papers.report import papers_report
     from fccu.results.design_output import output_report

@@ -22,13 +22,15 @@ WATCHING_SPEED = 200
 shared = options.stack(
     options.scenario,
     click.option(
-        "--controller", metavar="C", help="The controller, or none.  [default: the scenario's, or pi]"
+        "--controller",
+        metavar="C",
+        help="The controller. Give none to leave the loops open.  [default: the scenario's, or pi]",
     ),
     options.plant,
     options.duration,
     options.trend_interval,
     options.speed("max"),
-    options.out("Where the results go.  [default: a new folder under results]"),
+    options.out("The folder for the results.  [default: a new folder under results]"),
 )
 
 
@@ -122,7 +124,7 @@ def run(
     station: bool,
     station_port: int | None,
 ) -> None:
-    """Run a scenario over OPC UA, and report.
+    """Run a scenario over OPC UA, and write a report.
 
     The plant's server and the controller run as separate processes. Ctrl-C stops both, and keeps the results so far.
     """
@@ -174,7 +176,7 @@ def simulate(
 ) -> None:
     """Run a scenario in one process, with no network.
 
-    It gives the same numbers as `fccu run`, sooner.
+    It gives the same numbers as `fccu run`, and is faster.
     """
     from fccu.results.step_record import StepRecorder
     from fccu.run.in_process import run_in_process

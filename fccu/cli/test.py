@@ -37,16 +37,23 @@ def _describe_run(scenario: str, controller: str | None, plant: str | None) -> "
 
 @click.command()
 @click.argument("scenario")
-@click.option("--controller", metavar="C", help="Start this controller.  [default: wait for an outside one]")
 @click.option(
-    "--junit", type=security_options.PATH, metavar="FILE", help="Write the verdict as JUnit XML too."
+    "--controller",
+    metavar="C",
+    help="Start this controller as a separate process.  [default: wait for an outside one]",
+)
+@click.option(
+    "--junit",
+    type=security_options.PATH,
+    metavar="FILE",
+    help="Also write the verdict to this file, as JUnit XML.",
 )
 @options.free_run
 @click.option(
     "--speed",
     type=options.to_speed,
     metavar="N",
-    help=f"Simulated seconds per wall second.  [default: max; {FREE_RUN_SPEED:g} with --free-run]",
+    help=f"Simulated seconds for each second of wall time, or max.  [default: max; {FREE_RUN_SPEED:g} with --free-run]",
 )
 @options.plant
 @options.trend_interval
@@ -71,6 +78,8 @@ def test(
     """Judge a controller by the expectations of SCENARIO.
 
     The exit status is 0 if the run reaches its end and meets them all, and 1 if not.
+
+    With --controller or --modbus, the server takes any free port unless you give --port, so tests can run in parallel.
     """
     stop, began = StopRequest(), monotonic()
     import asyncio

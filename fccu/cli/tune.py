@@ -57,84 +57,92 @@ def to_limits(context: click.Context, option: click.Parameter, texts: tuple[str,
     metavar="M",
     default="cautious",
     show_default=True,
-    help=f"One of {', '.join(METHODS)}.",
+    help=f"The design method: one of {', '.join(METHODS)}.",
 )
 @click.option(
     "--outputs",
     metavar="NAME,...",
     callback=options.to_names,
-    help="The measurements to control.  [default: the plant's]",
+    help="The measurements to control.  [default: the plant's controlled measurements]",
 )
 @click.option(
     "--inputs",
     metavar="NAME,...",
     callback=options.to_names,
-    help="The inputs to move.  [default: the plant's first]",
+    help="The inputs to move.  [default: the plant's first inputs]",
 )
 @click.option(
     "--pair",
     metavar="OUTPUT=INPUT",
     multiple=True,
     callback=to_pairs,
-    help="Fix one loop's pairing; the others follow the RGA.",
+    help="Pair this output with this input. Repeatable.  [default: the pairing that `fccu analyze` recommends]",
 )
 @click.option(
     "--limits",
     metavar="NAME=LOW:HIGH",
     multiple=True,
     callback=to_limits,
-    help="One input's limits.  [default: its range]",
+    help="The limits of one input. Repeatable.  [default: its whole range]",
 )
 @click.option(
     "--period",
     metavar="T",
     callback=options.to_seconds,
-    help="Time between samples.  [default: to suit the plant]",
+    help="The time between the controller's samples.  [default: from the plant's dynamics, and 10 s at most]",
 )
 @click.option(
     "--rule",
     type=click.Choice(RULES),
-    help="For the loops.  [default: imc for detuned, cautious behind a decoupler]",
+    help="The rule that tunes each loop, for the method detuned and the decouplers.  "
+    "[default: imc for detuned, cautious behind a decoupler]",
 )
 @click.option(
     "--closed-loop-time",
     metavar="T,...",
     callback=to_durations,
-    help="IMC's λ or SIMC's τc, for all outputs or for each.  [default: the dead time]",
+    help="The closed-loop time constant, λ of imc or τc of simc, for all outputs or for each.  "
+    "[default: the dead time, or the time constant if the dead time is less than a sample]",
 )
 @click.option(
     "--factor",
     type=Between(min=1),
     metavar="F",
-    help="Luyben's detuning factor.  [default: that of least ISE]",
+    help="Luyben's factor, for the method detuned.  [default: the one with the least integral of squared error]",
 )
 @click.option(
     "--settling-time",
     metavar="T,...",
     callback=to_durations,
-    help="For a search's weight, for all outputs or for each.  [default: from the plant]",
+    help="The settling time that a search aims at, for all outputs or for each.  [default: from the plant's dynamics]",
 )
 @click.option(
-    "--overshoot", type=Between(1, 50), metavar="PERCENT", help="For a search's weight.  [default: 25]"
+    "--overshoot",
+    type=Between(1, 50),
+    metavar="PERCENT",
+    help="The overshoot that a search allows.  [default: 25]",
 )
 @click.option(
     "--beta",
     type=Between(0, 1, min_open=True, max_open=True),
     metavar="B",
-    help="Plant shaping: outputs after the first count 1/B times.  [default: 0.1]",
+    help="In the genetic searches, each output after the first is weighted by 1/B.  [default: 0.1]",
 )
 @click.option(
     "--max-gain",
     metavar="G,...",
     callback=to_gains,
-    help="Bound on Kp times the steady gain, for all loops or for each.  [default: 10]",
+    help="In the genetic searches, the largest proportional gain times steady gain, for all loops or for each.  "
+    "[default: 10]",
 )
-@click.option("--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="For a search.  [default: 0]")
+@click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), metavar="N", help="The seed of a search.  [default: 0]"
+)
 @click.option(
     "--step-size",
     metavar="SIZE,...",
     callback=to_steps,
-    help="The trial run's setpoint step, for all outputs or for each.  [default: 1, or what the limits allow]",
+    help="The setpoint step of the trial run, for all outputs or for each.  [default: 1, or what the limits allow]",
 )
 @options.design_output
 def tune(
@@ -142,7 +150,7 @@ def tune(
 ) -> None:
     """Design a controller for plant P, as a file for `fccu run`.
 
-    P is a bundled name or a plant file, such as one from `fccu identify`. The design is run on it, and is
+    P is a bundled name or a plant file, such as one from `fccu identify`. The design is tried on that plant, and is
     refused unless it settles.
     """
     given = {name: value for name, value in tuning_options.items() if value is not None}

@@ -27,7 +27,10 @@ def seeded(seed: int) -> tuple[np.random.Generator, int]:
 
 
 class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
-    """An agent moves a plant's inputs once in each period. It sees only what a controller over OPC UA would see."""
+    """A scenario as a Gymnasium environment.
+
+    The agent moves the plant's inputs once in each period. It sees only what a controller over OPC UA would see.
+    """
 
     def __init__(
         self,
@@ -43,10 +46,21 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
         reward: Reward | None = None,
         render_mode: None = None,
     ) -> None:
-        """`inputs` is as in a controller file. Each of `measurements` may have a range, tolerance, low and high.
+        """The arguments are:
 
-        At each reset, every [low, high] in `random_parameters` and `random_events` is drawn anew. `reward` takes the
-        place of the usual one, and is given a function that reads any tag.
+        - `scenario`, `plant` and `duration` are as for `fccu.simulate`.
+        - `period` is the time of one step.
+        - `inputs` is as in a controller file. The default is the plant's first inputs. The default `limits` are an
+          input's whole range, and the default `max_move` is 2 % of the span between its limits.
+        - `measurements` gives the `range`, `tolerance`, `low` and `high` of controlled measurements, and of further
+          ones to observe. The default `range` is the starting value ± 2 % of the tag's range. The default `tolerance`
+          is 2.5 % of `range`. The limits `low` and `high` have no default.
+        - `random_parameters` gives `[low, high]` for parameters of the model, which are drawn uniformly at each reset.
+          The plant is then built anew, which is slow for `complex`.
+        - `random_events` lists further events. Any time or value in them may be `[low, high]`, to be drawn likewise.
+        - `reward` takes the place of the usual reward. It gets a function that reads any tag, as in
+          `lambda read: read("TrueValues.Margin")`, and must return a finite number.
+        - `render_mode` must be None, because the environment does not render.
         """
         options: dict[str, Any] = {
             "period": period,
@@ -71,9 +85,13 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
         for extreme in (min, max):  # A range that is wrong is found now, and not by an unlucky draw.
             draw_scenario(self._scenario, self._options, extreme, 0)
         self.observation_names = observation_names(self._signals)
+        """The name of each element of an observation."""
         self.action_names = self._signals.inputs
+        """The input that each element of an action moves."""
         self.observation_space = Box(-1, 1, (len(self.observation_names),), np.float32)
+        """A box from -1 to 1. Values beyond it are clipped."""
         self.action_space = Box(-1, 1, (len(self.action_names),), np.float32)
+        """A box from -1 to 1. Values beyond it are clipped."""
         self._episode: Episode | None = None
         # A copy is made anew from the arguments, so they must not follow the caller's later changes.
         arguments = as_toml({"scenario": scenario, "plant": plant, "duration": duration, **options})
@@ -101,7 +119,7 @@ class PlantEnv(gymnasium.Env[Normalised, Normalised], EzPickle):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Normalised, dict[str, Any]]:
-        """Begin an episode with new noise and new draws. The same seed gives the same episodes."""
+        """Begin an episode with new noise and new draws. A `seed` makes this episode and the following ones repeat."""
         check_names("options", "option", options or (), ())
         super().reset(seed=None if seed is None else seeded(seed)[1])
         self._episode = None

@@ -57,7 +57,10 @@ class PolicyLaw(Law):
 
 
 def as_law(env: EnvLike, policy: Policy) -> type[Law]:
-    """Return a `Law` class that gives `policy` the observations of `env`, and applies its actions in the same way."""
+    """Return a `Law` class that gives `policy` the observations of `env`, and applies its actions as `env` does.
+
+    `env` is an environment or a task's name. `policy` is a function from an observation to an action.
+    """
     if not callable(policy):
         raise wrong_type("policy", "a function from an observation to an action", policy)
     signals = plant_env(env)._signals

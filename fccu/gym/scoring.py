@@ -21,7 +21,12 @@ from fccu_simulator.event_log import LogEntry
 def score(env: EnvLike, controller: ControllerLike | None, seeds: Iterable[int] = range(10)) -> Array:
     """Return the sum of the rewards for each seed, in the episode that `env.reset(seed=seed)` begins.
 
-    `controller` is as for `fccu.simulate`, and None does nothing. For a policy, give `as_law(env, policy)`.
+    `env` is an environment or a task's name. `controller` is as for `fccu.simulate`, and None does nothing. For a
+    policy, give `as_law(env, policy)`. The controller keeps its own period, but may move no further and no faster than
+    an agent.
+
+    If the controller returns NaN, the inputs hold and Python shows a warning. The other warnings of a `Result` are
+    not given. Scoring does not change which episodes `env` draws next.
     """
     if not isinstance(seeds, Iterable):
         raise wrong_type("seeds", "a list of whole numbers", seeds)

@@ -80,7 +80,7 @@ def test_a_linear_policy_from_random_search_beats_doing_nothing_on_unseen_seeds(
 def test_the_published_scores_of_doing_nothing_and_of_pi_hold(task):
     row = re.search(
         rf"^\| `{task}` \| ([\d.]+) ± [\d.]+ \| ([\d.]+) ±",
-        (ROOT / "docs/how-to/gym.md").read_text("utf-8"),
+        (ROOT / "docs/reference/gym-tasks.md").read_text("utf-8"),
         re.M,
     )
     for controller, published in zip(

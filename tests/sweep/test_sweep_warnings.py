@@ -124,8 +124,8 @@ def test_an_exercise_keeps_its_fault(tmp_path):
         score = [{ name = "No trip", measure = "trips", points = 100, zero = 1 }]
         [[exercise.fault]]
         name = "bias"
-        [[exercise.fault.event]]
         at = 10
+        [[exercise.fault.event]]
         set = { "Malfunctions.RiserTemperature.Bias" = 2.0 }
     """
     assert check_against_simulate(str(toml(tmp_path, "e", exercise)), "pi", 300.0) > 1
