@@ -16,7 +16,8 @@ from fccu.run.shutdown import StopRequest
 def bridge(path: Path, wait: float, **remote: Any) -> None:
     """Copy tags between a running plant and a PLC that is an OPC UA server.
 
-    FILE names the PLC, and maps tags to its nodes. --url and the login options are for the plant.
+    FILE is a bridge file, which gives the PLC's address and maps tags to its nodes. --url and the login options are
+    for the plant.
     """
     stop = StopRequest()
     from fccu.certificates import load_or_create_identity

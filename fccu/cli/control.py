@@ -15,13 +15,17 @@ from fccu_simulator.errors import FccuError
 @security_options.remote_options
 @options.wait("5 s", "a server that is not up yet")
 @click.option(
-    "--delay", metavar="T", callback=options.to_seconds, help="Hold each answer back by this much wall time."
+    "--delay",
+    metavar="T",
+    callback=options.to_seconds,
+    help="Delay each answer by this much wall time, to try a slow controller.",
 )
 @options.supervised
 def control(controller: str, wait: float, delay: float | None, supervised: bool, **remote: Any) -> None:
     """Run controller C against a server.
 
-    If the connection is lost, it keeps trying, and rejoins without a bump.
+    C is a bundled controller's name, or a controller file. If the connection is lost, the controller keeps trying to
+    reconnect, and then takes over without a bump.
     """
     stop = StopRequest(supervised)
     import asyncio
@@ -59,7 +63,10 @@ def control(controller: str, wait: float, delay: float | None, supervised: bool,
 @click.command()
 @security_options.url
 def health(url: str) -> None:
-    """Check that a server answers: exit status 0 if so, 1 if not."""
+    """Check that a server answers.
+
+    The exit status is 0 if it does, and 1 if not. No login is needed.
+    """
     import asyncio
 
     from asyncua import Client

@@ -50,7 +50,7 @@ def export() -> None:
 @click.option("--tags", metavar="A,B", help="The tags, with commas between them.  [default: all]")
 @out_file
 def history(state: Path, tags: str | None, out: Path, overwrite: bool) -> None:
-    """Write a server's history as CSV, whether or not it is running."""
+    """Write a server's history as CSV. The server may be running."""
     import csv
     import sqlite3
 
@@ -116,7 +116,7 @@ def nodeset(plant: str, out: Path, overwrite: bool) -> None:
 )
 @out_file
 def fmu(plant: str, start: str | None, platforms: tuple[str, ...], out: Path, overwrite: bool) -> None:
-    """Write a plant as an FMU for FMI 2.0 co-simulation."""
+    """Write a plant as a functional mock-up unit (FMU), for FMI 2.0 co-simulation."""
     from fccu.interop.fmu.archive import build_fmu
     from fccu.interop.fmu.compilers import plan_builds
     from fccu.interop.fmu.contents import contents_of

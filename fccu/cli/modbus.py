@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from fccu.cli import export, options, security_options
-from fccu.gateway.watchdog_time import DEFAULT_WATCHDOG, check_watchdog
+from fccu.gateway.watchdog_time import DEFAULT_WATCHDOG, LONGEST_WATCHDOG, SHORTEST_WATCHDOG, check_watchdog
 from fccu.run.shutdown import StopRequest
 from fccu_simulator.errors import FccuError
 
@@ -38,7 +38,7 @@ modbus_option = click.option(
     "--modbus",
     metavar="PORT",
     callback=_to_address,
-    help="Serve Modbus TCP too, for a PLC. It has no login, so it stays on loopback unless you give HOST:PORT.",
+    help="Also serve Modbus TCP on this port. It has no login, so it listens on loopback unless you give HOST:PORT.",
 )
 
 
@@ -63,7 +63,7 @@ def _to_watchdog(context: click.Context, option: click.Parameter, text: str) -> 
     type=options.PORT,
     metavar="P",
     default=DEFAULT_MODBUS_PORT,
-    help=f"The Modbus port; 0 takes any free one.  [default: {DEFAULT_MODBUS_PORT}]",
+    help=f"The Modbus port. 0 takes any free port.  [default: {DEFAULT_MODBUS_PORT}]",
 )
 @click.option(
     "--word-order",
@@ -78,7 +78,7 @@ def _to_watchdog(context: click.Context, option: click.Parameter, text: str) -> 
     default=f"{DEFAULT_WATCHDOG:g} s",
     show_default=True,
     callback=_to_watchdog,
-    help="Drop the enable after this much wall time without a write.",
+    help=f"Drop the enable after this much wall time without a write: {SHORTEST_WATCHDOG:g} to {LONGEST_WATCHDOG:g} s.",
 )
 @saved_map
 @options.wait("5 s", "a server that is not up yet")

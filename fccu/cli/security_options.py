@@ -24,17 +24,20 @@ certificates = click.option(
     "--certificates",
     type=PATH,
     metavar="DIR",
-    help="Where our own certificate is kept.  [default: the user's data folder]",
+    help="The folder for this program's own certificate and key.  [default: the user's data folder]",
 )
 password_file = click.option(
-    "--password-file", type=PATH, metavar="FILE", help=f"A file that holds the password; or set {PASSWORD}."
+    "--password-file",
+    type=PATH,
+    metavar="FILE",
+    help=f"A file whose first line is the password. You can set {PASSWORD} instead.",
 )
 url = click.option(
     "--url",
     metavar="URL",
     default=f"opc.tcp://127.0.0.1:{DEFAULT_PORT}",
     show_default=True,
-    help="The server.",
+    help="The server's address.",
 )
 
 endpoint_options = options.stack(
@@ -46,29 +49,32 @@ endpoint_options = options.stack(
         type=options.PORT,
         metavar="P",
         default=DEFAULT_PORT,
-        help="0 takes any free port.  [default: 4840]",
+        help="The OPC UA port. 0 takes any free port.  [default: 4840]",
     ),
     click.option(
-        "--users", type=PATH, metavar="FILE", help="Require a login, from this file of `fccu user add`."
+        "--users",
+        type=PATH,
+        metavar="FILE",
+        help="Require a login as one of the users in this file, which `fccu user add` writes.",
     ),
     click.option(
         "--allow-anonymous",
         is_flag=True,
-        help="Let anyone connect: with --users as a viewer, without it to do everything.",
+        help="Admit clients that do not log in. With --users they may only read. Without it they may do everything.",
     ),
-    click.option("--encrypted-only", is_flag=True, help="Refuse channels that are not encrypted."),
+    click.option("--encrypted-only", is_flag=True, help="Refuse connections that are not encrypted."),
     click.option(
         "--trust",
         type=PATH,
         metavar="DIR",
-        help="Take only the client certificates in this folder; implies --encrypted-only.",
+        help="Admit only clients whose certificate or its issuer is in this folder. This implies --encrypted-only.",
     ),
     click.option(
         "--hostname",
         "hostnames",
         metavar="NAME",
         multiple=True,
-        help="A name that clients use, for the certificate. Repeatable.",
+        help="A name by which clients reach this machine, to put in the certificate. May be repeated.",
     ),
     certificates,
 )
@@ -80,7 +86,7 @@ remote_options = options.stack(
         "--user",
         metavar="NAME",
         envvar="FCCU_USER",
-        help="Log in, over an encrypted channel; or set FCCU_USER.",
+        help="Log in as this user, over an encrypted connection. You can set FCCU_USER instead.",
     ),
     password_file,
     click.option("--encrypt", is_flag=True, help="Encrypt even without a login."),

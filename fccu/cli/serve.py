@@ -15,7 +15,7 @@ from fccu_simulator.tags.table import Role
 @click.command()
 @options.plant
 @click.option("--start", metavar="NAME", help="One of the plant's starting conditions, such as hot-standby.")
-@click.option("--scenario", metavar="S", help="What happens, and when.  [default: nothing]")
+@click.option("--scenario", metavar="S", help="A scenario of events to play.  [default: none]")
 @options.duration
 @options.trend_interval
 @options.speed("1")
@@ -33,7 +33,7 @@ from fccu_simulator.tags.table import Role
     "--state",
     type=security_options.PATH,
     metavar="DIR",
-    help="Keep a checkpoint and the history here, and resume from them.",
+    help="Keep a checkpoint and the history in this folder, and resume from them.",
 )
 @click.option(
     "--or-start-afresh",
@@ -49,7 +49,9 @@ from fccu_simulator.tags.table import Role
 @options.out("Record the trend and the events in this folder.")
 @security_options.endpoint_options
 @modbus_option
-@click.option("--verbose", is_flag=True, help="Log every Control.Exchange too.")
+@click.option(
+    "--verbose", is_flag=True, help="Also log the controllers' call of Control.Exchange at every sample."
+)
 @options.supervised
 # With --stay, a supervised server keeps serving after the run.
 @click.option("--stay", is_flag=True, hidden=True)
@@ -75,7 +77,7 @@ def serve(
     stay: bool,
     **endpoint_options: Any,
 ) -> None:
-    """Serve the plant over OPC UA until stopped."""
+    """Run a plant, and serve it over OPC UA until you stop it."""
     stop = StopRequest(supervised)
     import asyncio
     import contextlib

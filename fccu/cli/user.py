@@ -27,9 +27,10 @@ def user() -> None:
 @users_file
 @password_file
 def add(name: str, role: str, users: Path, password_file: Path | None) -> None:
-    """Add a user, or replace one's role and password.
+    """Add the user NAME, or replace that user's role and password.
 
-    It asks for the password, unless a file or the environment gives it. A server reads the file when it starts.
+    It asks for the password, unless --password-file or FCCU_PASSWORD gives it. A server reads the users file only
+    when it starts.
     """
     from fccu_opcua_server.security.accounts import (
         check_user_name,
@@ -54,7 +55,7 @@ def add(name: str, role: str, users: Path, password_file: Path | None) -> None:
 @click.argument("name")
 @users_file
 def remove(name: str, users: Path) -> None:
-    """Remove a user."""
+    """Remove the user NAME."""
     from fccu_opcua_server.security.accounts import load_accounts, save_accounts
 
     accounts = load_accounts(users)

@@ -1,4 +1,4 @@
-"""The server's resource limits. Each is well above normal use, and docs/how-to/server.md lists them."""
+"""The server's resource limits. Each is well above normal use, and docs/reference/conformance.md lists them."""
 
 CONNECTIONS = 200  # This is also the limit on sessions.
 CONNECTION_SESSIONS = 10  # sessions on one connection
