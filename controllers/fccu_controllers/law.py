@@ -2,13 +2,39 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from numpy.typing import ArrayLike
 
 from fccu_simulator.array_types import Array, Mask
+
+
+class OfferTuning(Protocol):
+    def __call__(
+        self,
+        input: str,
+        output: str,
+        *,
+        gain: float | None = None,
+        integral_time: float | None = None,
+        derivative_time: float | None = None,
+        setpoint_weight: float | None = None,
+    ) -> None: ...
+
+
+class PublishForecast(Protocol):
+    def __call__(
+        self,
+        times: ArrayLike,
+        values: Mapping[str, ArrayLike],
+        limits: Mapping[str, Mapping[str, float]] | None = None,
+    ) -> None: ...
+
+
+def _ignore(*_arguments: object, **_keywords: object) -> None:
+    """Stands for a service of the runtime, in a `Setup` that was made without one."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +56,12 @@ class Setup:
     file: Path
     report: Callable[[str], None]
     """Puts a message in the plant's event log."""
+    offer_tuning: OfferTuning = _ignore
+    """Call this in `__init__` for each loop that may be retuned. `Sample.tuning` then has the present values."""
+    publish_forecast: PublishForecast = _ignore
+    """Call this in `step` with simulated times, each tag's values at those times, and the limits that bind."""
+    shows_forecasts: bool = False
+    """False where nobody can see a forecast, as in a run in one process. A law may then save itself the work."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +77,8 @@ class Sample:
     """Each input's present demand, whoever set it, and whether an operator holds it."""
     extra: Mapping[str, float]
     """The measurements named in `Law.extra_measurements`."""
+    tuning: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """The present value of each setting that `Setup.offer_tuning` offered, by input and then by keyword."""
 
 
 class Law(ABC):

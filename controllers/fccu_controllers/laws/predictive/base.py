@@ -10,6 +10,7 @@ from fccu_controllers.law import Law, Sample, Setup
 from fccu_controllers.laws.internal_model import load_model
 from fccu_controllers.laws.predictive.binding_limits import BindingLimits
 from fccu_controllers.laws.predictive.devices import with_devices
+from fccu_controllers.laws.predictive.forecast import publish_plan
 from fccu_controllers.laws.predictive.horizon import Horizon
 from fccu_controllers.laws.predictive.quadratic_program import MoveProblem, QuadraticProgram
 from fccu_controllers.laws.predictive.settings import Settings
@@ -57,6 +58,7 @@ class PredictiveLaw(Law):
         self.must_begin = False
         """Whether the model's state is of no use, so that it must be initialised again at the next sample."""
         self._binding_limits = BindingLimits(setup, settings.soft_limits)
+        self._soft_limits = settings.soft_limits
 
         outputs, limits = [settings.outputs[name] for name in setup.outputs], settings.soft_limits.values()
         self._weights = np.array([output.weight for output in outputs])
@@ -156,7 +158,7 @@ class PredictiveLaw(Law):
             self._samples_in_control[:] = 0
         plan = self.horizon.shifted(self._plan, self._age)
         self._trajectory += TRAJECTORY_GAIN * (plan - self._trajectory)
-        problem = self._problem(sample, present, self._trajectory)
+        problem, free, responses = self._problem(sample, present, self._trajectory)
         moves = self._quadratic_program.solve(problem)
         self._samples_in_control = np.minimum(self._samples_in_control + 1, RAMP_SAMPLES) * ~held
         in_force = np.diff(plan, axis=0, prepend=[sample.inputs]).ravel() if moves is None else moves
@@ -169,9 +171,13 @@ class PredictiveLaw(Law):
             return plan[0]  # type: ignore[no-any-return]
         self._binding_limits.watch(sample, problem, moves)
         self._plan, self._age = sample.inputs + np.cumsum(moves.reshape(plan.shape), axis=0), 1
+        if self.setup.shows_forecasts:
+            outputs = free + responses @ moves
+            publish_plan(self.setup, self.horizon, self._soft_limits, sample, present, outputs, self._plan)
         return self._plan[0]  # type: ignore[no-any-return]
 
-    def _problem(self, sample: Sample, present: Array, plan: Array) -> MoveProblem:
+    def _problem(self, sample: Sample, present: Array, plan: Array) -> tuple[MoveProblem, Array, Array]:
+        """Return the problem, and the free response and the step responses from which it was made."""
         setup, n, now = self.setup, len(sample.setpoints), sample.inputs
         along_plan, responses = self.predict(plan, self._disturbances)
         free = along_plan - responses @ np.diff(plan, axis=0, prepend=[now]).ravel()
@@ -182,7 +188,7 @@ class PredictiveLaw(Law):
         )
         # An input that an operator left outside its limits returns as fast as `max_move` allows.
         reach = np.cumsum(max_move, axis=0)
-        return MoveProblem(
+        problem = MoveProblem(
             responses=responses[:, :n].reshape(-1, plan.size),
             error=(
                 sample.setpoints + self._reference_decay * (present - sample.setpoints) - free[:, :n]
@@ -197,6 +203,7 @@ class PredictiveLaw(Law):
             room_above=(self._soft_high - free[:, n:]).ravel(),
             soft_weights=self._soft_weights,
         )
+        return problem, free, responses
 
     def save(self) -> Any:
         return {
