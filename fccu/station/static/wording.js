@@ -12,6 +12,10 @@ export const inUnits = (texts) => ({ ...texts, ...texts.inUnits[scale()] });
 
 export const quantity = (tag, value) => `${Number(format(tag, value))} ${unitOf(tag)}`.trim();
 
+// In an alarm's help, "{Safety.LowFeed.Limit}" stands for the limit that this plant has.
+export const withLimits = (text) =>
+  text.replace(/\{(Safety\.\w+\.Limit)\}/g, (mark, tag) => (tag in plant.tags ? quantity(tag) : mark));
+
 export const tagNumberOf = (tag) =>
   (tag.startsWith("Measurements.") && plant.tagNumbers[tag.split(".")[1]]) || "";
 
@@ -36,6 +40,8 @@ export function plainly(message) {
       TEMPERATURE in plant.tags ? quantity(TEMPERATURE, Number(kelvin)) : text,
     )
     .replace(/\b(?:Inputs|Setpoints)\.\w+\b/g, (name) => (name in plant.tags ? inWords(name) : name))
+    .replace(/\bLoops\.(\w+)\.Output\b/g, (_, loop) => `the output of the ${inWords(loop)} loop`)
+    .replace(/\b(?:Loops|Control)\.(\w+)\.Manual\b/g, (_, name) => `the ${inWords(name)}'s manual mode`)
     .replace(/(?<![.\w])(?:Low|High)[A-Z]\w+/g, inWords)
     .replace(/^[a-z]/, (first) => first.toUpperCase());
 }

@@ -33,6 +33,24 @@ def test_the_start_up_bypasses_hide_no_cold_riser_on_feed():
     assert not run.incidents
 
 
+def test_a_feed_meter_that_fails_on_standby_hides_no_cold_riser():
+    run = Run("hot-standby", None).set({"Malfunctions.FeedFlow.Failed": True}).run(5)
+    assert not run["Safety.FeedOut"] and not run["Safety.Tripped"]
+    assert run.set({"Malfunctions.FeedFlow.Failed": False}).run(5)["Safety.FeedOut"]
+    run.set({"Malfunctions.FeedFlow.Failed": True, "Loops.FeedFlow.Manual": True})
+    run.set({"Loops.FeedFlow.Output": 40.0}).run(60)
+    assert "RiserTemperatureLow" in run.alarms
+    assert run["Safety.FirstOut"] == "LowRiserTemperature"
+    assert not run.incidents
+
+
+def test_an_alarm_calls_its_measurement_by_the_name_on_the_displays():
+    for alarm in scenario().plant.alarms.values():
+        group, _, name = alarm.tag.partition(".")
+        if group == "Measurements":
+            assert alarm.message.replace(" ", "").lower().startswith(name.lower())
+
+
 def test_a_trip_limit_can_be_read_and_not_written():
     run = Run(controller=None)
     assert run["Safety.LowRiserTemperature.Limit"] == 730

@@ -3,7 +3,7 @@
 import { html } from "../dom.js";
 import { plant } from "../plant.js";
 import { scale } from "../units.js";
-import { inUnits } from "../wording.js";
+import { inUnits, withLimits } from "../wording.js";
 import { standing } from "./alarms.js";
 import { watch } from "./live.js";
 import { question } from "./question.js";
@@ -12,7 +12,8 @@ const PARTS = { cause: "Cause", consequence: "Consequence", action: "What to do"
 
 function help(name) {
   const texts = inUnits(plant.alarmHelp[name]);
-  const part = ([key, title]) => (texts[key] ? [html("dt", {}, title), html("dd", {}, texts[key])] : []);
+  const part = ([key, title]) =>
+    texts[key] ? [html("dt", {}, title), html("dd", {}, withLimits(texts[key]))] : [];
   return html("dl", { class: "alarm-help" }, Object.entries(PARTS).map(part));
 }
 

@@ -1,5 +1,6 @@
 """The safety system: latching trips on the instruments' readings, their reset, and the torch oil permissive."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -107,8 +108,14 @@ class SafetySystem(Logic):
             limits.append(Threshold("Measurements.FeedFlow", p.feed_out, False, deadband=p.feed_out / 10))
         self._thresholds = Thresholds(limits, wiring.tag_values, wiring.step)
 
+    def _feed_is_out(self) -> bool:
+        """A failed feed meter counts as flowing feed, so that no bypass can hide a cold riser behind it."""
+        return self._thresholds.active[-1] and not math.isnan(
+            float(self._tag_values.read("Measurements.FeedFlow"))
+        )
+
     def _is_bypassed(self, cause: str) -> bool:
-        if cause in NEVER_ON_FEED and self._p.feed_out and not self._thresholds.active[-1]:
+        if cause in NEVER_ON_FEED and self._p.feed_out and not self._feed_is_out():
             return False
         return self._causes[cause].has_bypass and bool(self._tag_values.read(f"Safety.{cause}.Bypass"))
 
@@ -147,7 +154,9 @@ class SafetySystem(Logic):
         self._evaluate()
 
     def scan(self) -> None:
-        if self._thresholds.scan():
+        if self._thresholds.scan() or (
+            self._p.feed_out and self._feed_is_out() != self._tag_values.read("Safety.FeedOut")
+        ):
             self._evaluate()
 
     def _evaluate(self) -> None:
@@ -156,7 +165,7 @@ class SafetySystem(Logic):
         for name, on in zip(self._causes, active, strict=False):
             tag_values.put(f"Safety.{name}.Active", on)
         if self._p.feed_out:
-            tag_values.put("Safety.FeedOut", active[-1])
+            tag_values.put("Safety.FeedOut", self._feed_is_out())
         causes = self._active_causes()
         tag_values.put("Safety.ResetPermitted", not causes)
         if causes:
