@@ -56,7 +56,10 @@ US_VOLUME_FLOWS = {
     "AirFlow|LowAir|VentFlow": Conversion("scfm", 60 / POUND / AIR_MOLAR_MASS * STANDARD_CUBIC_FEET),
     **{names: Conversion("bbl/d", 86400 / density / BARREL) for names, density in LIQUID_DENSITIES.items()},
 }
-DIFFERENCE_TAGS = re.compile(r"Afterburn|Differential|PressureDrop|ReactorOver|\.(Bias|Drift|Noise)$")
+LEAST_ABSOLUTE = {"K": 200.0, "kPa": 50.0}
+"""No absolute temperature or pressure in a cat cracker lies below these."""
+DIFFERENCE_NAMES = re.compile(r"Afterburn(?![a-z])|Differential|PressureDrop|ReactorOver")
+DIFFERENCE_WORDS = re.compile(r"\b(deviation|difference|gauge)\b", re.IGNORECASE)
 MARK = re.compile(r"\{(\w+(?:\.\w+)+) +(=|by) +([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\}")
 """A quantity in a text: `{Tag = value}`, or `{Tag by difference}`."""
 
@@ -66,13 +69,28 @@ def check_unit_set(unit_set: str) -> None:
         raise FccuError(unknown_name("unit set", unit_set, UNIT_SETS))
 
 
+def _is_absolute(tag: Tag) -> bool | None:
+    """Tell whether a tag holds an absolute temperature or pressure. None means that nothing about it says so."""
+    least = LEAST_ABSOLUTE.get(tag.unit)
+    if least is None or tag.name.endswith((".Bias", ".Noise")) or tag.high <= least:
+        return False
+    if DIFFERENCE_WORDS.search(tag.description):
+        return False
+    if DIFFERENCE_NAMES.search(tag.name):
+        return tag.unit == "K" and tag.low >= least
+    return None if -math.inf < tag.low < 0 else True
+
+
 def conversion(tag: Tag, unit_set: str, difference: bool = False) -> Conversion:
     """Return how a value of `tag`, or a difference between two of its values, is shown in a unit set."""
     check_unit_set(unit_set)
     unit, per = (tag.unit[:-2], "/h") if tag.name.endswith(".Drift") and tag.unit else (tag.unit, "")
     found = OF_DIFFERENCES.get(unit, {}).get(unit_set, Conversion(unit))
-    if not (difference or DIFFERENCE_TAGS.search(tag.name) or tag.description.endswith("deviation")):
-        found = OF_ABSOLUTE_VALUES.get(unit, {}).get(unit_set, found)
+    absolute = not difference and _is_absolute(tag)
+    if absolute:
+        found = OF_ABSOLUTE_VALUES[unit].get(unit_set, found)
+    elif absolute is None and unit == "K":
+        found = Conversion(unit)  # a wrong guess would be out by 273 K
     if (unit, unit_set) == ("kg/s", "us"):
         stream = tag.short.partition(".")[0]
         found = next((each for names, each in US_VOLUME_FLOWS.items() if stream in names.split("|")), found)

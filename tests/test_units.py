@@ -3,6 +3,7 @@ import pytest
 from fccu.units import UNIT_SETS, conversion, format_quantity, render
 from fccu_simulator.config.plant import load_plant
 from fccu_simulator.errors import FccuError
+from fccu_simulator.tags.table import Tag
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +31,24 @@ def tags():
 )
 def test_known_values_in_each_unit_set(tags, name, value, si, metric, us):
     assert [format_quantity(value, tags[name], each) for each in UNIT_SETS] == [si, metric, us]
+
+
+@pytest.mark.parametrize(
+    ("name", "description", "unit", "low", "high", "value", "us"),
+    [
+        ("RiserTemperature", "Change in the riser", "K", -50, 50, 5, "9 °F"),
+        ("BedRise", "Rise over the bed", "K", 0, 60, 10, "18 °F"),
+        ("RiserTemperature", "Deviation from design", "K", -1e4, 1e4, 5, "9 °F"),
+        ("AfterburnerTemperature", "Afterburner", "K", 0, 1200, 1000, "1340.3 °F"),
+        ("AfterburnTemperature", "Dilute phase", "K", 800, 1200, 1000, "1340.3 °F"),
+        ("RiserTemperature", "Could be either", "K", -1e4, 1e4, 800, "800 K"),
+        ("Draft", "Firebox", "kPa", -1, 1, -0.6895, "-0.1 psi"),
+        ("Header", "Steam header, gauge", "kPa", 0, 900, 689.5, "100 psi"),
+        ("Header", "Steam header", "kPa", 0, 900, 790.8, "100 psig"),
+    ],
+)
+def test_a_users_tag_gets_an_offset_only_if_it_is_absolute(name, description, unit, low, high, value, us):
+    assert format_quantity(value, Tag(f"Measurements.{name}", description, unit, low, high), "us") == us
 
 
 def test_si_changes_nothing_and_a_difference_has_no_offset(tags):

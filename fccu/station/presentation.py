@@ -1,5 +1,6 @@
 """What the page needs to show tags and texts in each unit set."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +15,14 @@ class Presentation:
     def __init__(self, described: Mapping[str, Mapping[str, Any]]) -> None:
         """`described` holds the tags as `read_metadata` gives them."""
         self._tags = {
-            name: Tag(name, tag["description"], tag.get("unit", "")) for name, tag in described.items()
+            name: Tag(
+                name,
+                tag["description"],
+                tag.get("unit", ""),
+                tag.get("low", -math.inf),
+                tag.get("high", math.inf),
+            )
+            for name, tag in described.items()
         }
 
     def of_tag(self, name: str) -> dict[str, Any]:

@@ -25,6 +25,28 @@ FLAWS = """() => {
   const outside = [...boxes, ...controls].filter((a) => place(a).right > innerWidth || place(a).bottom > innerHeight);
   return [...overlapping, ...outside].map((each) => each.textContent || each.parentNode.textContent);
 }"""
+# From each shown unit back to the tag's own, worked out apart from fccu.units.
+TO_SI = {
+    "°C": lambda shown: shown + 273.15,
+    "°F": lambda shown: (shown - 32) / 1.8 + 273.15,
+    "bar": lambda shown: shown * 100,
+    "psi": lambda shown: shown * 6.89476,
+    "psig": lambda shown: (shown + 14.696) * 6.89476,
+    "t/h": lambda shown: shown / 3.6,
+    "klb/h": lambda shown: shown * 0.125998,
+    "scfm": lambda shown: shown * 0.076315 * 0.453592 / 60,
+    "ton": lambda shown: shown * 0.907185,
+    "MMBtu/h": lambda shown: shown * 0.293071,
+}
+DENSITIES = {
+    "Feed": 900,
+    "Torch": 900,
+    "Reflux": 740,
+    "Naphtha": 740,
+    "Cycle": 940,
+    "Middle": 940,
+    "Slurry": 1050,
+}
 
 
 @pytest.fixture
@@ -122,6 +144,12 @@ async def test_values_entries_tuning_and_refusals_follow_the_unit_set(open_plant
     await tags.reaches("Loops.ReactorPressure.IntegralTime", 45)
     entry = await enter(page, "Setpoints.ReactorPressure", "230")
     await expect(entry.locator(".refusal")).to_contain_text("psig")
+    await enter(page, "Setpoints.ReactorPressure", "20,5")
+    await tags.reaches("Setpoints.ReactorPressure", pytest.approx(242.67, abs=0.01))
+    await entry.locator("input").fill("25")
+    await press(page, "Metric")
+    await expect(entry.locator("input")).to_have_value("")  # 25 psig must not be sent as 25 bar
+    await press(page, "US")
     await enter(page, "Setpoints.ReactorPressure", "28.82")  # the top of the range, as it is shown
     await tags.reaches("Setpoints.ReactorPressure", 300)
 
@@ -129,6 +157,20 @@ async def test_values_entries_tuning_and_refusals_follow_the_unit_set(open_plant
     await expect(page.locator('[data-point="Measurements.FeedFlow"]')).to_contain_text("bbl/d")
     await page.click('[data-point="Measurements.ReactorPressure"]')
     await expect(page.locator('[data-entry="Loops.ReactorPressure.Gain"] input')).to_be_disabled()
+
+    await page.click('[data-point="Measurements.FeedFlow"]')
+    for typed, mark in [("25.000", "point"), ("+25,000", "comma"), ("25.000", "point"), ("25,000", "comma")]:
+        entry = await enter(page, "Inputs.FeedFlow", typed)
+        await expect(entry.locator(".refusal")).to_contain_text(f"without the {mark}")
+    assert await tags.read("Inputs.FeedFlow") == pytest.approx(40.63)
+    await press(entry, "Raise the setpoint")
+    await tags.reaches("Inputs.FeedFlow", pytest.approx(40.63 + 200 * 0.158987 * 900 / 86400))
+    refusal = (await enter(page, "Loops.FeedFlow.Output", "50")).locator(".refusal")
+    await expect(refusal).to_have_text("In automatic, the base loop moves this. Press Manual first.")
+    await tags.write("Safety.Trip", True)
+    await step(page, tags, 2)
+    await enter(page, "Loops.FeedFlow.Output", "50")
+    await expect(refusal).to_have_text("The output of the feed flow loop is held by the safety system")
 
     await tags.call("Simulation.RestoreSnapshot", "cold")
     await show_display(page, "Reactor and regenerator")
@@ -216,3 +258,110 @@ async def test_bypasses_and_shelving_follow_the_control_rooms_rules(open_plant):
     await press(page, "US")
     await press(page, "Help: The unit has tripped")
     await expect(page.locator("dialog[open]")).to_contain_text("psi below the reactor's")
+
+
+async def test_every_drawn_value_converts_and_every_entry_fits_its_faceplate(open_plant):
+    page, tags, _ = await open_plant("complex")
+    read_points = """all => all.map(each =>
+        [each.dataset.point, ...[".value", ".unit"].map(part => each.querySelector(part).textContent)])"""
+    # Opens each faceplate, and names those with an entry that must be scrolled to, or whose range is cut short.
+    cramped = """all => all.filter(each => {
+      each.dispatchEvent(new MouseEvent("click"));
+      const ruler = new OffscreenCanvas(1, 1).getContext("2d");
+      return [...document.querySelectorAll("#faceplate > .entry input")].some(field => {
+        const { fontSize, fontFamily } = getComputedStyle(field, "::placeholder");
+        ruler.font = `${fontSize} ${fontFamily}`;
+        const room = field.clientWidth - 2 * parseFloat(getComputedStyle(field).paddingLeft);
+        return ruler.measureText(field.placeholder).width > room ||
+          field.getBoundingClientRect().bottom > document.querySelector("#side").getBoundingClientRect().bottom;
+      });
+    }).map(each => each.dataset.point)"""
+    converted = set()
+    for unit_set in ("Metric", "US"):
+        await press(page, unit_set)
+        for name in list(DISPLAYS)[1:-1]:
+            await show_display(page, name)
+            for tag, text, unit in await page.locator(".point").evaluate_all(read_points):
+                value, rounding = float(text), 0.51 * 10 ** -len(text.partition(".")[2])
+                ends = [value - rounding, value + rounding]
+                if unit == "bbl/d":
+                    (density,) = (each for stream, each in DENSITIES.items() if f".{stream}" in tag)
+                    ends = [end * 0.158987 * density / 86400 for end in ends]
+                elif tag == "Measurements.Afterburn":
+                    ends = [end / {"°C": 1, "°F": 1.8}[unit] for end in ends]
+                elif unit in TO_SI:
+                    ends = [TO_SI[unit](end) for end in ends]
+                    converted.add(unit)
+                assert unit not in ("K", "kPa", "kg/s")
+                true = await tags.read(tag)
+                assert ends[0] - 2e-5 * abs(true) <= true <= ends[1] + 2e-5 * abs(true), (tag, text, unit)
+            for width, height in SIZES[1:]:
+                await page.set_viewport_size({"width": width, "height": height})
+                assert await page.locator(".point").evaluate_all(cramped) == [], (unit_set, width)
+    assert converted == set(TO_SI)
+
+
+async def test_alarms_limits_and_failed_transmitters_on_a_users_own_complex(open_plant, tmp_path):
+    text = """
+        model = "complex"
+        parameters.safety.low_air = 8.0
+        alarms.AirFlowLow.low = 40
+        alarms.Demand = { tag = "Inputs.CycleOilDraw", high = 1, message = "Large draw" }
+        alarms.Metals = { tag = "Measurements.CatalystMetals", high = 1, message = "Metals high" }
+    """
+    page, tags, _ = await open_plant(toml(tmp_path, "own", text))
+    await expect(page.locator("#schematic")).to_be_visible()
+    await expect(page.locator("[data-failed]")).to_have_count(0)
+    await tags.write("Malfunctions.DrumLevel.Failed", True)
+    await step(page, tags, 5)
+    await press(page, "Metric")
+
+    async def follow(alarm, display, tag):
+        await page.get_by_role("tab", name="Alarms").click()
+        await page.click(f"#alarm-list [data-alarm={alarm}] .link")
+        await expect(page.locator(f'[data-display="{display}"]')).to_have_attribute("aria-pressed", "true")
+        await expect(page.locator(f'[data-faceplate="Measurements.{tag}"]')).to_be_visible()
+
+    await follow("AirFlowLow", "Air blower and compressor", "AirFlow")
+    await expect(page.locator("#faceplate .alarm-help")).to_contain_text("trips at 28.8 t/h")
+    await follow("Demand", "Fractionator", "CycleOilDraw")
+    await follow("Metals", "Reactor and regenerator", "CatalystMetals")
+    await expect(page.locator("#others .alarm-mark:visible")).to_have_count(1)
+    await follow("TransmitterFailed", "Fractionator", "DrumLevel")
+    await expect(page.locator("#faceplate .in-control")).to_contain_text("Not controlling")
+    await expect(page.locator(".shell[data-failed]")).to_have_count(1)  # the drum must not look empty
+
+    await show_display(page, "Safety system")
+    await tags.write("Safety.LowAir.Bypass", True)
+    await expect(shown(page, "Safety.LowFeed.Active")).to_have_text("clear")
+    for name in ("FeedFlow", "SpentValve"):
+        await tags.write(f"Malfunctions.{name}.Failed", True)
+    await step(page, tags, 2)
+    await expect(shown(page, "Safety.LowFeed.Active")).to_have_text("BLIND")
+    await expect(page.locator("#bypassed")).to_contain_text("no effect while feed flow is BAD")
+    await show_display(page, "Whole unit")
+    await expect(page.locator(".actuator[data-failed]")).to_have_attribute(
+        "aria-label", "Spent catalyst valve"
+    )
+
+
+async def test_a_users_linear_plant_keeps_its_digits_and_its_zero(open_plant, tmp_path):
+    text = """
+        model = "transfer-matrix"
+        [parameters]
+        inputs.Steam = { description = "Steam", start = 6.95, range = [0.0, 10000.0] }
+        outputs.RiserTemperature = { description = "Change", unit = "K", start = 5.0, range = [-50.0, 50.0] }
+        outputs.SulphurAt10 = { description = "Sulphur", start = 0.0004, range = [0.0, 0.002] }
+        channel = [{ input = "Steam", output = "RiserTemperature", gain = 1.0, time_constant = 40.0 }]
+        [alarms]
+        Hot = { tag = "Measurements.RiserTemperature", high = 20, message = "Hot" }
+    """
+    page, _, _ = await open_plant(toml(tmp_path, "linear", text))
+    await press(page, "US")
+    await expect(shown(page, "Inputs.Steam")).to_have_text("6.95")
+    await expect(page.locator('[data-point="Measurements.SulphurAt10"] .label')).to_have_text("Sulphur at 10")
+    await expect(shown(page, "Measurements.SulphurAt10")).to_have_text("0.000400")
+    await expect(shown(page, "Measurements.RiserTemperature")).to_have_text("9.00")
+    await page.click('[data-point="Measurements.RiserTemperature"]')
+    await expect(page.locator("#faceplate")).to_contain_text("Normal: below 36.0 °F")
+    await expect(page.locator("#faceplate .pointer")).to_have_attribute("transform", "translate(104.5)")

@@ -1,5 +1,6 @@
 // Numbers as people read and type them. The plant is always in its tags' units; the page may be in another set.
 
+import { isCracker } from "./operator/loops.js";
 import { emit, plant } from "./plant.js";
 
 const OF_OLD_SCALES = { "°C": "metric", "°F": "us" };
@@ -41,7 +42,12 @@ export function decimals(tag, value = plant.values[tag]) {
     return Math.min(Math.max(digits, 0), tag.endsWith(".Gain") ? 8 : 4);
   }
   const span = shownSpan(tag);
-  return span > 5000 ? 0 : span > 60 ? 1 : span > 2 ? 2 : 3;
+  const ofRange = span > 5000 ? 0 : span > 60 ? 1 : span > 2 && unitOf(tag) !== "bar" ? 2 : 3;
+  if (isCracker()) return ofRange;
+  // The ranges of another plant may be far wider or narrower than its values, which get three significant digits.
+  const size = Math.abs(toShown(tag, value));
+  const ofValue = size > span * 1e-6 ? 2 - Math.floor(Math.log10(size)) : 0;
+  return Math.min(Math.max(ofRange, ofValue), 12);
 }
 
 // In the chosen scale, without the unit.
@@ -57,8 +63,11 @@ export function format(tag, value = plant.values[tag]) {
 // The plant's value for what someone typed. Throws an Error that says what is wrong with it.
 export function parseEntry(tag, text) {
   const typed = text.trim().replace("−", "-");
-  if (/^[1-9]\d{0,2},\d{3}$/.test(typed))
+  // Either mark separates the thousands in some countries.
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(typed))
     throw new Error("Write it without the comma, or with a decimal point");
+  if (/^[-+]?[1-9]\d{0,2}\.\d{3}$/.test(typed) && isCracker() && !isOpenEnded(tag) && shownSpan(tag) >= 1000)
+    throw new Error("Write it without the point, or with fewer decimals");
   if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)$/.test(typed)) throw new Error("Enter a number");
   const value = fromShown(tag, Number(typed.replace(",", ".")));
   const { low, high } = plant.tags[tag];
@@ -85,6 +94,9 @@ export function words(name) {
     .replaceAll(".", "")
     .replace(/(?<=[a-z0-9])([A-Z])(?=[a-z])/g, (capital) => ` ${capital.toLowerCase()}`)
     .replace(/(?<=[a-z])(?=[A-Z])/g, " ")
+    .replace(/(?<=[a-z])(?=\d)/g, " ")
     .replace("COBoiler", "CO boiler")
+    .replace("make up", "make-up")
+    .replace(/^Middle pump\b/, "Middle pumparound's pump")
     .replace(/^Lpg/, "LPG");
 }

@@ -66,8 +66,21 @@ function safety(open, signal) {
   return html("div", { id: "safety" }, tripPanel(signal), machines);
 }
 
-// An alarm watches a machine's `Tripped`, but the faceplate is that of its `State`.
-const pointOf = (tag) => tag.replace(/^(Machines\.\w+)\..*/, "$1.State");
+// The area of a measurement that several detail displays show, where it is not the first of them.
+const AREAS = {
+  "Measurements.AirFlow": "Air blower and compressor",
+  "Measurements.FlueGasOxygen": "Flue gas",
+};
+
+// The point whose faceplate has the tag. For the count of failed transmitters, it is the first of those.
+function pointOf(tag) {
+  const [group, name] = tag.split(".");
+  if (tag === "Simulation.BadReadings")
+    return Object.keys(plant.tags).find((each) => each.startsWith("Measurements.") && plant.values[each] === null) ?? tag;
+  if (group === "Machines") return `Machines.${name}.State`;
+  if (!["Inputs", "Setpoints", "Control", "Loops"].includes(group)) return tag;
+  return existing(`Measurements.${name}`) ?? existing(`Loops.${name}.Output`) ?? tag;
+}
 
 // Only the display that is shown is in the page. `unreached` gives the values that some tags' faceplates leave out,
 // and `onDisplay` is told which values to list beside each display.
@@ -93,7 +106,7 @@ export function displays(picture, { open, unreached, onDisplay }, signal) {
   const homeOf = (tag) =>
     tag.startsWith("Safety.")
       ? SAFETY
-      : [...details, OVERVIEW].find((name) => tagsOn[name].includes(pointOf(tag)));
+      : (AREAS[pointOf(tag)] ?? [...details, OVERVIEW].find((name) => tagsOn[name].includes(pointOf(tag))));
 
   const buttons = new Map();
   let shown, life;
@@ -109,10 +122,10 @@ export function displays(picture, { open, unreached, onDisplay }, signal) {
     for (const [other, button] of buttons) setAttribute(button, "aria-pressed", String(other === name));
   }
   for (const name of [...Object.keys(DRAWN), SAFETY]) {
-    const alarms = Object.keys(plant.alarms).filter((alarm) => homeOf(plant.alarms[alarm].tag) === name);
+    const isHere = (alarm) => homeOf(plant.alarms[alarm].tag) === name;
     const { mark, show: showMark } = alarmMark();
     buttons.set(name, html("button", { "data-display": name, onclick: () => show(name) }, name, mark));
-    watch(() => showMark(standing(alarms)[0]), signal);
+    watch(() => showMark(standing().find(isHere)), signal);
   }
   signal.addEventListener("abort", () => life.abort());
   show(OVERVIEW);

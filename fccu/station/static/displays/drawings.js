@@ -145,7 +145,7 @@ export const fractionator = () => [
   valve("Middle pumparound's valve", "MiddlePumparound", [280, 180]),
   valve("Slurry pumparound's valve", "SlurryPumparound", [280, 328]),
   valve("Slurry valve", "BottomsLevel", [190, 476]),
-  machine("MiddlePump", 290, 244),
+  machine("MiddlePump", 262, 244),
   machine("SlurryPump", 320, 440),
   column(4, 12, "ColumnLoad", "ColumnPressureDrop"),
   column(182, 12, "ReactorOverDrum", "TopTemperature"),

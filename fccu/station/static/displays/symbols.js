@@ -13,6 +13,7 @@ import { words } from "../units.js";
 
 const POINT_WIDTH = 160;
 const ROW_HEIGHT = 54;
+const LEAST_FLAME = 0.1; // kg/s, which is well above the meter's noise
 const PUMP = "M-16 20l6 -10h20l6 10ZM-14 0a14 14 0 1 0 28 0a14 14 0 1 0 -28 0M-8 0l13 -7v14Z";
 const FURNACE = "M-24 20V-12L-8 -22V-30H8V-22L24 -12V20ZM-7 16Q-9 8 0 0Q9 8 7 16Z";
 const SHAPES = { AirBlower: BLOWER, WetGasCompressor: BLOWER, COBoiler: FURNACE, AirHeater: FURNACE };
@@ -70,20 +71,17 @@ export function vessel(d, level, empty, full) {
       height: 500,
       "clip-path": `url(#shell-${level})`,
     });
+    const shell = path("shell", d);
     watch(() => {
       const share = Math.min(
         Math.max(plant.values[tag] / (plant.tags[tag].unit === "%" ? 100 : plant.tags[tag].high), 0),
         1,
       );
       setAttribute(contents, "hidden", plant.values[tag] == null);
+      setAttribute(shell, "data-failed", plant.values[tag] == null);
       setAttribute(contents, "y", Math.round(empty + share * (full - empty)));
     }, signal);
-    return [
-      svg("clipPath", { id: `shell-${level}` }, path("", d)),
-      path("vessel", d),
-      contents,
-      path("shell", d),
-    ];
+    return [svg("clipPath", { id: `shell-${level}` }, path("", d)), path("vessel", d), contents, shell];
   }
   return { tags: [], draw };
 }
@@ -165,7 +163,7 @@ export function converter(left, right) {
 export function flare(x, y) {
   function draw(_open, signal) {
     const flame = path("flame", `M${x} ${y}q-12 -7 0 -23q12 16 0 23Z`);
-    watch(() => setAttribute(flame, "data-lit", plant.values["Alarms.Flaring.Active"]), signal);
+    watch(() => setAttribute(flame, "data-lit", plant.values["Measurements.FlareFlow"] > LEAST_FLAME), signal);
     return flame;
   }
   return { tags: [], draw };

@@ -10,8 +10,12 @@ const ONLY_WITHOUT_FEED = ["LowAir", "LowRiserTemperature"];
 
 const isBypassed = (cause) => plant.values[`Safety.${cause}.Bypass`];
 
-export const bypassHasNoEffect = (cause) =>
-  isBypassed(cause) && ONLY_WITHOUT_FEED.includes(cause) && plant.values["Safety.FeedOut"] === false;
+// Empty if the bypass is not set, or works.
+export function whyBypassHasNoEffect(cause) {
+  if (!isBypassed(cause) || !ONLY_WITHOUT_FEED.includes(cause) || plant.values["Safety.FeedOut"] !== false)
+    return "";
+  return `no effect while ${plant.values["Measurements.FeedFlow"] === null ? "feed flow is BAD" : "feed flows"}`;
+}
 
 export function setBypass(cause, wanted) {
   const send = () => write(`Safety.${cause}.Bypass`, wanted);
@@ -38,7 +42,7 @@ export function bypassNotice(openTrips, signal) {
     names,
     html("button", { onclick: openTrips }, "Trip panel"),
   );
-  const label = (cause) => words(cause) + (bypassHasNoEffect(cause) ? " (no effect while feed flows)" : "");
+  const label = (cause) => words(cause) + (whyBypassHasNoEffect(cause) && ` (${whyBypassHasNoEffect(cause)})`);
   watch(() => {
     setText(names, causes.filter(isBypassed).map(label).join(" · "));
     setAttribute(bar, "hidden", !names.textContent);

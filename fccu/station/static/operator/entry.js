@@ -4,13 +4,13 @@ import { html, setText } from "../dom.js";
 import { on, plant, write } from "../plant.js";
 import { format, fromShown, isOpenEnded, parseEntry, shownSpan, toShown, words } from "../units.js";
 import { mayWrite, reading, refusals, setAttribute, watch } from "./live.js";
-import { isAutomatic, manualSwitch, ownerOf } from "./loops.js";
+import { isAutomatic, loopOf, manualSwitch, ownerOf } from "./loops.js";
 
 const ECHO = 600; // ms within which the feed may not yet show a write
 
 // About a hundredth of the range, as a round number in the shown unit.
 function nudgeOf(tag) {
-  if (plant.tags[tag].unit === "K") return 1;
+  if (plant.tags[tag].unit === "K" && shownSpan(tag) >= 20) return 1;
   const size = Math.abs(toShown(tag, plant.values[tag]));
   const rough = isOpenEnded(tag)
     ? (tag.startsWith("Loops.") ? size || 1 : Math.max(size, 1)) / 10
@@ -18,6 +18,10 @@ function nudgeOf(tag) {
   const power = 10 ** Math.floor(Math.log10(rough));
   return Number((power * ([5, 2].find((digit) => digit * power <= rough) ?? 1)).toPrecision(1));
 }
+
+// A base loop holds its output while its measurement is of bad quality.
+const isBlind = (tag) =>
+  tag.startsWith("Loops.") && plant.values[loopOf(tag).measured ?? `Measurements.${tag.split(".")[1]}`] === null;
 
 function modeRow(tag, role, attempt, signal) {
   const manual = manualSwitch(tag);
@@ -33,7 +37,8 @@ function modeRow(tag, role, attempt, signal) {
   watch(() => {
     const isManual = Boolean(plant.values[manual]);
     setAttribute(group, "hidden", !ownerOf(tag) && !isManual);
-    setText(who, `In control: ${isAutomatic(tag) ? ownerOf(tag) : "the operator"}`);
+    const inControl = `In control: ${isAutomatic(tag) ? ownerOf(tag) : "the operator"}`;
+    setText(who, isAutomatic(tag) && isBlind(tag) ? "Not controlling: the transmitter has failed" : inControl);
     buttons.forEach((button, i) => {
       setAttribute(button, "aria-pressed", String(isManual === Boolean(i)));
       setAttribute(button, "disabled", !mayWrite(manual));
@@ -57,7 +62,7 @@ export function entry(tag, role, detail, signal) {
       await write(tag, value);
     } catch (error) {
       sent = { at: -Infinity };
-      const owned = isAutomatic(tag) && error.message.includes(".Manual");
+      const owned = isAutomatic(tag) && error.message.includes(manualSwitch(tag));
       throw owned ? new Error(`In automatic, ${ownerOf(tag)} moves this. Press Manual first.`) : error;
     }
   }

@@ -5,6 +5,7 @@ import { plant } from "../plant.js";
 import { isOpenEnded } from "../units.js";
 import { alarmsOn } from "./alarms.js";
 import { setAttribute } from "./live.js";
+import { isCracker } from "./loops.js";
 
 // Where an instrument's whole range would hide every move that matters.
 const WINDOWS = {
@@ -49,7 +50,7 @@ export function normalRange(tag) {
 function scaleOf(tag, [low, high]) {
   const margin = (high - low) / 3;
   if (margin > 0 && margin < Infinity) return [low - margin, high + margin];
-  const [from, to] = WINDOWS[tag] ?? [plant.tags[tag].low, plant.tags[tag].high];
+  const [from, to] = (isCracker() && WINDOWS[tag]) || [plant.tags[tag].low, plant.tags[tag].high];
   const limits = [low, high].filter(Number.isFinite);
   const room = (to - from) / 10;
   return [Math.min(from, ...limits.map((at) => at - room)), Math.max(to, ...limits.map((at) => at + room))];

@@ -4,8 +4,9 @@ import { html, svg } from "../dom.js";
 import { displays } from "../displays/displays.js";
 import { on, plant } from "../plant.js";
 import { words } from "../units.js";
+import { alarmMark, alarmsOn, standing } from "./alarms.js";
 import { faceplate } from "./faceplate.js";
-import { reading } from "./live.js";
+import { reading, watch } from "./live.js";
 import { isComplex, isCracker, loopOf } from "./loops.js";
 import { HEIGHT, point } from "./point.js";
 import { drawnTags, schematic } from "./schematic.js";
@@ -47,13 +48,17 @@ function unreached(drawn) {
 }
 
 function others(tags, open, signal) {
-  const row = (tag) =>
-    html(
+  function row(tag) {
+    const { mark, show } = alarmMark({ width: 16, height: 16 });
+    const alarms = alarmsOn(tag);
+    watch(() => show(standing(alarms)[0]), signal);
+    return html(
       "button",
       { class: "row", "data-point": tag, onclick: (event) => open(tag, !event.detail) },
-      words(tag),
+      html("span", {}, words(tag), " ", mark),
       reading(tag, signal),
     );
+  }
   return (
     tags.length > 0 &&
     html("section", { id: "others", class: "panel" }, html("h2", {}, "Other values"), tags.map(row))

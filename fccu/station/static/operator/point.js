@@ -95,6 +95,7 @@ export function actuator({ name, shape, at, turn = 0, text, position, tag, overr
     showValue(value, position);
     setText(note, plant.values[override] ? "OVERRIDE" : "");
     setAttribute(element, "data-shut", (plant.values[position] ?? 100) < 0.5);
+    setAttribute(element, "data-failed", plant.values[position] == null);
   }, signal);
   return element;
 }

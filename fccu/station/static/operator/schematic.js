@@ -112,9 +112,11 @@ export function schematic(open, signal) {
     svg("rect", { class: "bed", x, y, width: 150, height: 150, "clip-path": `url(#${vessel})` });
   const stripperBed = bed(580, 240, "reactor-shell");
   const flame = svg("path", { class: "flame", d: "M1104 25Q1092 18 1104 2Q1116 18 1104 25Z" });
+  const shells = [REGENERATOR, REACTOR].map((d) => svg("path", { class: "shell", d }));
   watch(() => {
     const level = plant.values["Measurements.StripperLevel"];
     setAttribute(stripperBed, "hidden", level === null);
+    setAttribute(shells[1], "data-failed", level === null);
     if (level != null) {
       const share = Math.min(Math.max(level / 100, 0), 1);
       setAttribute(stripperBed, "y", Math.round(STRIPPER.empty + share * (STRIPPER.full - STRIPPER.empty)));
@@ -140,7 +142,7 @@ export function schematic(open, signal) {
     behindVessels(),
     bed(270, 282, "regenerator-shell"),
     stripperBed,
-    [REGENERATOR, REACTOR].map((d) => svg("path", { class: "shell", d })),
+    shells,
     equipment(),
     hasGasPlant() && flame,
     POINTS.filter(({ tag }) => existing(tag)).map((each) => point(each, open, signal)),

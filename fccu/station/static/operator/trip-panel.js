@@ -3,7 +3,7 @@
 import { html, setText } from "../dom.js";
 import { plant, write } from "../plant.js";
 import { words } from "../units.js";
-import { setBypass, bypassHasNoEffect } from "./bypasses.js";
+import { setBypass, whyBypassHasNoEffect } from "./bypasses.js";
 import { existing, mayWrite, reading, refusals, setAttribute, watch } from "./live.js";
 
 const PERMISSIVES = [
@@ -40,11 +40,13 @@ function causeRow(cause, attempt, signal) {
     html("td", {}, button, note),
   );
   watch(() => {
-    setText(state, plant.values[active] ? "ACTIVE" : "clear");
-    setAttribute(state, "data-abnormal", plant.values[active]);
+    // A cause keeps its last state while its transmitter has failed, and cannot trip the unit.
+    const blind = plant.values[measured] === null;
+    setText(state, plant.values[active] ? "ACTIVE" : blind ? "BLIND" : "clear");
+    setAttribute(state, "data-abnormal", plant.values[active] || blind);
     setAttribute(row, "data-first-out", plant.values["Safety.FirstOut"] === cause);
     if (!button) return;
-    setText(note, bypassHasNoEffect(cause) ? "no effect while feed flows" : "");
+    setText(note, whyBypassHasNoEffect(cause));
     setText(button, plant.values[bypass] ? "Bypassed" : "Bypass");
     setAttribute(button, "aria-pressed", String(plant.values[bypass]));
     setAttribute(button, "disabled", !mayWrite(bypass));
