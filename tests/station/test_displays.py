@@ -97,10 +97,13 @@ async def test_the_displays_show_every_measurement_and_fit_each_screen(open_plan
     await expect(state).to_have_text("TRIPPED: fault")
     await press(page.locator("#faceplate"), "Start")
     await expect(state).to_contain_text("starting")
+    drawn_still = page.locator('[data-point="Machines.SlurryPump.State"][data-shut]')
+    await expect(drawn_still).to_have_count(1)
     await step(page, tags, int(await tags.read("Machines.SlurryPump.Remaining")) - 1)
     await expect(state).to_have_text("starting, 0:01 left")
     await step(page, tags, 1)
     await expect(state).to_have_text("running")
+    await expect(drawn_still).to_have_count(0)
     await press(page.locator("#faceplate"), "Stop")
     await press(page, "Cancel")
     assert await tags.read("Machines.SlurryPump.State") == "running"
@@ -276,6 +279,10 @@ async def test_every_drawn_value_converts_and_every_entry_fits_its_faceplate(ope
           field.getBoundingClientRect().bottom > document.querySelector("#side").getBoundingClientRect().bottom;
       });
     }).map(each => each.dataset.point)"""
+    # The bars of a trip and a bypass leave the faceplate the least room.
+    for switch in ("Trip", "LowAir.Bypass", "LowFeed.Bypass", "LowRiserTemperature.Bypass"):
+        await tags.write(f"Safety.{switch}", True)
+    await step(page, tags, 1)
     converted = set()
     for unit_set in ("Metric", "US"):
         await press(page, unit_set)
