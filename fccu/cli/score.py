@@ -29,7 +29,8 @@ from fccu_simulator.text import printable
     "--check",
     type=click.IntRange(1, 1000),
     metavar="N",
-    help="Also play the reference solution and the blind plays on N seeds, from --seed on.",
+    help="Also play N seeds, from --seed on: the actions, or else the reference solution and the blind plays. "
+    "From 10 seeds on, the blind plays include a random search.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def score(
@@ -41,8 +42,15 @@ def score(
     is wrong with the exercise.
     """
     from fccu.training.actions import load_actions
-    from fccu.training.advice import advise, advise_over_seeds
+    from fccu.training.advice import (
+        FEWEST_SEEDS_TO_SEARCH,
+        RANDOM_PLAYS,
+        advise,
+        advise_over_seeds,
+        list_seeds,
+    )
     from fccu.training.attempt import instructors_record, with_seed
+    from fccu.training.blind_plays import passes
     from fccu.training.reference_run import exercise_of, play
     from fccu.training.result import result_of
     from fccu.training.wording import clock_time
@@ -59,8 +67,16 @@ def score(
     except SolverError as error:
         raise FccuError(f"{exercise} could not be played to its end: {error}") from None
     result = result_of(run)
-    advice = advise(run, result) if actions is None else []
-    advice += advise_over_seeds(scenario, range(seed, seed + check)) if check else []
+    seeds = range(seed, seed + (check or 0))
+    if actions is None:
+        advice = advise(run, result) + (advise_over_seeds(scenario, seeds) if check else [])
+        advice = list(dict.fromkeys(advice))
+    else:
+        advice = [f"Action {number} never came due on seed {seed}." for number in sorted(run.unused)]
+        if check:
+            passed = [each for each in seeds if passes(with_seed(scenario, each), actions)]
+            which = f": {list_seeds(passed)}" if passed else ""
+            advice.append(f"The actions pass on {len(passed)} of {check} seeds{which}.")
     refused = [event for event in run.events if event.kind == "refused"]
     if as_json:
         extra = {
@@ -77,6 +93,8 @@ def score(
         lines += [f"Advice: {each}" for each in advice]
         if check and not advice:
             lines.append(f"On {check} seeds, the reference solution passes and every blind play fails.")
+            if check >= FEWEST_SEEDS_TO_SEARCH:
+                lines.append(f"None of {RANDOM_PLAYS} random plays passes on most of them.")
         click.echo("\n".join(map(printable, lines)))
     sys.exit(0 if result.passed else 1)
 

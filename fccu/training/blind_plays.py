@@ -1,19 +1,13 @@
 """Ways to play an exercise without reading the plant. A sound exercise is passed by none of them."""
 
-import random
-from collections.abc import Iterable
-
 from fccu.training.actions import Actions
-from fccu.training.reference_run import exercise_of, play
+from fccu.training.reference_run import play
 from fccu.training.result import failures, result_of
-from fccu_simulator.config.exercise_rules import matching_tags
 from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.config.scenario_events import ScenarioEvent
 from fccu_simulator.equipment.alarms import LONGEST_SHELF
 from fccu_simulator.errors import SolverError
 from fccu_simulator.tags.table import Role
-
-MOST_RANDOM_ENTRIES = 4
 
 
 def passes(scenario: Scenario, actions: Actions | None = None) -> bool:
@@ -52,33 +46,3 @@ def blind_plays(scenario: Scenario) -> dict[str, Actions]:
         "cutting the feed out": _at_start(feed),
         "tripping the unit": _at_start(every("Safety.Trip", True)),
     }
-
-
-def random_plays(scenario: Scenario, seed: int, count: int) -> Iterable[Actions]:
-    """Make plays of a few entries at fixed times.
-
-    They are those of a trainee who has heard the answers: entries of the reference solution with their values
-    scattered, and changes of mode. Entries to any other tags would fail far more easily.
-    """
-    numbers, tags, exercise = random.Random(seed), scenario.plant.tags, exercise_of(scenario)
-    modes = [
-        ScenarioEvent(at=0, set={name: manual})
-        for name in matching_tags("Control.*Flow.Manual", tags)
-        for manual in (True, False)
-    ]
-
-    def blind(entry: ScenarioEvent) -> ScenarioEvent:
-        values = dict(entry.set)
-        for name, value in entry.set.items():
-            if entry.relative:
-                values[name] = value * numbers.uniform(1, 5)
-            elif (tag := tags[name]).kind is float:
-                values[name] = min(
-                    max(value + numbers.gauss(0, 0.01 * (tag.high - tag.low)), tag.low), tag.high
-                )
-        at = round(numbers.uniform(0, 0.6) * (scenario.duration or 0))
-        return ScenarioEvent(at=at, set=values, relative=entry.relative, ramp=entry.ramp)
-
-    for _ in range(count):
-        chosen = numbers.choices(4 * exercise.solution + modes, k=numbers.randint(1, MOST_RANDOM_ENTRIES))
-        yield Actions(action=[blind(entry) for entry in chosen], acknowledge=True)

@@ -2,8 +2,9 @@
 
 from fccu.training.reference_run import Run
 from fccu.training.rule_monitor import Progress
-from fccu.training.wording import clock_time, describe_condition, describe_reading
+from fccu.training.wording import clock_time, describe_condition, describe_reading, describe_requirement
 from fccu.units import render
+from fccu_simulator.config.exercise_rules import matching_tags
 
 
 def describe_outcome(run: Run, progress: Progress, number: int, unit_set: str) -> str:
@@ -39,7 +40,12 @@ def describe_progress(run: Run, progress: Progress, unit_set: str) -> str:
     """Say how many steps were done, and where the trainee first left the procedure."""
     done = steps_done(progress)
     if progress.began is None:
-        return "the procedure never began"
+        tags = run.scenario.plant.tags
+        cues = (
+            describe_requirement(tags[matching_tags(each.tag, tags)[0]], each, unit_set)
+            for each in progress.procedure.begins
+        )
+        return "; ".join(["the procedure never began", *cues])
     if all(done):
         return f"every step was done in order, the last at {clock_time(progress.outcomes[-1].time)}"
     first = describe_step(run, progress, done.index(False), unit_set)

@@ -1,7 +1,7 @@
 """Runs of an exercise for scoring: replayed from a recording, or played by the reference solution."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fccu.results.trend import Trend, TrendRecorder
@@ -36,6 +36,8 @@ class Run:
     finished: bool
     agreement: Agreement = "exact"
     findings: Findings = field(default_factory=Findings)
+    unused: frozenset[int] = frozenset()
+    """For a run that was played, the actions that never came due. They are numbered from 1."""
 
     @property
     def end_time(self) -> float:
@@ -113,7 +115,11 @@ def play(
         scenario, None if controller is None or controller == "none" else load_controller(controller)
     )
     simulation, recorder = session.simulation, RunRecorder(session.simulation)
-    plan = EventScheduler(actions.action, simulation.step, simulation.tag_values)
+    plans = {
+        number: EventScheduler([action], simulation.step, simulation.tag_values)
+        for number, action in sorted(enumerate(actions.action, 1), key=lambda each: each[1].at)
+    }
+    unused = set(plans)
     ramps: dict[str, list[tuple[float, float]]] = {}
     events_seen, check_steps = 0, steps_until(CHECK_PERIOD, simulation.step)
 
@@ -124,7 +130,11 @@ def play(
             simulation.log("refused", name, OPERATOR, str(refusal))
 
     while not simulation.finished:
-        for name, value, seconds in plan.due(simulation.tick):
+        due = [(number, write) for number, plan in plans.items() for write in plan.due(simulation.tick)]
+        for number, (name, value, seconds) in due:
+            unused.discard(number)
+            for scale in simulation.tag_values.names(name):
+                ramps.pop(scale, None)
             ramps[name] = _ramp_entries(simulation, name, value, seconds)
             if not seconds:
                 enter(name, value)
@@ -142,7 +152,7 @@ def play(
         session.advance(check_steps)
         if stop and simulation.tick % (STOP_CHECKS * check_steps) == 0 and stop(recorder.so_far()):
             break
-    return recorder.run()
+    return replace(recorder.run(), unused=frozenset(unused))
 
 
 def _ramp_entries(

@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fccu.training.procedures import describe_step
+from fccu.training.procedures import describe_progress, describe_step
 from fccu.training.reference_run import Run
 from fccu.training.scoring import Mark, criterion_marks, is_lost, score, total
-from fccu.training.wording import clock_time, describe_reading, describe_window, format_duration
+from fccu.training.wording import (
+    clock_time,
+    describe_entry,
+    describe_reading,
+    describe_window,
+    format_duration,
+)
 from fccu.units import render
 
 
@@ -72,7 +78,7 @@ def _breaches(run: Run, unit_set: str) -> list[Failure]:
     for rule, time, readings in run.findings.breaches:
         facts = [describe_reading(tags[name], value, unit_set) for name, value in readings]
         if rule.write is not None:
-            facts[0] = facts[0].replace(" was ", " was set to ", 1).replace("set to on", "switched on")
+            facts[0] = describe_entry(tags[readings[0][0]], readings[0][1], unit_set)
         when = f"at {clock_time(time)}"
         if rule.longer_than:
             when = f"it began {when} and lasted over {format_duration(rule.longer_than)}, and by then"
@@ -90,10 +96,10 @@ def _essential_steps(run: Run, unit_set: str) -> list[Failure]:
         for number, step in enumerate(procedure.step):
             is_open = number >= len(outcomes)
             if step.essential and (run.has_reached(end) if is_open else outcomes[number].result != "done"):
-                reason = (
-                    f"the procedure was left at {describe_step(run, progress, number, unit_set)} "
-                    f"(an essential step, scored {describe_window(procedure, run.duration)})"
-                )
+                what = f"the run failed at {describe_step(run, progress, number, unit_set)}"
+                if progress.began is None:
+                    what += f", because {describe_progress(run, progress, unit_set)}"
+                reason = f"{what} (an essential step, scored {describe_window(procedure, run.duration)})"
                 found.append(Failure(procedure.name, end if is_open else outcomes[number].time, reason))
                 break
     return found

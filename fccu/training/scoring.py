@@ -36,6 +36,14 @@ def _band(run: Run, criterion: Criterion, unit_set: str) -> tuple[Mask, str, str
     allows_off, allows_on = low <= 0 <= high, low <= 1 <= high
     if tag.kind is bool and allows_off != allows_on:
         return (outside, "on", "off") if allows_on else (outside, "off", "on")
+    # An edge at the end of the tag's range is no limit that the trainee was given, unless the run crossed it.
+    if tag.kind is float and (low <= tag.low) != (high >= tag.high):
+        if low <= tag.low and (values >= low).all():
+            limit = format_quantity(high, tag, unit_set)
+            return outside, f"at most {limit}", f"above {limit}"
+        if high >= tag.high and (values <= high).all():
+            limit = format_quantity(low, tag, unit_set)
+            return outside, f"at least {limit}", f"below {limit}"
     band = (
         f"{format_quantity(low, tag, unit_set).partition(' ')[0]} to {format_quantity(high, tag, unit_set)}"
     )

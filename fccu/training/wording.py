@@ -8,6 +8,13 @@ from fccu_simulator.tags.table import Tag, Value
 
 NOUNS = {"Loops": "loop ", "Alarms": "alarm "}
 SUFFIXES = {"Setpoints": " setpoint", "Inputs": " demand", "TrueValues": "", "Measurements": ", as indicated"}
+STATES = {
+    "Manual": ("in automatic", "in manual"),
+    "Running": ("not running", "running"),
+    "Tripped": ("not tripped", "tripped"),
+    "Stopped": ("not stopped", "stopped"),
+}
+"""The words for false and true, by the last part of a Boolean tag's name."""
 
 
 def format_duration(seconds: float) -> str:
@@ -33,18 +40,33 @@ def label(tag: Tag) -> str:
     return first + SUFFIXES.get(tag.group, "")
 
 
+def _states(tag: Tag) -> tuple[str, str] | None:
+    return STATES.get(tag.name.rpartition(".")[2]) if tag.kind is bool else None
+
+
 def describe_value(tag: Tag, value: Value, unit_set: str) -> str:
     if isinstance(value, str):
         return f"“{value}”"
     if tag.kind is bool:
-        return "on" if value else "off"
+        return (_states(tag) or ("off", "on"))[bool(value)]
     return format_quantity(value, tag, unit_set)
 
 
-def describe_reading(tag: Tag, value: Value, unit_set: str) -> str:
+def _subject(tag: Tag) -> str:
     name = label(tag)
+    if _states(tag):
+        name = name.rpartition(" ")[0] or "the unit"
     name = name if name[1:2].isupper() else name[0].lower() + name[1:]
-    return f"{name}{',' if ',' in name else ''} was {describe_value(tag, value, unit_set)}"
+    return f"{name}," if "," in name else name
+
+
+def describe_reading(tag: Tag, value: Value, unit_set: str) -> str:
+    return f"{_subject(tag)} was {describe_value(tag, value, unit_set)}"
+
+
+def describe_entry(tag: Tag, value: Value, unit_set: str) -> str:
+    verb = "set to" if tag.kind is not bool else "put" if _states(tag) else "switched"
+    return f"{_subject(tag)} was {verb} {describe_value(tag, value, unit_set)}"
 
 
 def describe_condition(tag: Tag, condition: Trigger, unit_set: str) -> str:
@@ -53,3 +75,7 @@ def describe_condition(tag: Tag, condition: Trigger, unit_set: str) -> str:
     return " and ".join(
         word + describe_value(tag, value, unit_set) for word, value in tests if value is not None
     )
+
+
+def describe_requirement(tag: Tag, condition: Trigger, unit_set: str) -> str:
+    return f"{_subject(tag)} had to be {describe_condition(tag, condition, unit_set)}"
