@@ -5,6 +5,7 @@ that are the same in every attempt, and adds a few blind entries.
 """
 
 import random
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -85,15 +86,18 @@ def random_plays(scenario: Scenario, seed: int, count: int) -> Iterator[Actions]
 
 def passes_on_most(attempts: Sequence[Scenario], actions: Actions) -> bool:
     """Return whether the actions pass on more than half of the attempts. It stops as soon as that is certain."""
-    passed = failed = 0
-    for attempt in attempts:
+    waiting = [(draw.name if (draw := exercise_of(each).draw) else "", each) for each in attempts]
+    passed: Counter[str] = Counter()
+    failed = 0
+    while 2 * passed.total() <= len(attempts) and 2 * failed < len(attempts):
+        # Most plays fail, and that is certain soonest on the faults that they have passed least.
+        waiting.sort(key=lambda each: passed[each[0]])
+        fault, attempt = waiting.pop(0)
         if passes(attempt, actions):
-            passed += 1
+            passed[fault] += 1
         else:
             failed += 1
-        if 2 * passed > len(attempts) or 2 * failed >= len(attempts):
-            break
-    return 2 * passed > len(attempts)
+    return 2 * passed.total() > len(attempts)
 
 
 def plays_that_pass(scenario: Scenario, seeds: Sequence[int], count: int) -> Iterator[Actions]:

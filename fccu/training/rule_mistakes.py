@@ -68,14 +68,12 @@ def _prohibition(run: Run, rule: Prohibition) -> Iterator[str]:
         yield f"“{rule.name}” can never be broken: the fault always begins before {clock_time(rule.start)}."
     elif rule.longer_than and rule.longer_than >= end - rule.start:
         yield f"“{rule.name}” can never be broken: its longer_than is as long as its stretch."
-    if rule.write is None:
-        return
-    for name in matching_tags(rule.write, run.scenario.plant.tags):
-        if name.endswith(".Manual") and name in run.trend and run.trend[name].all() and "*" not in rule.write:
-            yield (
-                f"“{rule.name}” does not forbid a return to automatic, because writing false does not count. "
-                f'Use when = {{ tag = "{name}", equals = false }}.'
-            )
+    starts_on = any(event.set.get(rule.write or "") is True for event in run.scenario.file.event)
+    if starts_on and rule.write and rule.write.endswith(".Manual"):
+        yield (
+            f"“{rule.name}” does not forbid a return to automatic, because writing false does not count. "
+            f'Use when = {{ tag = "{rule.write}", equals = false }}.'
+        )
 
 
 def _in_another_unit(run: Run, tag: Tag, threshold: float) -> str:
