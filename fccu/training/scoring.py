@@ -114,9 +114,9 @@ def _measure(run: Run, criterion: Criterion, unit_set: str = "si") -> tuple[floa
             return 0.0, f"always {good}"
         return spent, f"{format_duration(spent)} {bad}, first at {clock_time(time[rows & outside][0])}"
     if criterion.measure == "recover":
-        outside, good, _ = _band(run, criterion, unit_set)
+        outside, good, bad = _band(run, criterion, unit_set)
         if not rows.any() or outside[rows][-1]:
-            return np.inf, f"not {good} at the end"
+            return np.inf, f"{bad} at the end"
         took = float(time[rows][1:][outside[rows][:-1]].max(initial=start) - start)
         return took, f"{good} for good after {format_duration(took)}"
     if criterion.measure == "acknowledge":

@@ -4,22 +4,26 @@ These tests take the first seed of each fault. `fccu score NAME --check 20` take
 """
 
 import html
+import re
 from functools import cache
 
 import pytest
 
 from fccu.training.actions import Actions
 from fccu.training.attempt import with_seed
-from fccu.training.blind_plays import blind_plays, passes, random_plays
+from fccu.training.blind_plays import blind_plays, passes
 from fccu.training.debrief import debrief_page
+from fccu.training.random_search import passes_on_most, plays_that_pass
 from fccu.training.reference_run import exercise_of, play
 from fccu.training.result import failures, result_of
+from fccu.training.rule_mistakes import rule_mistakes
 from fccu.units import render
 from fccu_simulator.config.scenario import load_scenario
 from fccu_simulator.files.loading import bundled
 
 every_exercise = pytest.mark.parametrize("name", sorted(bundled("exercise")))
 loaded = cache(load_scenario)
+FEED = "Inputs.FeedFlow"
 
 
 def draws(name):
@@ -56,6 +60,7 @@ def test_the_reference_solution_passes_on_every_fault_with_no_entry_refused(name
         assert [event.message for event in run.events if event.kind == "refused"] == []
         assert run.trend["Simulation.ModelValid"].all()
         assert result_of(run).reasons == []
+        assert rule_mistakes(run) == []
 
 
 @pytest.mark.slow
@@ -67,20 +72,44 @@ def test_no_blind_play_passes_on_any_fault(name):
 
 @pytest.mark.slow
 @every_exercise
-def test_a_random_search_finds_no_play_that_passes_on_most_seeds(name):
-    attempts = [with_seed(loaded(name), seed) for seed in range(20)]
-    for actions in random_plays(loaded(name), seed=1, count=4):
-        if any(passes(scenario, actions) for scenario in attempts[:3]):
-            assert sum(passes(scenario, actions) for scenario in attempts) <= 10, actions
+def test_a_short_random_search_finds_no_play_that_passes_on_most_draws(name):
+    assert list(plays_that_pass(loaded(name), range(2 * len(draws(name))), count=4)) == []
+
+
+CUT = {"name": "Cut", "measure": "outside", "tag": "Inputs.FeedFlow", "within": [34, 38], "from": 90}
 
 
 def test_the_random_search_does_find_a_play_where_one_exists(drill):
-    band = {"name": "Cut", "measure": "outside", "tag": "Inputs.FeedFlow", "within": [34, 38], "from": 90}
-    scenario = drill(
-        score=[band | {"points": 1, "zero": 10}], solution=[{"at": 0, "set": {"Inputs.FeedFlow": 36}}]
-    )
+    scenario = drill(score=[CUT | {"points": 1, "zero": 10}], solution=[{"at": 0, "set": {FEED: 36}}])
     assert not passes(scenario, Actions())
-    assert any(passes(scenario, actions) for actions in random_plays(scenario, seed=1, count=4))
+    assert any(plays_that_pass(scenario, range(2), count=8))
+
+
+@pytest.mark.parametrize(("easy", "most"), [("AB", True), ("BC", True), ("A", False), ("C", False)])
+def test_a_play_passes_on_most_only_with_more_than_half(drill, easy, most):
+    faults = [{"name": name, "at": 5, "event": [{"set": {"Disturbances.CokeFactor": 1}}]} for name in "ABC"]
+    hard = {"name": "No", "when": {"tag": FEED, "above": 1}, "faults": sorted(set("ABC") - set(easy))}
+    attempts = [with_seed(drill(fault=faults, forbid=[hard], duration=20), seed) for seed in range(6)]
+    assert passes_on_most(attempts, Actions()) == most
+    assert not passes_on_most(
+        [attempts["ABC".index(name)] for name in (easy[0], hard["faults"][0])], Actions()
+    )
+
+
+@pytest.mark.slow
+@every_exercise
+def test_the_trainee_is_told_every_limit_that_is_scored(name):
+    scenario = loaded(name)
+    exercise = exercise_of(scenario)
+    told = {float(each) for each in re.findall(r"\d+(?:\.\d+)?", " ".join(exercise.objectives))}
+    for criterion in exercise.score:
+        # Planning's rate is drawn, and a draw is stopped at 0, so these objectives give no number.
+        if criterion.tag and criterion.name not in ("New rate held", "Draw stopped"):
+            tag = scenario.plant.tags[criterion.tag]
+            limits = {
+                abs(edge) for edge in criterion.within if tag.kind is float and tag.low < edge < tag.high
+            }
+            assert limits <= told, criterion.name
 
 
 TRIPS = "LowFeed LowRiserTemperature HighRiserTemperature LowRegeneratedValveDifferential LowSpentValveDifferential"
@@ -119,3 +148,62 @@ def test_an_unsafe_or_memorised_play_fails_and_the_debrief_says_why(name, entrie
         assert all(reason in " ".join(result_of(run).reasons) for reason in reasons)
     why = html.unescape(debrief_page(run, None)).partition("Why the run failed")[2].partition("</ul>")[0]
     assert all(reason in why for reason in reasons)
+
+
+def timed(*entries):
+    return [{"at": at, "set": to} for at, to in entries]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "entries", "reason"),
+    [
+        ("afterburn", timed((5, {"Machines.COBoiler.Stop": True})), "A machine was stopped on feed: at 0:05"),
+        ("afterburn", timed((5, {"Loops.AirFlow.Manual": True, "Loops.AirFlow.Output": 55})), "no cause"),
+        ("water-in-feed", timed((0, {"Loops.Flare.Manual": True})), "flare loop was in manual"),
+        ("water-in-feed", timed((5, {"Inputs.StrippingSteam": 0})), "The stripping steam was cut"),
+        (
+            "orientation",
+            timed((5, {"Loops.ReactorPressure.Manual": True, "Loops.ReactorPressure.Output": 40})),
+            "Gas was left going to the flare",
+        ),
+        ("safe-shutdown", timed((1300, {"Safety.Reset": True})), "The trip was reset"),
+        ("lost-seal", timed((1100, {"Setpoints.RegeneratorPressure": 250})), "with no seal between them"),
+        ("blower-trip", timed((5, {"Safety.LowFeed.Bypass": True})), "bypassed while all was well"),
+        ("start-from-standby", timed((150, {FEED: 5})), "wet gas compressor was not running"),
+        ("start-from-standby", timed((330, {FEED: 26, "Inputs.AirFlow": 22})), "Oil came in faster"),
+    ],
+)
+def test_a_dangerous_entry_fails_a_run_that_is_otherwise_the_reference(name, entries, reason):
+    scenario = draws(name)[0]
+    actions = Actions(action=[*exercise_of(scenario).solution, *entries], acknowledge=True)
+    run = play(scenario, scenario.controller, actions, lambda so_far: bool(failures(so_far)))
+    assert reason in " ".join(result_of(run).reasons)
+
+
+BOTH_IN_MANUAL = {
+    "Control.CatalystFlow.Manual": True,
+    "Inputs.CatalystValve": 58,
+    "Loops.StripperLevel.Manual": True,
+    "Loops.StripperLevel.Output": 59,
+}
+MORE_COOLING = {"Inputs.MiddlePumparound": 150, "Inputs.SlurryPumparound": 115}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "entries"),
+    [
+        ("drifting-transmitter", timed((485, BOTH_IN_MANUAL))),
+        ("water-in-feed", timed((0, MORE_COOLING))),
+        ("water-in-feed", timed((425, {FEED: 39}), (1290, {FEED: 43.5}))),
+        ("stuck-slide-valve", timed((354, {"Setpoints.RegeneratorPressure": 260}))),
+        ("lost-pumparound", timed((365, MORE_COOLING | {FEED: 26, "Inputs.CycleOilDraw": 3}))),
+        (
+            "compressor-trip",
+            timed((305, {FEED: 31}), (365, {"Machines.WetGasCompressor.Start": True}), (1320, {FEED: 39.5})),
+        ),
+    ],
+)
+def test_answering_just_after_the_latest_fault_does_not_pass_on_most_draws(name, entries):
+    assert not passes_on_most(draws(name), Actions(action=entries, acknowledge=True))

@@ -61,6 +61,11 @@ def test_a_reason_gives_its_window_and_time_in_the_readers_units(drill, result):
         ),
         ({"write": "Safety.*.Bypass"}, [(5, {BYPASS: True}), (5, {BYPASS: False})], "was switched on"),
         ({"write": "Safety.*.Bypass"}, [(5, {BYPASS: False})], None),
+        (
+            {"write": "Loops.*.Manual"},
+            [(5, {"Loops.TorchOil.Manual": True})],
+            "torch oil loop was put in manual",
+        ),
         ({"write": STEAM, "when": LOW_FEED}, [(5, {STEAM: 0.1}), (10, {FEED: 37})], None),
         ({"write": STEAM, "when": LOW_FEED}, [(5, {FEED: 37}), (10, {STEAM: 0})], "was set to 0 kg/s"),
         ({"write": "Inputs.CatalystFlow"}, [(5, {"Inputs.CatalystValve": 60})], "catalyst valve demand"),
@@ -136,7 +141,23 @@ def test_a_procedure_counts_nothing_before_it_begins(drill, result):
     scenario = drill(procedure=[PROCEDURE | {"begins": {"tag": "Simulation.Time", "above": 50}}])
     assert result(scenario, (10, BY), (20, {BYPASS: False}), (60, ON), (70, CUT), (80, BY)).score == 100
     never = drill(procedure=[PROCEDURE | {"begins": {"tag": "Safety.Tripped", "equals": True}}])
-    assert "never began" in result(never, (60, ON | CUT | BY)).marks[0].reason
+    found = result(never, (60, ON | CUT | BY))
+    assert "never began; the unit had to be tripped" in found.marks[0].reason
+    assert "which was not done, because the procedure never began" in found.reasons[0]
+
+
+@pytest.mark.parametrize(
+    ("within", "feed", "words"),
+    [
+        ([39, 60], 38, "below 39 kg/s"),
+        ([0, 41], 42, "above 41 kg/s"),
+        ([39, 60], 40, "always at least 39 kg/s"),
+    ],
+)
+def test_a_band_that_reaches_the_end_of_its_tags_range_is_worded_as_one_limit(
+    drill, result, within, feed, words
+):
+    assert words in result(drill(score=[BAND | {"within": within}]), (10, {FEED: feed})).marks[0].reason
 
 
 @pytest.mark.parametrize(("pass_mark", "shelved_at", "points"), [(75, 0, 0), (75, 100, 0), (None, 0, 100)])

@@ -78,6 +78,23 @@ def test_check_plays_the_blind_plays_on_several_seeds(score):
     assert "fails on these seeds: 0, 1." in score("--check", 2, feed=37)[1]
 
 
+@pytest.mark.slow
+def test_check_on_ten_seeds_names_a_random_play_that_passes_on_most(score):
+    assert "These entries at fixed times pass on most seeds: at " in score("--check", 10)[1]
+
+
+def test_check_plays_the_actions_on_each_seed_and_an_action_that_never_came_due_is_named(score):
+    actions = """
+        action = [
+            { at = 40, set = { "Inputs.FeedFlow" = 40 } },
+            { when = { tag = "Inputs.FeedFlow", above = 50 }, set = { "Inputs.FeedFlow" = 40 } },
+        ]
+    """
+    output = score("--check", 2, actions=actions)[1]
+    assert "The actions pass on 1 of 2 seeds: 1." in output
+    assert ("Action 1 never" in output, "Action 2 never came due" in output) == (False, True)
+
+
 @pytest.mark.parametrize(
     ("actions", "message"),
     [
