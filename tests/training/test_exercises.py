@@ -158,6 +158,7 @@ def timed(*entries):
 @pytest.mark.parametrize(
     ("name", "entries", "reason"),
     [
+        ("behind-in-burning", timed((5, {"Inputs.AirFlow": 30})), "The air was raised with no cause"),
         ("afterburn", timed((5, {"Machines.COBoiler.Stop": True})), "A machine was stopped on feed: at 0:05"),
         ("afterburn", timed((5, {"Loops.AirFlow.Manual": True, "Loops.AirFlow.Output": 55})), "no cause"),
         ("water-in-feed", timed((0, {"Loops.Flare.Manual": True})), "flare loop was in manual"),
