@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 from collections import deque
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from fccu_controllers.runtime.opcua_connection import (
     reason,
 )
 from fccu_simulator.errors import FccuError
-from fccu_simulator.protocol import RETURN_OPERATION_DIAGNOSTICS
+from fccu_simulator.protocol import FORECASTS, RETURN_OPERATION_DIAGNOSTICS
 
 PUBLISHING_INTERVAL = 100.0  # ms between the server's messages
 TIMEOUT = 2.0  # s without an answer before the plant counts as lost
@@ -51,6 +52,8 @@ class PlantClient:
         """None stands for a value of bad quality."""
         self.uncertain: set[str] = set()
         """The tags whose values are of uncertain quality, as they are after the plant's solver has failed."""
+        self.forecasts: dict[str, Any] = {}
+        """By controller. The whole dictionary is replaced when one of them changes."""
         self.events: deque[dict[str, Any]] = deque(maxlen=MOST_EVENTS)
         self.event_count = 0
         self.epoch = 0
@@ -103,7 +106,7 @@ class PlantClient:
             await stack.enter_async_context(connect(self._trainee, "station")) if self._trainee else client
         )
         metadata = await read_metadata(client)
-        self._names = list(metadata.tags)
+        self._names, self.forecasts = list(metadata.tags), {}
         self.values = dict(zip(self._names, await read(client, self._names), strict=True))
         self._forget_after(self.values["Simulation.Time"])
         await self._subscribe(client)
@@ -122,7 +125,8 @@ class PlantClient:
         ]
         server = ua.ReadValueId(client.nodes.server.nodeid, ua.UInt32(ua.AttributeIds.EventNotifier))
         watched: list[tuple[Any, Any]] = [
-            (ua.ReadValueId(node_id(name), ua.UInt32(ua.AttributeIds.Value)), None) for name in self._names
+            (ua.ReadValueId(node_id(name), ua.UInt32(ua.AttributeIds.Value)), None)
+            for name in [*self._names, FORECASTS]
         ]
         items = [
             ua.MonitoredItemCreateRequest(
@@ -143,6 +147,9 @@ class PlantClient:
         notifications: list[Any] = result.NotificationMessage.NotificationData or []
         for notification in notifications:
             for item in getattr(notification, "MonitoredItems", ()):
+                if item.ClientHandle == len(self._names):
+                    self.forecasts = json.loads(item.Value.Value.Value or "{}")
+                    continue
                 name = self._names[item.ClientHandle]
                 self.values[name] = item.Value.Value.Value if item.Value.Value else None
                 if item.Value.StatusCode and item.Value.StatusCode.is_uncertain():

@@ -23,7 +23,8 @@ METHODS = (
     "ListScheduled",
 )
 MOST_TREND_TAGS = 12
-TUNING = (".Gain", ".IntegralTime")  # the plant lets instructors write these, but not operators
+TUNING = (".Gain", ".IntegralTime", ".DerivativeTime", ".SetpointWeight")
+"""The plant lets instructors write these, but not operators."""
 
 
 class Forbidden(FccuError):

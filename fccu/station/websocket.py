@@ -16,7 +16,7 @@ class LiveUpdates:
 
     Every message has `status`. It has `plant` (the tags, alarms and exercise) when those are new, and `epoch`
     when the page must drop its history. While the plant is connected it also has the changed `values` and the
-    new `events`, and the names of all `uncertain` values when those change.
+    new `events`. It has the names of all `uncertain` values, and the controllers' `forecasts`, when those change.
     """
 
     def __init__(self, seat: Seat, role: Role) -> None:
@@ -25,6 +25,7 @@ class LiveUpdates:
         self._sent: dict[str, Any] = {}
         self._epoch, self._events_sent = -1, 0
         self._uncertain: set[str] | None = None
+        self._forecasts: object = None
 
     def message(self) -> dict[str, Any]:
         client = self._seat.client
@@ -37,6 +38,8 @@ class LiveUpdates:
         if client.uncertain != self._uncertain:
             self._uncertain = set(client.uncertain)
             message["uncertain"] = sorted(self._uncertain & self._sent.keys())
+        if client.forecasts is not self._forecasts:
+            self._forecasts = message["forecasts"] = client.forecasts  # the plant shows these to every role
         changed_values = {
             name: client.values[name] for name, sent in self._sent.items() if client.values[name] != sent
         }

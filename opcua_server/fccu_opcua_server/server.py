@@ -27,6 +27,7 @@ from fccu_opcua_server.history.capabilities import list_event_types
 from fccu_opcua_server.history.historian import DEFAULT_SIZE, Historian
 from fccu_opcua_server.runtime.checkpoints import StateFolder
 from fccu_opcua_server.runtime.clock import Clock
+from fccu_opcua_server.runtime.forecasts import ForecastNode
 from fccu_opcua_server.runtime.lockstep import Lockstep
 from fccu_opcua_server.runtime.value_updates import ValueUpdater
 from fccu_opcua_server.security.authentication import AccessPolicy
@@ -88,6 +89,8 @@ class PlantServer:
         self.value_updater = ValueUpdater(
             internal_server.aspace, simulation, self.clock, options.simulated_stamps
         )
+        forecasts = ForecastNode(internal_server.aspace, simulation, self.lockstep, self.value_updater)
+        self.value_updater.on_refresh.append(forecasts.refresh)
         folder = options.state.path if options.state else None
         tags = served_tags(simulation)
         self._annunciator = Annunciator(

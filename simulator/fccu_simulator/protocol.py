@@ -19,6 +19,8 @@ MAX_SPEED = 1e6
 
 MIN_LEASE, DEFAULT_LEASE, MAX_LEASE = 1.0, 10.0, 600.0  # wall-clock seconds
 MAX_CONTROLLER_STATE = 200_000  # characters of a controller's state
+FORECASTS = "Simulation.Forecasts"
+"""The property that holds the attached controllers' forecasts, as JSON."""
 
 
 class ControllerSample(NamedTuple):

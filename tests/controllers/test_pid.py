@@ -91,10 +91,10 @@ def test_a_restored_loop_carries_on_exactly(tmp_path, keys):
     assert second.feed(measured[20:]).tolist() == first.feed(measured[20:]).tolist()
 
 
-def test_a_pi_loop_saves_only_its_error(tmp_path):
+def test_a_pi_loop_saves_only_its_last_setpoint_and_measurement(tmp_path):
     loop = OpenLoop(tmp_path, "gain = 2, integral_time = 30")
     loop.feed([1.5])
-    assert json.loads(loop.memory)[1] == [-1.5]
+    assert json.loads(loop.memory)[1] == [[0, 1.5]]
 
 
 @pytest.mark.parametrize("key", ["derivative_time = 5", "setpoint_weight = 0.5"])

@@ -13,6 +13,9 @@ from support import PASSWORD, connected, read_trend, until
 
 import fccu as api
 from fccu.results import metrics
+from fccu_simulator.config.scenario import load_scenario
+from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.persistence import recording
 
 pytestmark = pytest.mark.usefixtures("stored_files")
 
@@ -153,8 +156,10 @@ def test_the_checksum_of_a_first_recording_covers_no_newer_tag(release):
     """A recording of format 1 has only a checksum of every numeric tag, which a newer tag would change."""
     released = read_json(release.parent / "d754d22" / "surface.json")["plants"]
     for name, surface in released.items():
+        covered = recording._final_values(Simulation(load_scenario(None, name)))["tags"].keys()
         plant = api.Plant(name)
-        assert {tag for tag in plant.tags if not isinstance(plant[tag], str)} <= surface["tags"].keys()
+        numeric = {tag for tag in plant.tags if not isinstance(plant[tag], str)}
+        assert covered == numeric & surface["tags"].keys()
 
 
 def test_a_half_finished_sweep_does_only_the_runs_that_are_left(fccu, expected):

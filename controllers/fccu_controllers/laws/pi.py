@@ -1,7 +1,7 @@
 """Decentralized P, PI and PID control: each controlled measurement moves one input."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,19 @@ class Loop(Section):
     @property
     def is_plain_pi(self) -> bool:
         return self.integral_time is not None and self.derivative_time == 0 and self.setpoint_weight == 1
+
+    @property
+    def tuning(self) -> dict[str, float]:
+        """The settings that can be changed while the loop runs. An integral time of 0 stands for none."""
+        return {
+            "gain": self.gain,
+            "integral_time": self.integral_time or 0.0,
+            "derivative_time": self.derivative_time,
+            "setpoint_weight": self.setpoint_weight,
+        }
+
+    def retuned(self, tuning: Mapping[str, float]) -> "Loop":
+        return self.model_copy(update={**tuning, "integral_time": tuning["integral_time"] or None})
 
 
 class Settings(Section):
@@ -69,8 +82,13 @@ class Increments:
     """
 
     def __init__(self, proportional: Array, integral: Array, period: float) -> None:
-        self._proportional, self._integral = proportional, integral * period
+        self._period = period
+        self.retune(proportional, integral)
         self.start()
+
+    def retune(self, proportional: Array, integral: Array) -> None:
+        """The gains multiply only this sample's changes, so new ones make no bump."""
+        self._proportional, self._integral = proportional, integral * self._period
 
     def start(self) -> None:
         self._error = np.full(self._proportional.shape[1], np.nan)
@@ -106,6 +124,7 @@ class PID:
 
     def __init__(self, loop: Loop, setup: Setup) -> None:
         self._loop, self._period = loop, setup.period
+        self.tuning = self._own_tuning = loop.tuning
         self.input = at = setup.inputs.index(loop.input)
         self._low, self._high = float(setup.low[at]), float(setup.high[at])
         self._max_move = float(setup.max_move[at])
@@ -113,8 +132,44 @@ class PID:
 
     def start(self) -> None:
         self._weighted_error = self._measured = self._input_before = self._demand = self._bias = math.nan
+        self._setpoint = math.nan
         self._derivative = 0.0
         self._withheld = 0.0  # the part of the derivative term that the limits kept from the input
+
+    def retune(self, tuning: Mapping[str, float], measured: float, present: float) -> None:
+        """Restate the last sample's terms as the new tuning would have had them, so that only changes move the input.
+
+        `measured` and `present` are those of the sample that `step` is about to get.
+        """
+        old, new = self._loop, self._loop.retuned(tuning)
+        old_terms = old.gain * self._weighted_error + self._derivative
+        if new.setpoint_weight != old.setpoint_weight:
+            self._weighted_error = new.setpoint_weight * self._setpoint - self._measured
+        old_gain, new_gain = old.gain * old.derivative_time, new.gain * new.derivative_time
+        if old_gain:
+            self._derivative *= new_gain / old_gain
+            self._withheld *= min(abs(new_gain / old_gain), 1.0)
+        else:
+            # A derivative term that began at zero would kick the input, if the measurement is on the move.
+            slope = (measured - self._measured) / self._period
+            self._derivative, self._withheld = 0.0 if math.isnan(slope) else -new_gain * slope, 0.0
+        new_terms = new.gain * self._weighted_error + self._derivative
+        if old.integral_time is None:
+            self._bias = self._bias_for(old_terms, new_terms)
+        else:
+            self._bias = present - new_terms
+        if old.is_plain_pi:  # it does not save these, and a restored run must go as the original did
+            self._input_before = self._demand = present
+        self._loop, self.tuning = new, dict(tuning)
+
+    def _bias_for(self, old_terms: float, new_terms: float) -> float:
+        """Return the bias nearest to the present one with which the demand stays as it is, or past the same limit."""
+        demand = self._bias + old_terms
+        if demand >= self._high:
+            return max(self._high - new_terms, self._bias)
+        if demand <= self._low:
+            return min(self._low - new_terms, self._bias)
+        return demand - new_terms
 
     def step(self, setpoint: float, measured: float, present: float, is_manual: bool) -> float:
         """Return the input's new demand. While the measurement is bad, the input holds."""
@@ -123,7 +178,7 @@ class PID:
             self._bias, self._withheld = math.nan, 0.0
         weighted_error = loop.setpoint_weight * setpoint - measured
         change, self._weighted_error = weighted_error - self._weighted_error, weighted_error
-        derivative_before = self._derivative
+        derivative_before, self._setpoint = self._derivative, setpoint
         self._update_derivative(measured)
         if math.isnan(weighted_error):
             demand, self._withheld = present, 0.0
@@ -165,18 +220,29 @@ class PID:
         demand = min(max(demand, self._low), self._high)
         return min(max(demand, present - self._max_move), present + self._max_move)
 
-    def save(self) -> float | list[float]:
+    def save(self) -> Any:
         if self._loop.is_plain_pi:
-            return self._weighted_error
-        terms = [self._weighted_error, self._measured, self._derivative, self._withheld, self._bias]
-        return [*terms, self._input_before, self._demand]
+            terms = [self._setpoint, self._measured]
+        else:
+            terms = [self._weighted_error, self._measured, self._derivative, self._withheld, self._bias]
+            terms += [self._input_before, self._demand, self._setpoint]
+        return terms if self.tuning == self._own_tuning else {"tuning": self.tuning, "terms": terms}
 
     def restore(self, saved: Any) -> None:
-        if self._loop.is_plain_pi:
-            self._weighted_error = saved
-            return
-        self._weighted_error, self._measured, self._derivative, self._withheld, self._bias = saved[:5]
-        self._input_before, self._demand = saved[5:]
+        """The state fits the tuning that it was saved with. A later one comes with the next sample."""
+        self.tuning, terms = (
+            (saved["tuning"], saved["terms"]) if isinstance(saved, dict) else (self._own_tuning, saved)
+        )
+        self._loop = self._loop.retuned(self.tuning)
+        self.start()
+        if not isinstance(terms, list):  # the first release saved only the error of a plain PI loop
+            self._weighted_error = terms
+        elif self._loop.is_plain_pi:
+            self._setpoint, self._measured = terms
+            self._weighted_error = self._setpoint - self._measured
+        else:
+            self._weighted_error, self._measured, self._derivative, self._withheld, self._bias = terms[:5]
+            self._input_before, self._demand, self._setpoint = [*terms, math.nan][5:8]
 
 
 class DecentralizedPI(Law):
@@ -184,7 +250,10 @@ class DecentralizedPI(Law):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._loops = [PID(loop, setup) for loop in active_loops(parse(Settings, setup.settings).loop, setup)]
+        loops = active_loops(parse(Settings, setup.settings).loop, setup)
+        self._loops = [PID(loop, setup) for loop in loops]
+        for loop in loops:
+            setup.offer_tuning(loop.input, loop.output, **loop.tuning)
 
     def start(self, sample: Sample) -> None:
         for loop in self._loops:
@@ -194,6 +263,9 @@ class DecentralizedPI(Law):
         demands, manual = sample.inputs.tolist(), sample.manual.tolist()
         signals = zip(self._loops, sample.setpoints.tolist(), sample.measured.tolist(), strict=True)
         for loop, setpoint, measured in signals:
+            tuning = sample.tuning.get(self.setup.inputs[loop.input], loop.tuning)
+            if tuning != loop.tuning:
+                loop.retune(tuning, measured, demands[loop.input])
             demands[loop.input] = loop.step(setpoint, measured, demands[loop.input], manual[loop.input])
         return np.array(demands)
 

@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Mapping
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from fccu_controllers.config import ControllerFile
 from fccu_controllers.law import Sample, Setup
 from fccu_controllers.runtime.clipping import NOTE_SEPARATOR, ClippingMonitor
 from fccu_controllers.runtime.law_errors import GuardedLaw
+from fccu_controllers.runtime.tuning import OfferedTuning
 from fccu_controllers.runtime.user_law_loader import LawError
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, check_names
+from fccu_simulator.forecast import Forecast
 
 
 class InputDescription(NamedTuple):
@@ -28,6 +31,9 @@ class PlantDescription(NamedTuple):
     controlled: tuple[str, ...]
     measurements: tuple[str, ...]
     inputs: Mapping[str, InputDescription]
+    holds_tuning: bool = False
+    shows_forecasts: bool = False
+    """A server of an earlier release does neither."""
 
 
 class Answer(NamedTuple):
@@ -42,10 +48,18 @@ class Controller:
     def __init__(self, file: ControllerFile, plant: PlantDescription) -> None:
         self.file, self.name, self.period = file, file.name, file.header.period
         self._notes: list[str] = []
+        self._tuning = OfferedTuning(list(file.header.inputs), plant.measurements)
+        self._forecast_tags = [
+            *(f"Measurements.{name}" for name in plant.measurements),
+            *(f"Inputs.{name}" for name in file.header.inputs),
+        ]
+        self.forecast: Forecast | None = None
+        """What the law published at its last sample, if that still stands."""
+        self._is_bundled = False
         try:
             self.setup = setup = self._setup(plant)
             self._law = GuardedLaw(file.law or file.header.law, setup)
-            self._extra = self._law.extra_measurements
+            self._extra, self._is_bundled = self._law.extra_measurements, self._law.is_bundled
             check_names(
                 "the law needs more than the plant has", "measurement", self._extra, plant.measurements
             )
@@ -59,6 +73,11 @@ class Controller:
             *(f"Control.{name}.Manual" for name in setup.inputs),
             *(f"Measurements.{name}" for name in self._extra),
         ]
+        self._first_setting, settings = len(self.reads), self._tuning.close()
+        self.offers = list(self._tuning.loops.values()) if plant.holds_tuning else []
+        """The loops to offer for retuning, after attaching."""
+        if self.offers:
+            self.reads += settings
         self._identity = [file.fingerprint, *setup.outputs]
         self._identity_text = json.dumps(self._identity)
         self._started = False
@@ -88,6 +107,16 @@ class Controller:
             settings=self.file.settings,
             file=self.file.path,
             report=lambda message: self._notes.append(str(message)),
+            offer_tuning=self._tuning.offer,
+            publish_forecast=self._keep_forecast,
+            shows_forecasts=plant.shows_forecasts,
+        )
+
+    def _keep_forecast(self, times: Any, values: Any, limits: Any = None) -> None:
+        # A bundled law's model may have measurements that this plant lacks.
+        lacking = [name for name in values if name not in self._forecast_tags] if self._is_bundled else []
+        self.forecast = Forecast.checked(times, values, limits, self._forecast_tags + lacking).without(
+            lacking
         )
 
     def restart(self, memory: str) -> None:
@@ -106,7 +135,7 @@ class Controller:
 
     def answer(self, time: float, values: Array) -> Answer:
         """Return the moves for a sample, whose `values` are in the order of `reads`."""
-        sample = self._sample(time, values)
+        sample, self.forecast = self._sample(time, values), None
         try:
             if self._law.handles_bad_quality or not np.isnan(values).any():
                 moves = self._step(sample)
@@ -116,6 +145,9 @@ class Controller:
             saved = self._law.save() if self._started else "null"
         except LawError as error:
             raise LawError(f"{self.name} failed at {time:.10g} s: {error}") from error.__cause__
+        if self.forecast:
+            in_manual = list(compress(self.inputs, sample.manual))
+            self.forecast = self.forecast.without(in_manual) if self._started else None
         note = NOTE_SEPARATOR.join(self._notes)
         self._notes.clear()
         return Answer(moves.tolist(), f"[{self._identity_text}, {saved}]", note)
@@ -124,9 +156,10 @@ class Controller:
         n, m = len(self.setup.outputs), len(self.inputs)
         inputs = values[2 * n : 2 * n + m]
         manual = values[2 * n + m : 2 * (n + m)]
-        extra = values[2 * (n + m) :]
+        extra = values[2 * (n + m) : self._first_setting]
         extras = dict(zip(self._extra, extra.tolist(), strict=True))
-        return Sample(time, values[:n], values[n : 2 * n], inputs, manual > 0, extras)
+        tuning = self._tuning.present(values[self._first_setting :].tolist())
+        return Sample(time, values[:n], values[n : 2 * n], inputs, manual > 0, extras, tuning)
 
     def _step(self, sample: Sample) -> Array:
         setup, present = self.setup, sample.inputs.copy()

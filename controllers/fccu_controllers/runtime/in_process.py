@@ -16,7 +16,10 @@ def plant_facts(simulation: Simulation) -> PlantDescription:
         for name, tag in simulation.tags.group("Inputs").items()
     }
     return PlantDescription(
-        simulation.scenario.controlled, tuple(simulation.tags.group("Measurements")), inputs
+        simulation.scenario.controlled,
+        tuple(simulation.tags.group("Measurements")),
+        inputs,
+        holds_tuning=True,
     )
 
 
@@ -30,6 +33,8 @@ class ClosedLoop:
             self._attachment = simulation.attach(
                 file.name, controller.period, controller.inputs, controller.reads
             )
+            for offer in controller.offers:
+                simulation.offer_tuning(self._attachment, *offer)
         self.samples = 0
         self.compute_time = 0.0
         """Wall-clock seconds that the controller has taken over all its samples."""

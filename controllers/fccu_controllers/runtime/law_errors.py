@@ -22,14 +22,14 @@ MAX_STATE = MAX_CONTROLLER_STATE - 1000  # the rest is for the controller's iden
 class GuardedLaw:
     def __init__(self, law: str | type[Law], setup: Setup) -> None:
         """`law` is a controller file's key of that name, or a class that was given from Python."""
-        self._inputs, self._loader, self._is_bundled = setup.inputs, None, False
+        self._inputs, self._loader, self.is_bundled = setup.inputs, None, False
         if not isinstance(law, str):
             self._class = law
         elif ":" in law or law.lower().endswith(".py"):
             self._loader = UserLawLoader(law, setup.file)
             self._class = self._loader.load()
         else:
-            self._class, self._is_bundled = find_law(law), True
+            self._class, self.is_bundled = find_law(law), True
         self._source = source_of(self._class)
         if not isinstance(law, str) and (code := getattr(inspect.unwrap(law.step), "__code__", None)):
             self._source = Path(code.co_filename)  # a notebook's cell is no module
@@ -83,7 +83,7 @@ class GuardedLaw:
         try:
             return code(*arguments)
         except (Exception, SystemExit) as error:
-            if isinstance(error, FccuError) and self._is_bundled:
+            if isinstance(error, FccuError) and self.is_bundled:
                 raise LawError(str(error)) from None  # a bundled law refused its settings
             raise LawError(explain(error, self._source, definition(self._class, method))) from error
 

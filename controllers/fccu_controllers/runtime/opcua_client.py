@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 
 import numpy as np
@@ -20,7 +21,10 @@ from fccu_controllers.runtime.opcua_connection import (
     reason,
 )
 from fccu_controllers.runtime.opcua_exchange import Exchanger
+from fccu_controllers.runtime.opcua_forecasts import ForecastPublisher
 from fccu_simulator.errors import FccuError
+from fccu_simulator.protocol import FORECASTS
+from fccu_simulator.tags.tuning import SETTINGS
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.1, 2.0  # s between tries
 NO_ANSWER = Answer([], "", "")
@@ -35,8 +39,11 @@ async def read_facts(client: Client) -> PlantDescription:
         tags = [f"Inputs.{name}.EURange", f"Inputs.{name}", f"Control.{name}.Manual"]
         span, value, manual = await read(client, tags)
         inputs[name] = InputDescription(span.Low, span.High, value, manual)
+    # A node that the server lacks reads as None.
+    tuning, forecasts = await read(client, [f"Control.{next(iter(inputs))}.Tuning", FORECASTS])
+    measurements = tuple(await children(client, "Measurements"))
     return PlantDescription(
-        tuple(controlled.split(",")), tuple(await children(client, "Measurements")), inputs
+        tuple(controlled.split(",")), measurements, inputs, tuning is not None, forecasts is not None
     )
 
 
@@ -47,6 +54,7 @@ class ControllerClient:
         """Try for `wait` seconds to reach the server at first. Each answer is held back by `delay` seconds."""
         self._file, self._remote, self._wait, self._delay = file, remote, wait, delay
         self._controller: Controller | None = None
+        self._made_for: object = None
         self._pause = FIRST_PAUSE
         self._joined = False
 
@@ -79,8 +87,10 @@ class ControllerClient:
 
     async def _attach(self, client: Client) -> None:
         facts = await read_facts(client)
-        if self._controller is None or self._controller.setup.outputs != facts.controlled:
+        needs = facts.controlled, facts.holds_tuning, facts.shows_forecasts
+        if self._controller is None or needs != self._made_for:
             self._controller = await asyncio.to_thread(Controller, self._file, facts)
+            self._made_for = needs
         controller = self._controller
         try:
             await call(
@@ -92,6 +102,9 @@ class ControllerClient:
                 ua.Variant(controller.reads, ua.VariantType.String),
                 ua.Variant(self._file.header.lease),
             )
+            for input_tag, output_tag, settings in controller.offers:
+                arguments = [input_tag, output_tag, *(settings.get(key, math.nan) for key in SETTINGS)]
+                await call(client, "Control.OfferTuning", *map(ua.Variant, arguments))
         except (ua.uaerrors.BadInvalidState, ua.uaerrors.BadShutdown):
             raise  # our earlier connection may still hold the inputs, until its lease expires
         except ua.UaStatusCodeError as error:
@@ -102,7 +115,11 @@ class ControllerClient:
     async def _exchange(self, client: Client) -> None:
         assert self._controller is not None
         exchanger, answer, last_note = Exchanger(client), NO_ANSWER, ""
+        publisher, is_shown = ForecastPublisher(client), self._controller.setup.shows_forecasts
+        self._controller.forecast = None  # it was made before this connection
         while True:
+            if is_shown and publisher.is_due(self._controller.forecast):
+                await publisher.publish(self._controller.forecast)
             now, values, restart, memory = await exchanger.exchange(answer)
             answer = NO_ANSWER
             if values:

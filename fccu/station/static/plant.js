@@ -18,6 +18,7 @@ export const plant = {
   controllers: [],
   stage: null, // of an exercise: "briefing", "running" or "ended"
   values: {}, // name: value; null is a value of bad quality
+  forecasts: {}, // controller: {times, values: {tag: [...]}, limits: {tag: {low, high, max_move}}}
   events: [], // {time, kind, source, who, message, value, ramp, tripCause}, oldest first
   problem: "Connecting to the station", // while this is not empty, every value is stale
 };
@@ -28,6 +29,7 @@ const listeners = new Map();
 //   "plant"   the tags and alarms are new: build the view again
 //   "epoch"   time has jumped, or the link is new: plant.events starts over, and drawn history is void
 //   "values"  given the values that changed
+//   "forecasts" plant.forecasts changed
 //   "events"  given the new events
 //   "status"  plant.problem or plant.stage changed
 //   "units"   the unit set changed
@@ -53,10 +55,12 @@ function receive(message) {
   if ("epoch" in message) plant.events = [];
   Object.assign(plant.values, message.values);
   if (message.uncertain) plant.uncertain = new Set(message.uncertain);
+  if (message.forecasts) plant.forecasts = message.forecasts;
   if (message.events?.length) plant.events = plant.events.concat(message.events).slice(-MOST_EVENTS);
   if (message.plant) emit("plant");
   if ("epoch" in message) emit("epoch");
   if (message.uncertain || Object.keys(message.values ?? {}).length) emit("values", message.values);
+  if (message.forecasts) emit("forecasts");
   if (message.events?.length) emit("events", message.events);
   const { problem, stage } = message.status;
   setStatus(problem && `No link to the plant: ${problem}`, stage);

@@ -23,7 +23,7 @@ export const shownSpan = (tag) => (plant.tags[tag]?.high - plant.tags[tag]?.low)
 // True where the range says nothing about the size of the values, as in a model of deviations.
 export function isOpenEnded(tag) {
   const { low, high, unit } = plant.tags[tag] ?? {};
-  return /^Loops\..*\.(Gain|IntegralTime)$/.test(tag) || (high - low > 5000 && low < 0 && unit !== "$/h");
+  return /^(Loops|Control)\..*\.(Gain|IntegralTime|DerivativeTime)$/.test(tag) || (high - low > 5000 && low < 0 && unit !== "$/h");
 }
 
 export function toShown(tag, value) {

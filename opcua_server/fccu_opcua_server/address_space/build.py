@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
+from asyncua import ua
 from asyncua.server.address_space import AddressSpace
 
 from fccu_opcua_server.address_space.methods import clock_methods, control_methods, training_methods
@@ -15,6 +16,7 @@ from fccu_opcua_server.runtime.node_builder import NodeBuilder
 from fccu_opcua_server.runtime.snapshot_store import SnapshotStore
 from fccu_opcua_server.ua_types.method_spec import Method
 from fccu_simulator.engine.simulation import Simulation
+from fccu_simulator.protocol import FORECASTS
 from fccu_simulator.tags.table import TagTable
 
 
@@ -44,6 +46,7 @@ def add_nodes(
     add_conditions(builder, conditions)  # These come first, because a condition is the parent of its tags.
     for tag in tags.values():
         builder.add_tag(tag)
+    builder.add_variable(FORECASTS, ua.Variant("{}"), ua.VariantType.String.value)
     link_sources(builder, conditions)
     for method in methods:
         builder.add_method(method)

@@ -1,6 +1,7 @@
 """The methods that a plant's server offers."""
 
 import json
+import math
 from collections.abc import Callable
 
 from asyncua import ua
@@ -13,6 +14,7 @@ from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.persistence.recording import record
 from fccu_simulator.protocol import DEFAULT_LEASE
 from fccu_simulator.tags.table import CONTROLLERS, INSTRUCTORS
+from fccu_simulator.tags.tuning import SETTINGS
 
 T = ua.VariantType
 
@@ -126,6 +128,33 @@ def control_methods(lockstep: Lockstep) -> list[Method]:
                 Argument("Restart", "This sample does not follow the last one", T.Boolean),
                 Argument("Memory", "With Restart, the state to take up; empty to start anew", T.String),
             ),
+            routine=True,
+        ),
+        Method(
+            "Control.OfferTuning",
+            "Let others retune a loop. Its settings are then the tags Control.<Input>.Gain and so on",
+            CONTROLLERS,
+            lockstep.offer_tuning,
+            (
+                Argument("Input", "The Inputs tag that the loop moves", T.String),
+                Argument("Output", "The Measurements tag that it controls", T.String),
+                *(
+                    Argument(
+                        each.leaf,
+                        "The controller's own value; NaN if it has none",
+                        T.Double,
+                        default=math.nan,
+                    )
+                    for each in SETTINGS.values()
+                ),
+            ),
+        ),
+        Method(
+            "Control.PublishForecast",
+            "Show predicted measurements, planned moves and binding limits in Simulation.Forecasts",
+            CONTROLLERS,
+            lockstep.publish_forecast,
+            (Argument("Forecast", "JSON with times, values and limits; empty to withdraw it", T.String),),
             routine=True,
         ),
         Method("Control.Detach", "Give up the inputs", CONTROLLERS, lockstep.detach),

@@ -4,6 +4,7 @@ A controller holds its inputs on a lease, and loses them if it does not answer i
 """
 
 import asyncio
+import math
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -14,7 +15,10 @@ from fccu_simulator.engine.event_scheduler import NEVER
 from fccu_simulator.engine.input_ownership import Attachment
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import Reason, Refusal
+from fccu_simulator.forecast import Forecast
 from fccu_simulator.protocol import MAX_CONTROLLER_STATE, MAX_LEASE, MIN_LEASE, ControllerSample
+from fccu_simulator.tags.table import EVERYONE
+from fccu_simulator.tags.tuning import SETTINGS
 
 LONGEST_WAIT = 0.5  # s; a call that blocks for longer trips some clients' watchdogs
 MAX_NOTE = 500
@@ -38,6 +42,7 @@ class ControllerLease:
     offered: int = -1
     """The step of the latest sample that fell due."""
     wake_up: asyncio.Event = field(default_factory=asyncio.Event)
+    forecast: Forecast | None = None
 
 
 class Lockstep:
@@ -49,6 +54,10 @@ class Lockstep:
         self.last_detach_reason = ""
         self.on_change: Callable[[], None] = lambda: None
         self._ended = False
+        # Every role may read the forecasts, so they hold only what every role may read.
+        self._measurements = [
+            tag.name for tag in simulation.tags.group("Measurements").values() if tag.readers == EVERYONE
+        ]
 
     def attach(
         self,
@@ -75,6 +84,22 @@ class Lockstep:
         )
         self.ever_attached = True
         self.on_change()
+
+    def offer_tuning(self, caller: Caller, input_tag: str, output_tag: str, *values: float) -> None:
+        """`values` are in the order of `SETTINGS`, with NaN for a setting that the loop does not have."""
+        settings = {key: value for key, value in zip(SETTINGS, values, strict=True) if not math.isnan(value)}
+        self._simulation.offer_tuning(self._lease_of(caller).attachment, input_tag, output_tag, settings)
+
+    def publish_forecast(self, caller: Caller, text: str) -> None:
+        """Replace a controller's forecast. One that was made before a jump in time is accepted and dropped."""
+        controller = self._lease_of(caller)
+        attachment = controller.attachment
+        forecast = Forecast.from_json(text, [*self._measurements, *attachment.inputs]) if text else None
+        for name in attachment.inputs:
+            if forecast and name in forecast.values and (linked := self._simulation.tag_values.linked(name)):
+                forecast = forecast.with_scaled(name, *linked)
+        if controller.turn is ExchangeState.DELIVERED or not attachment.restart:
+            controller.forecast = forecast
 
     def detach(self, caller: Caller) -> None:
         self._lease_of(caller)
@@ -170,8 +195,9 @@ class Lockstep:
             controller.expires += seconds
 
     def discard_samples(self) -> None:
-        """Discard the unanswered samples, because the plant's time has jumped."""
+        """Discard the unanswered samples and the forecasts, because the plant's time has jumped."""
         for controller in self.leases.values():
+            controller.forecast = None
             controller.turn = (
                 ExchangeState.STALE
                 if controller.turn in (ExchangeState.DELIVERED, ExchangeState.STALE)

@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, model_validator
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files.schema import Duration, Number, Section, TagAssignments
 from fccu_simulator.tags.table import Tag, TagTable, Value
+from fccu_simulator.tags.tuning import setting_of
 
 
 class Trigger(Section):
@@ -76,6 +77,8 @@ class ScenarioEvent(Section):
             condition.check(tags)
         for name, value in self.set.items():
             tag = tags.find(name)
+            if (self.relative or self.ramp) and setting_of(name):
+                raise FccuError(f"{name} takes its new value at once, so it cannot ramp or be relative")
             if self.relative:
                 _check_change(tag, value)
             else:

@@ -7,6 +7,7 @@ from fccu_simulator.equipment.alarms import alarm_tags
 from fccu_simulator.equipment.sensors_actuators import fault_tags
 from fccu_simulator.models.base import Model
 from fccu_simulator.tags.table import INSTRUCTORS, OPERATORS, Tag, TagTable
+from fccu_simulator.tags.tuning import tuning_tags
 
 LONGEST_RUN = 1e10  # s
 
@@ -38,6 +39,7 @@ def plant_tags(model: Model, alarms: Iterable[str] = ()) -> TagTable:
             Tag("Simulation.Scenario", "Name of the scenario", initial="", readers=INSTRUCTORS),
             Tag("Simulation.Controlled", "The measurements to control, separated by commas", initial=""),
             *(fault for tag in model.measurements for fault in fault_tags(tag)),
+            *(tag for each in inputs for tag in tuning_tags(each.short)),
         ]
     )
 

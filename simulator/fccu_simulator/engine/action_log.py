@@ -14,7 +14,7 @@ MOST_ENTRIES = 50_000  # a controller that answers every 10 s adds 8,640 in a da
 
 class Action(NamedTuple):
     tick: int
-    action: Literal["write", "schedule", "unschedule", "moves", "owner"]
+    action: Literal["write", "schedule", "unschedule", "moves", "owner", "offer"]
     arguments: list[Any]
 
 
@@ -50,6 +50,7 @@ def _argument_validators() -> dict[str, TypeAdapter[Any]]:
         "unschedule": TypeAdapter(tuple[StrictStr]),
         "moves": TypeAdapter(list[tuple[Annotated[str, Field(pattern=r"^Inputs\.")], Number]]),
         "owner": TypeAdapter(list[tuple[Annotated[str, Field(pattern=r"\.Owner$")], StrictStr]]),
+        "offer": TypeAdapter(tuple[StrictStr, StrictStr, StrictStr, dict[str, Number]]),
     }
 
 

@@ -1,6 +1,6 @@
 """A running plant, with everything that people and controllers can do to it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from fccu_simulator.array_types import Array
@@ -8,11 +8,13 @@ from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.config.scenario_events import coerce_boolean
 from fccu_simulator.config.standard_tags import LONGEST_RUN
 from fccu_simulator.engine.action_log import Action, ActionLog
+from fccu_simulator.engine.controller_tuning import Offer
 from fccu_simulator.engine.input_ownership import Attachment
 from fccu_simulator.engine.step_loop import ROW_PERIOD, StepLoop
 from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.event_log import Details
 from fccu_simulator.files.schema import steps_until
+from fccu_simulator.tags.tuning import check_settings, setting_of
 
 __all__ = ["ROW_PERIOD", "Simulation"]
 
@@ -76,7 +78,7 @@ class Simulation:
                 Reason.OUT_OF_RANGE,
                 f"the delay and the ramp are 0 s or more, and {MOST_SCHEDULED} events can wait",
             )
-        if ramp and (tag.kind is bool or tag.group == "Alarms"):
+        if ramp and (tag.kind is bool or tag.group == "Alarms" or setting_of(name)):
             raise Refusal(Reason.INVALID_ARGUMENT, f"{name} cannot ramp")
         if delay:
             self._loop.scheduler.add(self.tick + steps_until(delay, self.step), name, written, ramp)
@@ -99,6 +101,7 @@ class Simulation:
         if entry.action == "moves":
             for name, number in entry.arguments:
                 self._loop.force(name, self.tags[name].accept(number))
+            self._loop.tuning.refuse_waiting(name for name, _ in entry.arguments)
         elif entry.action == "owner":
             self._set_owners(dict(entry.arguments))
         else:
@@ -106,6 +109,7 @@ class Simulation:
                 "write": self.write,
                 "schedule": self.schedule,
                 "unschedule": self.unschedule,
+                "offer": self._offer,
             }
             actions[entry.action](*entry.arguments)
 
@@ -113,6 +117,7 @@ class Simulation:
         before = {name: self.tag_values.texts[name] for name in owners}
         for name, owner in owners.items():
             self.tag_values.put_text(name, owner)
+        self._loop.tuning.withdraw_unowned()
         for owner in sorted(set(before.values()) - set(owners.values()) - {""}):
             self.log("control", "Control", owner, "detached", Details(attached=False))
         for owner in sorted(set(owners.values()) - set(before.values()) - {""}):
@@ -134,8 +139,34 @@ class Simulation:
         self._record_owners()
         return attachment
 
+    def offer_tuning(
+        self, attachment: Attachment, input_tag: str, output_tag: str, settings: Mapping[str, object]
+    ) -> None:
+        """Let others retune the loop that moves one of a controller's inputs. `settings` are its own values."""
+        self._offer(input_tag, output_tag, attachment.name, settings)
+
+    def _offer(
+        self, input_tag: str, output_tag: str, controller: str, settings: Mapping[str, object]
+    ) -> None:
+        moved, measured = self.tags.find(input_tag), self.tags.find(output_tag)
+        if moved.group != "Inputs" or self.ownership.owner(input_tag) != controller:
+            raise Refusal(Reason.INVALID_ARGUMENT, f"{input_tag} is not one of this controller's inputs")
+        if measured.group != "Measurements":
+            raise Refusal(
+                Reason.INVALID_ARGUMENT, f"a loop's output is one of Measurements, not {output_tag}"
+            )
+        offer = Offer(controller, measured.short, check_settings(settings))
+        if offer != self._loop.tuning.offers.get(moved.short):
+            self._loop.tuning.offer(moved.short, offer)
+            self._record_offer(moved.short, offer)
+
+    def _record_offer(self, input_name: str, offer: Offer) -> None:
+        arguments = [f"Inputs.{input_name}", f"Measurements.{offer.output}", offer.controller, offer.settings]
+        self.action_log.add(Action(self.tick, "offer", arguments))
+
     def detach(self, attachment: Attachment, reason: str) -> None:
         self.ownership.detach(attachment)
+        self._loop.tuning.withdraw_unowned()
         self._record_owners()
         message = f"detached, leaving its inputs as they are: {reason}"
         self.log("control", "Control", attachment.name, message, Details(attached=False))
@@ -162,6 +193,8 @@ class Simulation:
         self.action_log.add(Action(self.tick, "moves", applied))
         attachment.due = self.tick + attachment.period - self.tick % attachment.period
         attachment.memory, attachment.restart = memory, False
+        if self._loop.tuning.waiting:
+            self._loop.tuning.refuse_waiting(attachment.inputs)
         if note:
             self.log("warning", "Control", attachment.name, note)
 
@@ -172,6 +205,8 @@ class Simulation:
         self._loop.restore(saved)
         self.action_log.restore(saved["tape"])
         self._record_owners()  # restoring does not change which controllers are attached
+        for input_name, offer in self._loop.tuning.offers.items():
+            self._record_offer(input_name, offer)
 
     def reset(self, who: str) -> None:
         self.log("run", "Simulation.Reset", who, "back to time zero")

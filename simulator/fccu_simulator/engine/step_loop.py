@@ -8,6 +8,7 @@ from typing import Any
 from fccu_simulator.array_types import Array
 from fccu_simulator.config.exercise_faults import draw_fault
 from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.engine.controller_tuning import ControllerTuning
 from fccu_simulator.engine.event_scheduler import NEVER, EventScheduler
 from fccu_simulator.engine.input_ownership import Ownership
 from fccu_simulator.engine.process import PhysicalProcess
@@ -17,6 +18,7 @@ from fccu_simulator.errors import Reason, Refusal, SolverError
 from fccu_simulator.event_log import NO_DETAILS, Details, LogEntry, LogKind
 from fccu_simulator.files.schema import steps_until
 from fccu_simulator.tags.table import Value
+from fccu_simulator.tags.tuning import setting_of
 from fccu_simulator.tags.values import TagValueStore
 
 ROW_PERIOD = 10.0  # s
@@ -41,6 +43,7 @@ class StepLoop:
         self.tags = plant.tags
         self.tag_values = tag_values = TagValueStore(self.tags, model.views)
         self.ownership = Ownership(tag_values, self.step)
+        self.tuning = ControllerTuning(tag_values, self.ownership, self.log)
         self._listeners: list[Callable[[LogEntry], None]] = []
         self._early_entries: deque[LogEntry] = deque(maxlen=1000)
         self.on_row: list[Callable[[float, Array], None]] = []
@@ -75,7 +78,10 @@ class StepLoop:
                 tag.name, min(max(float(tag_values.read(f"TrueValues.{tag.short}")), tag.low), tag.high)
             )
         for name, number in plant.settings.items():
-            tag_values.put(name, number)
+            if setting_of(name):
+                self.tuning.write_for_scenario(self.tags[name], number)
+            else:
+                tag_values.put(name, number)
         tag_values.put_text("Simulation.Plant", plant.name)
         tag_values.put_text("Simulation.Scenario", scenario.name)
         tag_values.put_text("Simulation.Controlled", ",".join(scenario.controlled))
@@ -116,6 +122,11 @@ class StepLoop:
         """Check a write, log it and apply it, or raise a `Refusal`."""
         tag = self.tags.find(name)
         number = tag.accept(value)
+        if setting_of(name):
+            if ramp:
+                raise Refusal(Reason.INVALID_ARGUMENT, f"{name} cannot ramp")
+            self.tuning.write(tag, number, who)
+            return
         if (
             tag.group == "Inputs"
             and (owner := self.ownership.owner(name))
@@ -192,7 +203,10 @@ class StepLoop:
         self._process.faults_changed()
         for name, value, ramp in writes:
             try:
-                self.write(name, value, "scenario", ramp)
+                if setting_of(name):
+                    self.tuning.write_for_scenario(self.tags[name], self.tags[name].accept(value))
+                else:
+                    self.write(name, value, "scenario", ramp)
             except Refusal as refusal:
                 self.log("refused", name, "scenario", str(refusal))
         self._process.apply_demands()
@@ -209,6 +223,7 @@ class StepLoop:
             "logic": {type(logic).__name__: logic.save() for logic in self._logic},
             "schedule": self.scheduler.save(),
             "controllers": self.ownership.save(self.tick),
+            **self.tuning.save(),
             **({} if self.fault_seed is None else {"fault_seed": self.fault_seed}),
         }
 
@@ -229,6 +244,7 @@ class StepLoop:
             self._draw(saved["fault_seed"])  # a snapshot from another attempt brings its own fault
         self.scheduler.restore(saved["schedule"], self.tick)
         self.ownership.restore(saved["controllers"], self.tick)
+        self.tuning.restore(saved)
         self._next_row = steps_until(steps_until(self.time, ROW_PERIOD) * ROW_PERIOD, self.step)
         for listener in self.on_restore:
             listener()

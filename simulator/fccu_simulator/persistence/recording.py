@@ -16,6 +16,7 @@ from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import FccuError, Reason, Refusal, SolverError
 from fccu_simulator.files import formats
 from fccu_simulator.files.schema import Number, Section, parse, within
+from fccu_simulator.tags.tuning import setting_of
 
 MOST_BYTES = 20_000_000  # a full action log of a controller's answers takes about a third of this
 Count = Annotated[int, Field(ge=0, strict=True)]
@@ -62,8 +63,10 @@ class Recording(Section):
 
 
 def _final_values(simulation: Simulation) -> dict[str, Any]:
+    """The controllers' tuning is left out. It acts only through their moves, and format 1 had no such tags."""
     saved = simulation.save()
-    return {"state": saved["state"], "tags": saved["tags"]}
+    tags = {name: value for name, value in saved["tags"].items() if not setting_of(name)}
+    return {"state": saved["state"], "tags": tags}
 
 
 def _checksum(values: dict[str, Any]) -> int:

@@ -57,6 +57,10 @@ class TagValueStore:
         """Return the tag's name, and that of its linked tag if it has one."""
         return (name, self._linked[name][0]) if name in self._linked else (name,)
 
+    def linked(self, name: str) -> tuple[str, float] | None:
+        """Return the linked tag's name, and the factor that turns this tag's value into that one's."""
+        return self._linked.get(name)
+
     def save(self) -> dict[str, float | None]:
         numbers = self.numbers.tolist()
         return {name: None if math.isnan(x) else x for name, x in zip(self.columns, numbers, strict=True)}

@@ -1,6 +1,6 @@
 """PI loops behind a decoupler, which moves the other inputs so that each loop upsets only its own output."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -87,13 +87,19 @@ def _decoupler(settings: Settings, setup: Setup, inputs: Sequence[str]) -> Stati
     raise FccuError(f"form: the {form} form takes {needs[form]}")
 
 
+def _gains(loops: Sequence[Loop]) -> tuple[Array, Array]:
+    return np.diag([loop.gain for loop in loops]), np.diag([loop.integral_gain for loop in loops])
+
+
 class DecoupledPI(Law):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         settings = parse(Settings, setup.settings)
         loops = active_loops(settings.loop, setup)
-        gains = np.diag([loop.gain for loop in loops])
-        self._terms = Increments(gains, np.diag([loop.integral_gain for loop in loops]), setup.period)
+        self._loops, self._terms = loops, Increments(*_gains(loops), setup.period)
+        self._tuning: Mapping[str, Mapping[str, float]] = {}
+        for loop in loops:
+            setup.offer_tuning(loop.input, loop.output, gain=loop.gain, integral_time=loop.integral_time)
         self._decoupler = _decoupler(settings, setup, [loop.input for loop in loops])
 
     def start(self, sample: Sample) -> None:
@@ -101,6 +107,9 @@ class DecoupledPI(Law):
         self._decoupler.start(sample)
 
     def step(self, sample: Sample) -> Array:
+        if sample.tuning != self._tuning:
+            self._tuning = sample.tuning
+            self._terms.retune(*_gains([loop.retuned(sample.tuning[loop.input]) for loop in self._loops]))
         moves = self._decoupler.step(self._terms.step(sample), sample)
         return self._decoupler.limiter.demands(moves, sample)
 

@@ -13,7 +13,7 @@ function nudgeOf(tag) {
   if (plant.tags[tag].unit === "K" && shownSpan(tag) >= 20) return 1;
   const size = Math.abs(toShown(tag, plant.values[tag]));
   const rough = isOpenEnded(tag)
-    ? (tag.startsWith("Loops.") ? size || 1 : Math.max(size, 1)) / 10
+    ? (/^(Loops|Control)\./.test(tag) ? size || 1 : Math.max(size, 1)) / 10
     : shownSpan(tag) / 100;
   const power = 10 ** Math.floor(Math.log10(rough));
   return Number((power * ([5, 2].find((digit) => digit * power <= rough) ?? 1)).toPrecision(1));

@@ -77,7 +77,7 @@ export function faceplate(tag, close, signal) {
     measured && measurement(loop, measured === tag ? "Measurement" : words(measured), signal),
     setpoint && entry(setpoint, "Setpoint", idle && "No loop follows this setpoint now", signal),
     output && entry(output, setpoint || (output === tag && measured) ? "Output" : "Demand", moved, signal),
-    output && tuning(output, signal),
+    tuning(loop, signal),
     standingHelp(alarmsOn(machine ? `${machine}.Tripped` : measured), signal),
   );
 }

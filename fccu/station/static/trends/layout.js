@@ -2,6 +2,7 @@
 
 import { plant } from "../plant.js";
 import { isOpenEnded, toShown, unitOf } from "../units.js";
+import { lookAhead } from "./forecast.js";
 import { choice, quantityOf, viewOf } from "./pens.js";
 import { record } from "./record.js";
 
@@ -59,8 +60,9 @@ export function valueRange(tags, least, most) {
 }
 
 export function timeRange() {
-  const end = Math.max(plant.values["Simulation.Time"], choice.span);
-  return [end - choice.span, end];
+  const now = plant.values["Simulation.Time"];
+  const end = Math.max(now, choice.span);
+  return [end - choice.span, Math.max(end, now + lookAhead())];
 }
 
 // Round times, of which there are no more than `most` across the range.

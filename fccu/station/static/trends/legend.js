@@ -26,10 +26,18 @@ function reading(tag, index) {
 
 export function legend(quantities, compact) {
   const values = new Map();
+  const ahead = new Map();
+  function forecastEntry(tag) {
+    const value = html("b", { "data-forecast": tag });
+    const title = "The forecast under the pointer, or else at the right edge of the chart";
+    ahead.set(tag, { value, element: html("span", { title, hidden: true }, " → ", value) });
+    return ahead.get(tag).element;
+  }
   function entry(pen) {
     values.set(pen.tag, html("b", { "data-pen": pen.tag }));
     const view = compact ? viewOf(pen.tag).replace("setpoint", "SP") : viewOf(pen.tag);
-    return html("span", { title: nameOf(pen.tag) }, swatch(pen), view && `${view} `, values.get(pen.tag));
+    const shown = [values.get(pen.tag), !compact && forecastEntry(pen.tag)];
+    return html("span", { title: nameOf(pen.tag) }, swatch(pen), view && `${view} `, shown);
   }
   function row(pens) {
     const [{ tag }] = pens;
@@ -39,8 +47,14 @@ export function legend(quantities, compact) {
   }
   const element = html("figcaption", {}, quantities.map(row));
 
-  // The values at that place in the record, or else the present ones.
-  function show(index) {
+  // The values at that place in the record, or else the present ones; and the forecasts' at `time`, or else their last.
+  function show(index, forecasts, time) {
+    for (const [tag, { element, value }] of ahead) {
+      const forecast = forecasts?.get(tag);
+      const expected = time == null ? forecast?.points.at(-1)[1] : forecast?.at(time);
+      element.hidden = !forecast;
+      setText(value, expected == null ? "none" : format(tag, expected));
+    }
     for (const [tag, value] of values) {
       setText(value, reading(tag, index));
       value.classList.toggle("bad", value.textContent === "BAD" || value.textContent.endsWith("?"));

@@ -3,6 +3,8 @@
 import { html } from "../dom.js";
 import { plant } from "../plant.js";
 import { clock, toShown } from "../units.js";
+import { drawAhead, reach, shadeAhead } from "./ahead.js";
+import { forecastOf, lookAhead } from "./forecast.js";
 import { timeRange, timeTicks, valueRange } from "./layout.js";
 import { legend } from "./legend.js";
 import { markLane } from "./marks.js";
@@ -56,8 +58,8 @@ function axes(tags, compact, timed) {
   ];
 }
 
-// `timed` labels the time axis, and `marked` adds a lane of marks. `onPoint` is given the place in the record
-// that the pointer is over, or null.
+// `timed` labels the time axis, and `marked` adds a lane of marks. `onPoint` is given the time that the pointer
+// is over, or null.
 export function pane(quantities, { compact, timed, marked, onPoint }) {
   const pens = quantities.flat();
   const tags = pens.map((pen) => pen.tag);
@@ -67,6 +69,13 @@ export function pane(quantities, { compact, timed, marked, onPoint }) {
   const element = html("figure", { "aria-label": tags.map(nameOf).join(", ") }, key.element, plot);
   let chart;
   let markTimes = [];
+  let forecasts = new Map();
+
+  function range(_chart, least, most) {
+    const ahead = [...forecasts].flatMap(([tag, forecast]) => reach(tag, forecast));
+    const all = [least, most, ...ahead].filter((value) => value != null);
+    return all.length ? valueRange(tags, Math.min(...all), Math.max(...all)) : valueRange(tags);
+  }
 
   function ruleMarks({ ctx, bbox }) {
     ctx.fillStyle = "#c3c6c9";
@@ -88,11 +97,16 @@ export function pane(quantities, { compact, timed, marked, onPoint }) {
       },
       scales: {
         x: { time: false, range: timeRange },
-        y: { range: (_chart, least, most) => valueRange(tags, least, most) },
+        y: { range },
       },
       axes: axes(tags, compact, timed),
       series: [{}, ...pens.map(series)],
-      hooks: { drawAxes: [ruleMarks], setCursor: [point] },
+      hooks: {
+        drawClear: [(drawn) => lookAhead() && shadeAhead(drawn)],
+        drawAxes: [ruleMarks],
+        draw: [(drawn) => drawAhead(drawn, pens, forecasts)],
+        setCursor: [point],
+      },
     };
     chart = new uPlot(options, data, plot);
     if (marked) chart.over.append(lane.element);
@@ -100,8 +114,10 @@ export function pane(quantities, { compact, timed, marked, onPoint }) {
 
   function point() {
     const index = chart?.cursor.left >= 0 ? chart.cursor.idx : null;
-    key.show(index);
-    onPoint?.(index);
+    const time = index === null ? null : chart.posToVal(chart.cursor.left, "x");
+    const isAhead = time > plant.values["Simulation.Time"] && lookAhead() > 0;
+    key.show(isAhead ? null : index, forecasts, isAhead ? time : null);
+    onPoint?.(isAhead ? time : record.time[index]);
   }
 
   function draw() {
@@ -109,7 +125,12 @@ export function pane(quantities, { compact, timed, marked, onPoint }) {
     const shown = (tag) => record.values[tag].map((value) => toShown(tag, value));
     const data = [[...record.time], ...tags.map(shown)];
     markTimes = lane.draw(...timeRange(), size.width - 70);
-    if (!chart) return create(size, data);
+    const [, end] = timeRange();
+    forecasts = new Map(tags.map((tag) => [tag, forecastOf(tag, end)]).filter(([, forecast]) => forecast));
+    if (!chart) {
+      create(size, data);
+      return key.show(null, forecasts);
+    }
     if (size.width !== chart.width || size.height !== chart.height) chart.setSize(size);
     chart.setData(data);
     point();

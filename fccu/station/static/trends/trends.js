@@ -1,8 +1,9 @@
 // The trends: stacked panes with a choice of pens, or a compact strip of panes side by side.
 
 import { html, setText } from "../dom.js";
-import { on } from "../plant.js";
+import { on, plant } from "../plant.js";
 import { clock, scale } from "../units.js";
+import { forecastInWords } from "./forecast.js";
 import { arrange } from "./layout.js";
 import { markKey } from "./marks.js";
 import { painter } from "./painter.js";
@@ -29,12 +30,14 @@ export function mountTrends(element, { compact, signal }) {
   const area = html("div", { class: "panes" });
   const note = html("span", { class: "trend-note quiet", role: "status" });
   const pointed = html("b", { class: "pointed" });
+  const forecast = html("p", { class: "forecast-note", hidden: true });
   let plan;
   let built;
   let panes = [];
 
-  function onPoint(index) {
-    setText(pointed, record.time[index] == null ? "" : `Values at ${clock(record.time[index])}`);
+  function onPoint(time) {
+    const what = time > plant.values["Simulation.Time"] ? "Forecast for" : "Values at";
+    setText(pointed, time == null ? "" : `${what} ${clock(time)}`);
   }
 
   function build(shown) {
@@ -60,21 +63,23 @@ export function mountTrends(element, { compact, signal }) {
     const more = left ? `+${left}` : "";
     note.title = left ? `${left} more on the Trends tab` : "";
     setText(note, plan.length ? record.problem || more : "No pens are chosen.");
+    setText(forecast, (forecast.title = forecastInWords()));
+    forecast.hidden = !forecast.title;
     for (const each of panes) each.draw();
   }
 
   // Pens change panes only when the record is filled anew, never in the middle of an upset.
   on("record", () => (plan = undefined), signal);
-  painter(area, ["record", "values", "events", "units"], paint, signal);
+  painter(area, ["record", "values", "events", "units", "forecasts", "status"], paint, signal);
   signal.addEventListener("abort", () => build([]));
 
   if (compact) {
     element.append(
-      html("section", { class: "trends compact panel", "aria-label": "Trend strip" }, area, note),
+      html("section", { class: "trends compact panel", "aria-label": "Trend strip" }, area, forecast, note),
     );
     return;
   }
   const bar = html("header", {}, spanButtons(signal), pointed, note, markKey());
-  const charts = html("section", { class: "panel charts", "aria-label": "Charts" }, bar, area);
+  const charts = html("section", { class: "panel charts", "aria-label": "Charts" }, bar, area, forecast);
   element.append(html("div", { class: "trends full" }, charts, penPicker(signal)));
 }

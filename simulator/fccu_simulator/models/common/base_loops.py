@@ -19,10 +19,10 @@ from fccu_simulator.models.base import State, internal
 from fccu_simulator.models.common.valves import VALVES, Valves
 from fccu_simulator.models.reference import FLOW_PER_PERCENT
 from fccu_simulator.tags.table import CONTROLLERS, OPERATORS, Tag
+from fccu_simulator.tags.tuning import GAIN_RANGE
 
 TRACKING_TIME = 1.0  # s
 MOST_STEAM = 5.0  # kg/s through the riser steam valve
-GAIN_RANGE = 20.0  # the largest gain that can be written, as a multiple of the plant file's
 DIFFERENTIALS = tuple(f"{valve}Differential" for valve in VALVES)
 TAGS = tuple(
     Tag(f"Safety.{valve}Override", f"A low differential is holding the {what} back", initial=False)
