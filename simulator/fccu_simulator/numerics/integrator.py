@@ -9,7 +9,7 @@ import numpy as np
 from fccu_simulator.array_types import Array, Expr
 from fccu_simulator.errors import SolverError
 from fccu_simulator.models.base import Model
-from fccu_simulator.numerics.casadi_buffers import BufferedFunction
+from fccu_simulator.numerics.casadi_buffers import BufferedFunction, as_memoryview
 from fccu_simulator.numerics.sparse_lu import factorise
 
 GAMMA = 1 - math.sqrt(0.5)
@@ -55,14 +55,15 @@ class Integrator:
 
     def __init__(self, model: Model, state: Array, model_input: Array) -> None:
         step, observe = build_functions(model)
-        self._current = np.zeros(len(state) + observe.numel_out(0))
-        self._trial, self._h, self._error_norm = self._current.copy(), np.zeros(1), np.zeros(1)
-        self.state, self.outputs = self._current[: len(state)], self._current[len(state) :]
+        current = np.zeros(len(state) + observe.numel_out(0))
+        trial, h, error_norm = current.copy(), np.zeros(1), np.zeros(1)
+        self._current, self._trial, self._h, self._error_norm = map(
+            as_memoryview, (current, trial, h, error_norm)
+        )
+        self.state, self.outputs = current[: len(state)], current[len(state) :]
         self.state[:] = state
         self.model_input = model_input.copy()
-        self._step_function = BufferedFunction(
-            step, [self.state, self.model_input, self._h], [self._trial, self._error_norm]
-        )
+        self._step_function = BufferedFunction(step, [self.state, self.model_input, h], [trial, error_norm])
         self._output_function = BufferedFunction(observe, [self.state, self.model_input], [self.outputs])
         self._try_step, self.observe = self._step_function.call, self._output_function.call
         self.observe()
@@ -77,11 +78,11 @@ class Integrator:
             self._advance_in_parts(duration)
 
     def _advance_in_parts(self, duration: float) -> None:
-        start, remaining, h = self._current.copy(), duration, duration / 2
+        start, remaining, h = as_memoryview(np.array(self._current)), duration, duration / 2
         for _ in range(MAX_TRIES):
             self._h[0] = h = min(h, remaining)
             self._try_step()
-            error_norm = float(self._error_norm[0])
+            error_norm = self._error_norm[0]
             if error_norm <= 1:
                 self._current[:] = self._trial
                 remaining -= h
