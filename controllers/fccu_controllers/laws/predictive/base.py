@@ -11,7 +11,7 @@ from fccu_controllers.laws.internal_model import load_model
 from fccu_controllers.laws.predictive.binding_limits import BindingLimits
 from fccu_controllers.laws.predictive.devices import with_devices
 from fccu_controllers.laws.predictive.forecast import publish_plan
-from fccu_controllers.laws.predictive.horizon import Horizon
+from fccu_controllers.laws.predictive.horizon import Horizon, moves_of
 from fccu_controllers.laws.predictive.quadratic_program import MoveProblem, QuadraticProgram
 from fccu_controllers.laws.predictive.settings import Settings
 from fccu_simulator.array_types import Array
@@ -146,7 +146,7 @@ class PredictiveLaw(Law):
     def step(self, sample: Sample) -> Array:
         if self.must_begin:
             self.start(sample)
-        before = np.r_[sample.inputs, self._disturbances]
+        before = np.concatenate([sample.inputs, self._disturbances])
         present = sample.measured + self.observe(sample, before, self._known(sample))
         held = sample.manual | np.isnan(sample.measured).any()
         self._samples_in_control[held] = 0
@@ -161,7 +161,7 @@ class PredictiveLaw(Law):
         problem, free, responses = self._problem(sample, present, self._trajectory)
         moves = self._quadratic_program.solve(problem)
         self._samples_in_control = np.minimum(self._samples_in_control + 1, RAMP_SAMPLES) * ~held
-        in_force = np.diff(plan, axis=0, prepend=[sample.inputs]).ravel() if moves is None else moves
+        in_force = moves_of(plan, sample.inputs).ravel() if moves is None else moves
         from_path = (problem.error - problem.responses @ in_force).reshape(-1, len(present))
         errors, counts = sample.setpoints - present, ~(self._needs @ sample.manual)
         self.review(sample, errors * counts, from_path + self._reference_decay * errors)
@@ -180,7 +180,7 @@ class PredictiveLaw(Law):
         """Return the problem, and the free response and the step responses from which it was made."""
         setup, n, now = self.setup, len(sample.setpoints), sample.inputs
         along_plan, responses = self.predict(plan, self._disturbances)
-        free = along_plan - responses @ np.diff(plan, axis=0, prepend=[now]).ravel()
+        free = along_plan - responses @ moves_of(plan, now).ravel()
         samples_in = np.minimum(self._samples_in_control + self.horizon.moves[:, None], RAMP_SAMPLES)
         max_move = (
             np.minimum(setup.max_move, FIRST_MOVE * (setup.high - setup.low) * 2.0**samples_in)

@@ -14,6 +14,7 @@ SAMPLES_TO_BEGIN = 5
 SAMPLES_TO_END = 30
 """A limit must bind, or be free, for this many samples in a row, so that noise does not repeat the message."""
 ROUNDING = 1e-6
+SIDES = ("at least", "at most")
 
 
 class BindingLimits:
@@ -26,6 +27,8 @@ class BindingLimits:
 
     def __init__(self, setup: Setup, soft_limits: Mapping[str, SoftLimit]) -> None:
         self._setup, self._soft_limits = setup, soft_limits
+        self._input_limits = np.array([setup.low, setup.high])  # a row for each of the `SIDES`
+        self._near = ROUNDING * np.maximum(np.abs(self._input_limits), 1)
         self._binding_for: dict[str, int] = {}
         self._free_for: dict[str, int] = {}  # of the limits that have been reported
 
@@ -57,14 +60,11 @@ class BindingLimits:
     def _input_limits_met(self, sample: Sample, moves: Array) -> list[str]:
         setup = self._setup
         first_and_last = sample.inputs + np.cumsum(moves.reshape(-1, len(setup.inputs)), axis=0)[[0, -1]]
-        met = []
-        for side, limits in (("at least", setup.low), ("at most", setup.high)):
-            near = ROUNDING * np.maximum(np.abs(limits), 1)
-            on_limit = (np.abs(first_and_last - limits) <= near).all(axis=0) & ~sample.manual
-            met += [
-                f"the limit on {setup.inputs[i]} ({side} {limits[i]:g})" for i in np.flatnonzero(on_limit)
-            ]
-        return met
+        is_near = np.abs(first_and_last[:, None] - self._input_limits) <= self._near
+        return [
+            f"the limit on {setup.inputs[i]} ({SIDES[side]} {self._input_limits[side, i]:g})"
+            for side, i in zip(*(is_near.all(axis=0) & ~sample.manual).nonzero(), strict=True)
+        ]
 
     def _outputs_held_off(self, sample: Sample, problem: MoveProblem, moves: Array) -> list[str]:
         free = problem.max_move > 0

@@ -55,7 +55,7 @@ class DelayedInputs:
 
     def record(self, known: Array) -> None:
         """Add the known inputs of the period that has just ended."""
-        self.history = np.vstack([known, self.history[:-1]])
+        self.history = np.concatenate([known[None], self.history[:-1]])
 
     def over_last_period(self) -> Array:
         """Return the taps' values in each interval of the last period."""
@@ -66,7 +66,7 @@ class DelayedInputs:
 
     def along(self, plan: Array) -> Array:
         """Return the taps' values in each interval of the horizon. `plan` has the known inputs at each move."""
-        return np.asarray(np.vstack([self.history, plan])[self._plan_rows, self.sources])
+        return np.asarray(np.concatenate([self.history, plan])[self._plan_rows, self.sources])
 
 
 def _ends(instants: Sequence[float], last: int) -> Array:

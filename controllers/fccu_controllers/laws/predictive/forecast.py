@@ -6,7 +6,7 @@ import numpy as np
 
 from fccu_controllers.law import Sample, Setup
 from fccu_controllers.laws.predictive.binding_limits import ROUNDING
-from fccu_controllers.laws.predictive.horizon import Horizon
+from fccu_controllers.laws.predictive.horizon import Horizon, moves_of
 from fccu_controllers.laws.predictive.settings import SoftLimit
 from fccu_simulator.array_types import Array
 
@@ -32,7 +32,7 @@ def publish_plan(
     for i, name in enumerate(setup.outputs):
         values[f"Measurements.{name}"] = np.concatenate([[present[i]], outputs[:, i]])
     in_force = plan[np.searchsorted(horizon.moves, samples, side="right") - 1]
-    largest_moves = np.abs(np.diff(plan, axis=0, prepend=[sample.inputs])).max(axis=0)
+    largest_moves = np.abs(moves_of(plan, sample.inputs)).max(axis=0)
     for i, name in enumerate(setup.inputs):
         values[f"Inputs.{name}"] = in_force[:, i]
         limits[f"Inputs.{name}"] = reached = _reached(plan[:, i], setup.low[i], setup.high[i])

@@ -21,3 +21,9 @@ class Horizon:
         """Shift a plan that was made `age` samples ago to the present. It has a row of inputs for each move."""
         rows: Array = plan[np.searchsorted(self.moves, self.moves + age, side="right") - 1]
         return rows
+
+
+def moves_of(plan: Array, now: Array) -> Array:
+    """Return the changes that take the inputs from their present values through each row of the plan."""
+    moves: Array = plan - np.concatenate([now[None], plan[:-1]])
+    return moves

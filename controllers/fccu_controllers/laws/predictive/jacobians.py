@@ -30,6 +30,7 @@ class Jacobians:
         self.states, self.model_inputs = np.zeros((count, n)), np.zeros((count, len(model.model_inputs)))
         self.outputs = np.zeros((count, len(outputs)))
         self._matrices = np.zeros((count, n + len(outputs), n + directions.shape[1]))
+        self._identity = np.eye(n + directions.shape[1])
         self._function = BufferedFunction(
             function.map(count), [self.states, self.model_inputs], [self.outputs, self._matrices]
         )
@@ -41,11 +42,11 @@ class Jacobians:
 
     def transitions(self, durations: Array) -> Array:
         """exp(h [[A, B], [0, 0]]) at each point, by the integrator's own L-stable formula over quarter steps."""
-        size = self._matrices.shape[2]
-        z = np.zeros((len(durations), size, size))
+        identity = self._identity
+        z = np.zeros((len(durations), *identity.shape))
         z[:, : self._n] = self._matrices[:, : self._n] * (durations / 2**HALVINGS)[:, None, None]
-        inverse = np.linalg.inv(np.eye(size) - GAMMA * z)
-        transition: Array = inverse @ inverse @ (np.eye(size) + (1 - 2 * GAMMA) * z)
+        inverse = np.linalg.inv(identity - GAMMA * z)
+        transition: Array = inverse @ inverse @ (identity + (1 - 2 * GAMMA) * z)
         for _ in range(HALVINGS):
             transition = transition @ transition
         return transition

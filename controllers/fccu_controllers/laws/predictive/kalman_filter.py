@@ -56,9 +56,12 @@ class ExtendedKalmanFilter:
         self._jacobians = Jacobians(model, self._directions, outputs, 1)
         self._integrator = Integrator(model, plant.state, plant.model_input)
         self._noise = np.array(list(settings.noise.values()))
-        self._process_noise = np.zeros(size)
+        self._identity, self._process_noise = np.eye(size), np.zeros(size)
         self._process_noise[: self._core] = (
             np.r_[model.tolerances * 0.1, list(settings.drift.values())] ** 2 / 60
+        )
+        self._likely_offsets = LIKELY * np.sqrt(
+            self._process_noise[n : self._core] * 60 * INITIAL_DRIFT_MINUTES
         )
         tags = [model.model_inputs[model.model_input_index(name)[0]] for name in unknowns]
         self._low = np.r_[model.bounds[0], [tag.low for tag in tags] - nominal]
@@ -103,9 +106,7 @@ class ExtendedKalmanFilter:
         return bool(self._far_from(self._fitted).sum() > 1)
 
     def _far_from(self, offsets: Array) -> Mask:
-        unknowns = slice(self._n, self._core)
-        deviation = np.sqrt(self._process_noise[unknowns] * 60 * INITIAL_DRIFT_MINUTES)
-        return np.asarray(np.abs(self._estimate[unknowns] - offsets) > LIKELY * deviation)
+        return np.asarray(np.abs(self._estimate[self._n : self._core] - offsets) > self._likely_offsets)
 
     def fit(self, model_input: Array, measured: Array) -> bool:
         """Filter as if this sample had been constant for hours. Return whether the model then rests at it."""
@@ -168,7 +169,7 @@ class ExtendedKalmanFilter:
     def advance(self, model_input: Array, seconds: float, instant: float | None = None) -> None:
         """Make the time update. It ends at `instant`, as a share of the period."""
         self._integrate(model_input, seconds)
-        transition = np.eye(len(self._estimate))
+        transition = self._identity.copy()
         transition[: self._core, : self._core] = self._jacobians.transitions(np.array([seconds]))[0]
         half = np.diag(self._process_noise * seconds / 2)
         self._covariance = transition @ (self._covariance + half) @ transition.T + half
@@ -178,7 +179,7 @@ class ExtendedKalmanFilter:
 
     def _enqueue(self, row: int, count: int) -> None:
         """Put a measurement's present value at the head of its queue, `count` times."""
-        queue, shift = self._queues[row], np.eye(len(self._estimate))
+        queue, shift = self._queues[row], self._identity.copy()
         head = slice(queue.start, queue.start + count)
         shift[queue] = np.roll(shift[queue], count, axis=0)
         self._estimate = shift @ self._estimate
@@ -199,15 +200,17 @@ class ExtendedKalmanFilter:
 
     def _update(self, model_input: Array, measured: Array) -> None:
         expected, c = self._expected(model_input)
-        good, self.innovations = ~np.isnan(measured), (measured - self.bias - expected) / self._noise
+        good, residuals = ~np.isnan(measured), measured - self.bias - expected
+        self.innovations = residuals / self._noise
         c, noise = c[good], np.diag(self._noise[good] ** 2)
-        gain = np.linalg.solve(c @ self._covariance @ c.T + noise, c @ self._covariance).T
-        corrected = self._estimate + gain @ (measured - self.bias - expected)[good]
+        cross_covariance = c @ self._covariance
+        gain = np.linalg.solve(cross_covariance @ c.T + noise, cross_covariance).T
+        corrected = self._estimate + gain @ residuals[good]
         if not np.isfinite(corrected).all():
             raise SolverError("the estimate is not finite")
         corrected[: self._core] = corrected[: self._core].clip(self._low, self._high)
         self._estimate = corrected
-        i_minus_kc = np.eye(len(gain)) - gain @ c
+        i_minus_kc = self._identity - gain @ c
         self._covariance = i_minus_kc @ self._covariance @ i_minus_kc.T + gain @ noise @ gain.T
 
     def correct(self, model_input: Array, measured: Array) -> Array:

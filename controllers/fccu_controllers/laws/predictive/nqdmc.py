@@ -1,6 +1,6 @@
 """Nonlinear QDMC: the step responses are taken anew at every sample, along the plan."""
 
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,7 @@ class NQDMC(PredictiveLaw):
         )
         self._directions = directions(model, inputs.taps)
         self._durations = np.diff(inputs.ends, prepend=0) * setup.period
+        self._period_durations = np.diff(inputs.period_ends, prepend=0) * setup.period
         moved = inputs.sources < len(setup.inputs)
         self._jacobians = Jacobians(model, self._directions[:, moved], self.predicted, len(inputs.ends))
         has_arrived = inputs.move_in_force[:, moved, None] >= np.arange(len(horizon.moves))
@@ -181,10 +182,10 @@ class NQDMC(PredictiveLaw):
     def _follow(self, estimator: ExtendedKalmanFilter, known: Array, measured: Array) -> tuple[Array, bool]:
         """Take a filter over the last period. Return what `correct` does, and whether the model could be solved."""
         inputs, is_solvable = self._inputs, True
-        durations = np.diff(inputs.period_ends, prepend=0) * self.setup.period
         model_inputs = self._model_input(inputs.over_last_period())
+        intervals = zip(model_inputs, self._period_durations, inputs.period_ends, strict=True)
         try:
-            for model_input, seconds, end in zip(model_inputs, durations, inputs.period_ends, strict=True):
+            for model_input, seconds, end in intervals:
                 estimator.advance(model_input, seconds, end)
         except SolverError:
             is_solvable = False
@@ -195,7 +196,9 @@ class NQDMC(PredictiveLaw):
 
     def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
         jacobians, n = self._jacobians, len(self._estimator.state)
-        taps = self._inputs.along(np.c_[plan, np.tile(disturbances, (len(plan), 1))])
+        taps = self._inputs.along(
+            np.concatenate([plan, disturbances[None].repeat(len(plan), axis=0)], axis=1)
+        )
         jacobians.model_inputs[:] = self._model_input(taps) + self._estimator.offsets
         jacobians.states[:] = self._simulator.simulate(self._estimator.state, jacobians.model_inputs)
         jacobians.evaluate()
@@ -204,8 +207,8 @@ class NQDMC(PredictiveLaw):
         a, b = transitions[:, :, :n], transitions[:, :, n:]
         c, d = jacobians.of_outputs[:, :, :n], jacobians.of_outputs[:, :, n:]
         states = b @ self._stepped
-        for k in range(1, len(states)):
-            states[k] += a[k] @ states[k - 1]
+        for transition, (before, after) in zip(a[1:], pairwise(states), strict=True):
+            after += transition @ before
         responses, points = c @ states + d @ self._stepped, self._inputs.points
         return jacobians.outputs[points] + self._measurement_of @ self._estimator.bias, responses[points]
 
