@@ -99,8 +99,6 @@ class TunedNMPC:
             n_horizon=len(lengths),
             t_step=file.header.period,
             collocation_deg=1,
-            store_lagr_multiplier=False,
-            store_solver_stats=[],
             nlpsol_opts=options | {"calc_lam_p": False, "record_time": True},
         )
         nmpc.settings.supress_ipopt_output()
@@ -110,23 +108,24 @@ class TunedNMPC:
         nmpc.bounds["lower", "_u", "inputs"], nmpc.bounds["upper", "_u", "inputs"] = low, high
         nmpc.bounds["lower", "_x", "state"] = plant.model.bounds[0]
         nmpc.scaling["_x", "state"] = plant.state
-        intervals, self._parameters = nmpc.get_tvp_template(), nmpc.get_p_template(1)
+        intervals, parameters = nmpc.get_tvp_template(), nmpc.get_p_template(1)
         intervals["_tvp", :, "length"] = [*lengths, 0.0]  # the last is for the terminal cost, which is zero
         nmpc.set_tvp_fun(lambda _time: intervals)
-        nmpc.set_p_fun(lambda _time: self._parameters)
+        nmpc.set_p_fun(lambda _time: parameters)
         nmpc.setup()
-        nmpc.x0, nmpc.u0 = plant.state, plant.model_input[: len(INPUTS)]
+        nmpc.opt_p_num["_tvp"] = intervals["_tvp"]
+        self._demands: Array = plant.model_input[: len(INPUTS)]
+        nmpc.x0, nmpc.u0 = plant.state, self._demands
         nmpc.set_initial_guess()
         self.variables, self.constraints = nmpc.S.numel_in("x0"), nmpc.S.numel_in("lbg")
 
-    def prepare(self, setpoints: Array) -> None:
-        """Set the next sample's setpoints, and drop do-mpc's history, which it copies whole at every sample."""
-        self._parameters["_p", 0, "setpoints"] = setpoints
-        self._nmpc.reset_history()
-
-    def step(self, state: Array) -> Array:
-        demands: Array = self._nmpc.make_step(state[:, None]).ravel()
-        return demands
+    def step(self, state: Array, setpoints: Array) -> Array:
+        """Call `solve` directly. `make_step` would also copy the intervals anew and store a history."""
+        parameters = self._nmpc.opt_p_num
+        parameters["_x0"], parameters["_u_prev"], parameters["_p", 0] = state, self._demands, setpoints
+        self._nmpc.solve()
+        self._demands = self._nmpc.opt_x_num["_u", 0, 0].full().ravel()
+        return self._demands
 
     @property
     def statistics(self) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """A sample of `nqdmc` against one of do-mpc's tuned NMPC, and how well each controls, on `setpoint-steps`."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from time import process_time
 
 import numpy as np
 from peer import INPUTS, TunedNMPC
 
-from fccu_controllers.config import load_controller
+from fccu_controllers.config import ControllerFile, load_controller
 from fccu_controllers.laws.predictive.horizon import Horizon
 from fccu_controllers.laws.predictive.settings import NonlinearSettings
 from fccu_controllers.runtime.controller import Controller
@@ -65,9 +66,9 @@ class Loop(ABC):
 
 
 class Ours(Loop):
-    def __init__(self) -> None:
+    def __init__(self, file: ControllerFile) -> None:
         super().__init__()
-        self._controller = Controller(FILE, plant_facts(self.simulation))
+        self._controller = Controller(file, plant_facts(self.simulation))
         self._reads = [self.simulation.tag_values.index[name] for name in self._controller.reads]
 
     def control(self) -> list[float]:
@@ -85,9 +86,8 @@ class Theirs(Loop):
         self.iterations, self.failures, self.solver_seconds = 0, 0, 0.0
 
     def control(self) -> list[float]:
-        self.nmpc.prepare(self.setpoints[-1])
         state, began = self.simulation.operating_point()[0], process_time()
-        demands = self.nmpc.step(state)
+        demands = self.nmpc.step(state, self.setpoints[-1])
         self.seconds.append(process_time() - began)
         statistics = self.nmpc.statistics
         self.iterations += statistics["iter_count"]
@@ -96,16 +96,22 @@ class Theirs(Loop):
         return [float(demand) for demand in demands]
 
 
+def without_path(file: ControllerFile) -> ControllerFile:
+    """The gentle path gives up some IAE to avoid overshoot. Without it, nqdmc weighs errors as do-mpc does."""
+    outputs = {name: output | {"approach_time": 0} for name, output in file.settings["outputs"].items()}
+    return replace(file, header=file.header.model_copy(update={"outputs": outputs}))
+
+
 def print_row(label: str, ours: float, theirs: float) -> None:
     print(f"{label:44}{ours:9.2f}{theirs:9.2f}{ours / theirs:9.2f}")
 
 
 def main() -> None:
     print(INCLUDED)
-    ours, theirs = Ours(), Theirs()
+    ours, direct, theirs = Ours(FILE), Ours(without_path(FILE)), Theirs()
     while not ours.simulation.finished:
-        ours.take_turn()
-        theirs.take_turn()
+        for loop in (ours, direct, theirs):
+            loop.take_turn()
 
     own, peer = 1000 * np.array(ours.seconds), 1000 * np.array(theirs.seconds)
     steps = 1 + np.flatnonzero(np.diff(ours.setpoints, axis=0).any(axis=1))
@@ -118,8 +124,9 @@ def main() -> None:
         peer[busy].mean(),
     )
     print_row("The first sample, ms", own[0], peer[0])
-    for name, *iae in zip(SCENARIO.controlled, ours.iae, theirs.iae, strict=True):
-        print_row(f"IAE of {name}, K min", *iae)
+    for i, name in enumerate(SCENARIO.controlled):
+        print_row(f"IAE of {name}, K min", ours.iae[i], theirs.iae[i])
+        print_row("  with nqdmc's gentle path turned off", direct.iae[i], theirs.iae[i])
 
     moves, slacks = len(HORIZON.moves) * len(INPUTS), len(HORIZON.lengths) * len(SETTINGS.soft_limits)
     print(

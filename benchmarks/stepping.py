@@ -198,7 +198,7 @@ def compare(moves: Array) -> None:
         else:
             runners[name], settings[name] = partial(run, options), describe(options)
     seconds = interleaved(runners, moves, ROUNDS)
-    print(f"  {'':20}{'us a step':>10}{'over ours (quartiles)':>26}{'largest error':>15}{'median':>11}")
+    print(f"  {'':20}{'us a step':>10}{'time / ours (quartiles)':>26}{'largest error':>15}{'median':>11}")
     for name, runner in runners.items():
         low, ratio, high = np.percentile(seconds[name] / seconds["Simulation"], [25, 50, 75])
         error, spread = errors(runner(moves), exact), f"{ratio:.2f} ({low:.2f} to {high:.2f})"
