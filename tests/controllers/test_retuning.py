@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from loops import LoopUnderTest, edited, warnings_of
-from support import toml
+from support import ROOT, toml
 
 import fccu
 from fccu_controllers.config import load_controller
@@ -144,6 +144,43 @@ def test_a_scenario_that_retunes_at_time_zero_gives_the_numbers_of_an_edited_fil
     assert set(retuned.trend[GAIN]) == {2 * own} and retuned.summary["controller_warnings"] == []
 
 
+def test_a_retuned_multivariable_loop_is_the_design_with_that_outputs_columns_scaled(tmp_path):
+    def design(name, first, second):
+        text = f"""
+            law = "mimo-pi"
+            period = 10
+            inputs = {{ CatalystFlow = {{ limits = [270, 297] }}, AirFlow = {{}} }}
+            [[design]]
+            outputs = ["RegeneratorTemperature", "RiserTemperature"]
+            inputs = ["AirFlow", "CatalystFlow"]
+            precompensator = [[1, 0], [-1, 2]]
+            proportional = [[0.25, {0.02 * first}], [0, {0.26 * first}]]
+            integral = [[0.001, 0], [0, {0.0025 * second}]]
+        """
+        return toml(tmp_path, name, text)
+
+    rigs = [LoopUnderTest(design(*each), scenario_with(tmp_path)) for each in (("a", 1, 1), ("b", 3, 6))]
+    assert (rigs[0][GAIN], rigs[0][INTEGRAL_TIME]) == pytest.approx((0.5, 100))
+    rigs[0][GAIN], rigs[0][INTEGRAL_TIME] = 1.5, 50
+    retuned, expected = (np.array([rig.sample() for _ in range(50)]) for rig in rigs)
+    assert retuned == pytest.approx(expected, abs=1e-7) and rigs[0]["Inputs.CatalystFlow"] == 297
+
+
+@pytest.mark.parametrize("controller", ["decoupler", "mimo-pi"])
+def test_a_coupled_loop_that_is_retuned_with_a_standing_error_makes_no_bump(controller):
+    rig = LoopUnderTest(controller)
+    controller, reads = rig.loop.controller, rig.loop.controller.reads
+    values = np.array([rig[tag] for tag in reads], float)
+    values[reads.index("Setpoints.RiserTemperature")] += 0.1
+
+    def move():
+        return np.array(controller.answer(0.0, values).moves) - rig.inputs
+
+    before = [move() for _ in range(300)][-1]
+    values[[reads.index(GAIN), reads.index(INTEGRAL_TIME)]] *= 5  # the same integral action
+    assert move() == pytest.approx(before, rel=0.01, abs=1e-6) and before[0] > 1e-4
+
+
 @pytest.mark.parametrize(
     ("controller", "tag", "value", "reason", "cause"),
     [
@@ -156,7 +193,7 @@ def test_a_scenario_that_retunes_at_time_zero_gives_the_numbers_of_an_edited_fil
         ("pi", "Control.FeedFlow.Gain", 1, Reason.INVALID_STATE, "no controller holds Inputs.FeedFlow"),
         ("pi", "Control.CatalystValve.Gain", 1, Reason.INVALID_STATE, f"offers only {GAIN}"),
         ("decoupler", "Control.AirFlow.DerivativeTime", 1, Reason.INVALID_STATE, "offers only Control.Air"),
-        ("mimo-pi", GAIN, 1, Reason.INVALID_STATE, "'mimo-pi' offers no tuning for Inputs.CatalystFlow"),
+        ("qdmc", GAIN, 1, Reason.INVALID_STATE, "'qdmc' offers no tuning for Inputs.CatalystFlow"),
     ],
 )
 def test_a_bad_retuning_is_refused_with_its_cause(controller, tag, value, reason, cause):
@@ -176,9 +213,7 @@ def test_a_proportional_loop_can_gain_integral_action_and_lose_it_again(tmp_path
 
 
 @pytest.mark.parametrize("at", [0, 55])
-@pytest.mark.parametrize(
-    ("controller", "cause"), [("mimo-pi", "offers no tuning"), ("pi", "outside its range")]
-)
+@pytest.mark.parametrize(("controller", "cause"), [("qdmc", "offers no tuning"), ("pi", "outside its range")])
 def test_a_scenario_whose_retuning_is_refused_says_so_in_the_summary(tmp_path, at, controller, cause):
     result = fccu.simulate(scenario_with(tmp_path, f'{{ at = {at}, set = {{ "{GAIN}" = -1 }} }}'), controller)
     (warning,) = result.summary["controller_warnings"]
@@ -221,7 +256,7 @@ def test_a_retuning_waits_for_its_controller_and_never_reaches_another(tmp_path)
         ClosedLoop(simulation, load_controller(controller))
         return rig[GAIN]
 
-    assert [change_to("mimo-pi"), change_to("pi")] == [0, 0.123] and warnings_of(rig) == []
+    assert [change_to("qdmc"), change_to("pi")] == [0, 0.123] and warnings_of(rig) == []
     assert change_to("pi-wide") == LoopUnderTest("pi-wide")[GAIN]
     assert "retuning of the loop on CatalystFlow ends" in warnings_of(rig)[0]
     assert change_to("pi") == LoopUnderTest("pi")[GAIN]
@@ -271,6 +306,14 @@ def test_a_bad_offer_names_the_line_and_the_cause(tmp_path, offer, cause):
 
     with pytest.raises(fccu.FccuError, match=rf"test_retuning.py, line \d+.*{cause}"):
         fccu.simulate(scenario_with(tmp_path), Mine)
+
+
+def test_the_example_of_a_users_law_follows_a_retuning(tmp_path):
+    rigs = [LoopUnderTest(ROOT / "examples" / "my-law.toml", scenario_with(tmp_path)) for _ in range(2)]
+    rigs[1][GAIN] /= 2
+    for rig in rigs:
+        rig.run(100 / 60)
+    assert rigs[1].sample()[0] == pytest.approx(rigs[0].sample()[0] / 2, rel=1e-3)
 
 
 def test_an_offer_after_attaching_is_refused(tmp_path):

@@ -57,8 +57,8 @@ async def test_a_controllers_loop_is_retuned_from_its_faceplate(browser, start, 
     await page.bring_to_front()
     controller.kill()
     await expect(page.locator(".tuning")).to_be_hidden()
-    start("control", "mimo-pi", "--url", server.url)
-    await expect(page.locator(".tuning")).to_contain_text("The controller mimo-pi offers no tuning")
+    start("control", "qdmc", "--url", server.url)
+    await expect(page.locator(".tuning")).to_contain_text("The controller qdmc offers no tuning")
 
 
 async def test_a_forecast_is_drawn_ahead_of_the_present_until_it_is_stale(browser, start, plant):

@@ -1,6 +1,6 @@
 """Gálvez and de Souza's multivariable PI: u = P (Kp + Ki / s) e, with three full matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -70,14 +70,37 @@ class MultivariablePI(Law):
             effect = inverse(integral, "integral") @ inverse(precompensator, "precompensator")
             self._limiter = Limiter(setup, design.inputs, effect)
         order = [design.outputs.index(name) for name in setup.outputs]
-        self._terms = Increments(
-            precompensator @ proportional[:, order], precompensator @ integral[:, order], setup.period
-        )
+        self._gains = precompensator @ proportional[:, order], precompensator @ integral[:, order]
+        self._terms = Increments(*self._gains, setup.period)
+        self._loops: dict[str, tuple[int, float, float]] = {}
+        """For each input whose loop can be retuned: its output's column, and the file's gain and integral time."""
+        self._tuning: Mapping[str, Mapping[str, float]] = {}
+        for column, row in enumerate(order):
+            gain, integral_gain = (float(matrix[row, column]) for matrix in self._gains)
+            if gain * integral_gain > 0:
+                name, integral_time = design.inputs[row], gain / integral_gain
+                self._loops[name] = column, gain, integral_time
+                setup.offer_tuning(name, setup.outputs[column], gain=gain, integral_time=integral_time)
+
+    def _retune(self, tuning: Mapping[str, Mapping[str, float]]) -> None:
+        """A loop's tuning is that from its output to its own input. The other inputs' shares keep their proportion.
+
+        Scaling a column leaves the limiter's equations as they are.
+        """
+        proportional, integral = (matrix.copy() for matrix in self._gains)
+        for name, (column, gain, integral_time) in self._loops.items():
+            factor = tuning[name]["gain"] / gain
+            proportional[:, column] *= factor
+            integral[:, column] *= factor * (integral_time / tuning[name]["integral_time"])
+        self._terms.retune(proportional, integral)
+        self._tuning = tuning
 
     def start(self, sample: Sample) -> None:
         self._terms.start()
 
     def step(self, sample: Sample) -> Array:
+        if sample.tuning != self._tuning:
+            self._retune(sample.tuning)
         return self._limiter.demands(self._limiter.fit(self._terms.step(sample), sample), sample)
 
     def save(self) -> Any:

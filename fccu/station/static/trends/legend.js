@@ -29,7 +29,7 @@ export function legend(quantities, compact) {
   const ahead = new Map();
   function forecastEntry(tag) {
     const value = html("b", { "data-forecast": tag });
-    const title = "The forecast under the pointer, or else at the right edge of the chart";
+    const title = "The forecast under the pointer, or else the last that the chart shows";
     ahead.set(tag, { value, element: html("span", { title, hidden: true }, " → ", value) });
     return ahead.get(tag).element;
   }
