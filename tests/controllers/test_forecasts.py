@@ -1,5 +1,7 @@
 """What the predictive laws publish, against what the plant then does."""
 
+import json
+
 import numpy as np
 import pytest
 from loops import LoopUnderTest, edited
@@ -102,6 +104,25 @@ def test_there_is_no_plan_for_an_input_in_manual_and_no_forecast_without_control
     rig["Control.CatalystFlow.Manual"], rig["Malfunctions.RiserTemperature.Failed"] = False, True
     rig.sample()
     assert next_forecast(rig) is None
+
+
+def test_a_users_forecast_stands_for_one_sample(watched, tmp_path):
+    (tmp_path / "mine.py").write_text(f"""import fccu
+class Mine(fccu.Law):
+    def step(self, sample):
+        if sample.time == 10:
+            values = {{"{RISER}": [777, None], "{AIR}": sample.inputs.repeat(2)}}
+            self.setup.publish_forecast([10, 70], values, {{"{AIR}": {{"low": self.setup.low[0]}}}})
+        return sample.inputs
+""")
+    rig = watched(toml(tmp_path, "c", 'law = "mine.py:Mine"\nperiod = 10\ninputs.AirFlow.limits = [24, 50]'))
+    before, published, after = (next_forecast(rig) for _ in range(3))
+    assert before is None and after is None
+    assert json.loads(published.to_json()) == {
+        "times": [10, 70],
+        "values": {RISER: [777, None], AIR: [rig[AIR]] * 2},
+        "limits": {AIR: {"low": 24}},
+    }
 
 
 def test_a_bad_forecast_of_a_users_law_is_found_in_process_too():
