@@ -113,6 +113,7 @@ def serve(
             simulated_stamps=timestamps == "simulated",
             needs_controller=_needs_controller(wait_for_controller, supervised and not stay),
             state=folder,
+            is_training_seat=stay,
             history_size=history_size or Options.history_size,
         )
         server = PlantServer(simulation, endpoint, settings)

@@ -1,20 +1,15 @@
 """`fccu train` and `fccu station`."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from fccu.cli import options, security_options
 from fccu.run.shutdown import StopRequest
+from fccu.station import STATION_PORT
 from fccu_simulator.errors import FccuError
 
-if TYPE_CHECKING:
-    from fccu.station.web_server import Site
-
-STATION_PORT = 8840
 MAX_SEATS = 50
 
 site_options = options.stack(
@@ -43,27 +38,14 @@ site_options = options.stack(
 )
 
 
-@contextlib.contextmanager
-def open_site(
-    host: str, port: int | None, users: Path | None, hostnames: tuple[str, ...]
-) -> Iterator["Site"]:
-    from fccu.station.auth import Authenticator
-    from fccu.station.web_server import Site
-    from fccu_opcua_server.security.accounts import load_accounts
-    from fccu_opcua_server.security.authentication import AccessPolicy
-    from fccu_opcua_server.sockets import bind_preferring, is_loopback
-
-    if not (is_loopback(host) or users):
-        raise FccuError(f"--host {host} lets other machines in, so they must log in; give --users")
-    authenticator = Authenticator(
-        (host, *hostnames), AccessPolicy(load_accounts(users), anonymous=None) if users else None
-    )
-    with bind_preferring(host, port, STATION_PORT) as listening:
-        yield Site(listening, authenticator)
-
-
 @click.command()
-@click.argument("exercise")
+@click.argument("exercise", required=False)
+@click.option(
+    "--course",
+    metavar="EXERCISE",
+    multiple=True,
+    help="An exercise of the course. Repeatable.  [default: all bundled ones]",
+)
 @click.option(
     "--speed",
     type=options.to_speed,
@@ -82,62 +64,63 @@ def open_site(
     "--seed",
     type=click.IntRange(min=0),
     metavar="N",
-    help="Draw every seat's fault from this seed.  [default: a new one for each seat]",
+    help="Draw every seat's first attempt from this seed.  [default: a new one for each attempt]",
 )
-@options.out("Where the debrief and the recording go.  [default: a new folder under results]")
+@options.out(
+    "Where the records go.  [default: results/course, or for one exercise a new folder under results]"
+)
 @site_options
+@options.supervised
+# With --restarted, the station's process takes over from one that was killed.
+@click.option("--restarted", is_flag=True, hidden=True)
 def train(
-    exercise: str,
-    speed: float | None,
-    seats: int,
-    seed: int | None,
+    exercise: str | None,
+    course: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
-    **site: Any,
+    users: Path | None,
+    supervised: bool,
+    restarted: bool,
+    **given: Any,
 ) -> None:
-    """Start an exercise: its plant, a controller and the web station.
+    """Start an exercise, or with no EXERCISE a course, in the web station.
 
-    It prints a link for each trainee and one for the instructor. `fccu list` names the exercises.
+    It prints a link for each trainee and one for the instructor. `fccu list` names the exercises. Every attempt
+    is kept, and the same command resumes a session that was killed.
     """
-    import asyncio
-
-    from fccu.results.folder import DEBRIEF_FILE, SCORES_FILE, prepare_folder
-    from fccu.run.in_process import InProcessRun
-    from fccu.station.seat_processes import training_seats
-    from fccu.station.web_server import serve_station
-    from fccu.training.reference_run import exercise_of
-    from fccu_controllers.config import load_controller
-    from fccu_simulator.config.scenario import load_scenario
+    if supervised and out:
+        _run_training_station(out, restarted)
+        return
+    from fccu.station.session_files import Settings
+    from fccu.station.supervisor import check_exercise, run_session
+    from fccu.training.course import course_files
     from fccu_simulator.files.loading import locate
 
     options.start_logging(quiet=True)
-    path = locate("exercise", exercise)
-    scenario = load_scenario(path)
-    own_speed, controller = exercise_of(scenario).speed, scenario.controller
-    if controller != "none":
-        controller = str(locate("controller", controller))
-        InProcessRun(scenario, load_controller(controller))
-    with open_site(**site) as opened:
-        folder, stop = prepare_folder(out, scenario.name, overwrite, [SCORES_FILE]), StopRequest()
-        folders = {"": folder}
-        if seats > 1:
-            folders = {
-                f"Seat {n}": prepare_folder(folder / f"seat-{n}", "", overwrite) for n in range(1, seats + 1)
-            }
-        speed, scores = speed or own_speed, folder / SCORES_FILE if seats > 1 else None
-        with training_seats(str(path), scenario, controller, speed, folders, seed) as started_seats:
-            for seat in started_seats:
-                click.echo(
-                    f"{seat.name + ': the' if seat.name else 'The'} plant is at {seat.client.remote.url}"
-                )
-            click.echo("Ctrl-C ends the session.")
-            asyncio.run(serve_station(opened, started_seats, stop, 30, scores))
-    if scores:
-        click.echo(f"Scores and debriefs: {folder}")
-    elif (folder / DEBRIEF_FILE).exists():
-        click.echo(f"Debrief: {folder / DEBRIEF_FILE}")
-    elif out is None:
-        folder.rmdir()
+    for name in course if exercise is None else (exercise, *course):
+        check_exercise(locate("exercise", name))
+    settings = Settings(
+        exercise=None if exercise is None else locate("exercise", exercise).resolve(),
+        course=course_files(exercise, course),
+        users=users,
+        **given,
+    )
+    run_session(settings, out, overwrite)
+
+
+def _run_training_station(folder: Path, restarted: bool) -> None:
+    stop = StopRequest(supervised=True)
+    import asyncio
+
+    from fccu.run.child_process import tell_parent
+    from fccu.station.training_station import run_station
+
+    options.start_logging(quiet=True)
+    try:
+        asyncio.run(run_station(folder, restarted, stop))
+    except FccuError as error:
+        tell_parent(cause=str(error))
+        raise SystemExit(2) from None
 
 
 @click.command()
@@ -163,12 +146,12 @@ def station(
 
     from fccu.station.opcua_client import PlantClient
     from fccu.station.seat import Seat
-    from fccu.station.web_server import serve_station
+    from fccu.station.web_server import open_site, serve_station
 
     options.start_logging(quiet=True)
     seat = Seat("", PlantClient(security_options.connection_settings(**remote)))
     with open_site(host, port, users, hostnames) as site:
-        asyncio.run(serve_station(site, [seat], stop, wait))
+        asyncio.run(serve_station(site, seat, stop, wait))
 
 
 COMMANDS = (train, station)

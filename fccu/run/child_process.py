@@ -81,9 +81,12 @@ class ChildProcess:
     def __exit__(self, *_: object) -> None:
         self.stop()
 
-    def stop(self, grace: float = GRACE) -> None:
+    def ask_to_stop(self) -> None:
         assert self.process.stdin is not None
         self.process.stdin.close()
+
+    def stop(self, grace: float = GRACE) -> None:
+        self.ask_to_stop()
         try:
             self.process.wait(grace)
         except subprocess.TimeoutExpired:

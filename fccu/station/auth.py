@@ -2,13 +2,15 @@
 
 import ipaddress
 import secrets
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from fccu.station.seat import Role, Seat
+from fccu.station.logins import account_digest
+from fccu.station.seat import Forbidden, Seat
+from fccu.station.session_files import Role, SavedLink
 from fccu_opcua_server.security.authentication import AccessPolicy
 from fccu_simulator.tags import table
 
@@ -36,19 +38,59 @@ class Authenticator:
         self._hostnames = {"localhost", *(name.lower() for name in hostnames)}
         self.access_policy = access_policy
         """This checks logins. If it is set, a link is given only to someone who has logged in."""
-        self._credentials: dict[str, Credential] = {}
-        self._tokens: dict[Credential, str] = {}
+        self.seats: Sequence[Seat] = ()
+        self._links: dict[str, SavedLink] = {}
+        self._on_change: Callable[[], None] = lambda: None
 
-    def link(self, seat: Seat, role: Role) -> str:
-        """Return the secret path of a seat's page for a role. It is valid until the station stops."""
-        token = self._tokens.setdefault(granted := Credential(seat, role), secrets.token_urlsafe(16))
-        self._credentials[token] = granted
+    def offer(
+        self,
+        seats: Sequence[Seat],
+        links: dict[str, SavedLink] | None = None,
+        on_change: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Serve these seats. A session that resumes gives its `links`, and saves them `on_change`."""
+        self.seats, self._links, self._on_change = seats, {} if links is None else links, on_change
+        self._remove(lambda link: link.account != account_digest(self.access_policy, link.user))
+
+    def _remove(self, has_ended: Callable[[SavedLink], bool]) -> None:
+        for token in [token for token, link in self._links.items() if has_ended(link)]:
+            del self._links[token]
+        self._on_change()
+
+    def link(self, seat: Seat, role: Role, user: str = "") -> str:
+        """Return the secret path of a seat's page for a role. Each login has paths of its own."""
+        account = account_digest(self.access_policy, user)
+        wanted = SavedLink(seat=self.seats.index(seat), role=role, user=user, account=account)
+        token = next((token for token, link in self._links.items() if link == wanted), None)
+        if token is None:
+            self._links[token := secrets.token_urlsafe(16)] = wanted
+            self._on_change()
         return f"/{token}/"
 
-    def authenticate(self, request: web.Request) -> Credential:
-        if (found := self._credentials.get(request.match_info["token"])) is None:
+    def revoke(self, seat: Seat, role: Role) -> None:
+        self._remove(lambda link: self.seats[link.seat] is seat and link.role == role)
+
+    def is_valid(self, request: web.Request) -> bool:
+        return request.match_info["token"] in self._links
+
+    def _link_of(self, request: web.Request) -> SavedLink:
+        if not self.is_valid(request):
             raise web.HTTPNotFound(text="This link is not, or is no longer, one of this station's.")
-        return found
+        return self._links[request.match_info["token"]]
+
+    def authenticate(self, request: web.Request) -> Credential:
+        link = self._link_of(request)
+        return Credential(self.seats[link.seat], link.role)
+
+    def user(self, request: web.Request) -> str:
+        """Return the login to which the request's link was given. It is empty if there are no logins."""
+        return self._link_of(request).user
+
+    def instructors_seat(self, request: web.Request) -> Seat:
+        seat, role = self.authenticate(request)
+        if role != "instructor":
+            raise Forbidden("that is for the instructor")
+        return seat
 
     def _is_own_host(self, host: str) -> bool:
         """Return whether a Host header names this station.

@@ -1,59 +1,104 @@
-"""All the seats of one station: which trainee has each seat, and how each is doing."""
+"""All the seats of a training session: which trainee has each seat, what each is doing, and how well."""
 
 import asyncio
 import contextlib
-import csv
-import io
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from time import monotonic
 from typing import Any, Literal
 
-from fccu.results.trend import escape_formula
-from fccu.station.seat import Seat
-from fccu_simulator.errors import FccuError
+from fccu.station.session import Session
+from fccu.station.training_seat import TrainingSeat
+from fccu.training.progress import csv_text
+from fccu.training.records import clean_name
+from fccu_simulator.errors import FccuError, SolverError
 
 SCORING_SHARE = 0.2  # the fraction of the time spent on scoring, which replays each seat's run
 
 
 class Classroom:
-    def __init__(self, seats: Sequence[Seat]) -> None:
-        self.seats = seats
-        self._trainees: dict[Seat, str] = {}
-        self._scores: dict[Seat, int] = {}
+    def __init__(self, session: Session, seats: Sequence[TrainingSeat]) -> None:
+        self.session, self.seats = session, seats
+        self._provisional: dict[TrainingSeat, tuple[str, dict[str, Any]]] = {}
+        """For each seat, the key of the attempt that was last scored while under way, and that result."""
         self._overview_requested = asyncio.Event()
 
-    def seat_for(self, trainee: str) -> Seat | None:
-        """Return the trainee's earlier seat, or else the first free one.
+    @property
+    def instructors_page(self) -> str:
+        """With one seat and one exercise, the instructor begins at the plant."""
+        return "class" if self.session.settings.exercise is None or len(self.seats) > 1 else ""
+
+    def trainee_named(self, name: str) -> int:
+        """Return the id of a trainee, who is added to the records if the name is new."""
+        return self.session.records.trainee_named(name) or self.session.records.add_trainee(name)
+
+    def seat_for(self, user: str) -> TrainingSeat | None:
+        """Return the earlier seat of a trainee who has logged in, or else the first free one.
 
         If there is only one seat, all share it.
         """
+        trainee = self.trainee_named(user)
         if len(self.seats) == 1:
-            return self.seats[0]
-        own = (seat for seat, name in self._trainees.items() if name == trainee)
-        free = (seat for seat in self.seats if seat not in self._trainees)
-        if seat := next(own, None) or next(free, None):
-            self._trainees[seat] = trainee
-        return seat
+            seat = self.seats[0]
+            if seat.saved.trainee is None or not (seat.saved.attempt and seat.saved.attempt.started):
+                self.take(seat, trainee)
+            return seat
+        for wanted in (trainee, None):
+            for seat in self.seats:
+                if seat.saved.trainee == wanted:
+                    self.take(seat, trainee)
+                    return seat
+        return None
+
+    def take(self, seat: TrainingSeat, trainee: int) -> None:
+        seat.saved.trainee = trainee
+        self.session.save()
+
+    async def hand_over(self, seat: TrainingSeat, name: str, revoke_link: Callable[[], None]) -> None:
+        """Give a seat to the named trainee, who keeps any earlier records. With no name, free it."""
+        if name:
+            trainee: int | None = self.trainee_named(clean_name(name))
+        else:
+            trainee = None if self.session.settings.users else self.session.records.add_trainee(None)
+        if trainee is not None and any(each.saved.trainee == trainee for each in self.seats):
+            raise FccuError("that trainee has a seat already")
+        revoke_link()
+        await seat.hand_over(trainee)
 
     def overview(self) -> list[dict[str, Any]]:
         self._overview_requested.set()
         return [self._row(seat) for seat in self.seats]
 
-    def _row(self, seat: Seat) -> dict[str, Any]:
-        values = seat.client.values
+    def _row(self, seat: TrainingSeat) -> dict[str, Any]:
+        values, attempt = seat.client.values, seat.saved.attempt
         alarms = [
             state for tag, state in values.items() if tag.startswith("Alarms.") and tag.endswith(".State")
         ]
-        return seat.status() | {
+        return {
+            **seat.status(),
+            **self._result(seat),
+            "number": seat.number,
             "name": seat.name,
-            "trainee": self._trainees.get(seat, ""),
+            "trainee": self.session.records.name_of(seat.saved.trainee),
+            "exercise": attempt.exercise if attempt else None,
+            "title": attempt.title if attempt else None,
+            "note": attempt.note if attempt else "",
+            "interrupted": seat.interrupted,
             "time": values.get("Simulation.Time"),
             "paused": values.get("Simulation.Paused"),
             "alarms": alarms.count("unacknowledged") + alarms.count("acknowledged"),
             "unacknowledged": alarms.count("unacknowledged") + alarms.count("returned"),
             "trip": values.get("Safety.FirstOut") if values.get("Safety.Tripped") else None,
-            "score": self._scores.get(seat),
         }
+
+    def _result(self, seat: TrainingSeat) -> dict[str, Any]:
+        """A provisional result has reasons only if something has happened that fails the run."""
+        if record := seat.record:
+            return {"score": record.score, "result": record.verdict, "reasons": record.reasons}
+        key, result = self._provisional.get(seat, ("", {}))
+        if seat.saved.attempt is None or seat.saved.attempt.key != key:
+            return {"score": None, "result": None, "reasons": []}
+        reasons = [f"{each['name']}: {each['reason']}." for each in result["failures"]]
+        return {"score": result["score"], "result": "provisional", "reasons": reasons}
 
     async def update_scores(self) -> None:
         """Update the score of each seat in turn, for as long as someone asks for the overview."""
@@ -65,40 +110,52 @@ class Classroom:
                 await self._score(seat)
                 await asyncio.sleep((monotonic() - began) * (1 / SCORING_SHARE - 1))
 
-    async def _score(self, seat: Seat) -> None:
-        if seat.exercise is None or seat.exercise.stage == "briefing":
-            self._scores.pop(seat, None)
-            return
-        with contextlib.suppress(FccuError):  # keep the last score; the seat's row shows the problem
-            self._scores[seat] = (await seat.exercise.current_score())["score"]
+    async def _score(self, seat: TrainingSeat) -> None:
+        if (attempt := seat.saved.attempt) and attempt.started and not seat.record:
+            key = attempt.key
+            with contextlib.suppress(
+                FccuError, SolverError
+            ):  # keep the last score; the row shows the problem
+                self._provisional[seat] = key, await self.session.grader.score(await seat.recording())
 
-    async def command(self, action: Literal["run", "freeze", "end"]) -> None:
-        """Apply a command to every seat whose exercise has not ended.
+    async def _for_each(
+        self, seats: Sequence[TrainingSeat], act: Callable[[TrainingSeat], Awaitable[object]]
+    ) -> None:
+        """Act on all the seats at once. A seat that refuses does not stop the others."""
 
-        A seat that cannot be reached does not stop the others.
-        """
-        failures = []
-        for seat in self.seats:
+        async def failure(seat: TrainingSeat) -> str:
             try:
-                if seat.exercise is None or seat.exercise.stage == "ended":
-                    continue
-                if action == "end":
-                    await seat.exercise.end()
-                else:
-                    await seat.client.write("Simulation.Paused", action == "freeze")
+                await act(seat)
             except FccuError as error:
-                failures.append(f"{seat.name}: {error}")
-        if failures:
+                return f"{seat.name}: {error}" if seat.name else str(error)
+            return ""
+
+        if failures := [each for each in await asyncio.gather(*map(failure, seats)) if each]:
             raise FccuError("; ".join(failures))
 
+    async def command(self, action: Literal["run", "freeze", "end"]) -> None:
+        """Apply a command to every seat whose exercise has not ended."""
+        await self._for_each(
+            self.seats, lambda seat: seat.end() if action == "end" else seat.set_paused(action == "freeze")
+        )
+
+    async def assign(self, exercise: str, seats: Sequence[TrainingSeat]) -> None:
+        """The exercise is loaded first, so that a mistake in its file ends no attempt."""
+        entry = self.session.entry(exercise)
+        scenario = await self.session.load(entry)
+        await self._for_each(seats, lambda seat: seat.assign(entry, scenario))
+
+    async def send_fault(self, arguments: list[float | str]) -> int:
+        """Schedule a write on every seat whose exercise has not ended, and return the number of those seats."""
+        seats = [seat for seat in self.seats if seat.saved.attempt and not seat.saved.attempt.ended]
+        if not seats:
+            raise FccuError("no seat has an exercise that is still to be played")
+        await self._for_each(seats, lambda seat: seat.call("Schedule", arguments))
+        return len(seats)
+
     async def scores_csv(self) -> str:
-        text = io.StringIO()
-        rows = csv.writer(text)
-        rows.writerow(["Seat", "Trainee", "Stage", "Time", "Score"])
         for seat in self.seats:
             await self._score(seat)
-            row = self._row(seat)
-            rows.writerow(
-                [seat.name, escape_formula(row["trainee"]), row["stage"], row["time"], row["score"]]
-            )
-        return text.getvalue()
+        keys = ("name", "trainee", "stage", "time", "score", "result", "exercise")
+        rows = ([*(row[key] for key in keys), " ".join(row["reasons"])] for row in map(self._row, self.seats))
+        return csv_text(["Seat", "Trainee", "Stage", "Time", "Score", "Result", "Exercise", "Reasons"], rows)

@@ -28,6 +28,21 @@ class ControllerProcess:
             self._child.stop()
         self._child, self._name = None, "none"
 
+    @property
+    def is_running(self) -> bool:
+        return self._child is not None and self._child.process.poll() is None
+
+    def was_killed(self) -> bool:
+        """Return whether the controller has gone with no error of its own, which a new start would only repeat."""
+        if self._child is None or self.is_running:
+            return False
+        while not self._child.gone:
+            if cause := self._child.report().get("cause"):
+                print(f"The controller has stopped: {cause}", flush=True)
+                self.stop()
+                return False
+        return True
+
     async def change(self, controller: str, client: PlantClient) -> None:
         """Change the controller, and return once the new one owns the inputs.
 

@@ -1,17 +1,20 @@
 """One plant as the station offers it: what each role sees, and what each may do."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 from fccu.station.controller_process import ControllerProcess
 from fccu.station.live_exercise import LiveExercise
 from fccu.station.opcua_client import PlantClient
 from fccu.station.presentation import Presentation
+from fccu.station.session_files import Role as Role
 from fccu.station.tag_metadata import GROUPS_OF_INSTRUCTOR
 from fccu.station.trends import read_trends
+from fccu.station.worker import in_worker
 from fccu.units import UNIT_SETS
+from fccu_simulator.config.plant import load_plant
 from fccu_simulator.errors import FccuError, unknown_name
+from fccu_simulator.files.loading import bundled
 
-Role: TypeAlias = Literal["viewer", "trainee", "instructor"]
 METHODS = (
     "SaveSnapshot",
     "RestoreSnapshot",
@@ -25,6 +28,7 @@ METHODS = (
 MOST_TREND_TAGS = 12
 TUNING = (".Gain", ".IntegralTime", ".DerivativeTime", ".SetpointWeight")
 """The plant lets instructors write these, but not operators."""
+FAULT_GROUPS = ("Malfunctions.", "Disturbances.")
 
 
 class Forbidden(FccuError):
@@ -53,14 +57,41 @@ def may_see_event(role: Role, event: dict[str, Any]) -> bool:
 
 
 class Seat:
-    def __init__(
-        self,
-        name: str,
-        client: PlantClient,
-        exercise: LiveExercise | None = None,
-        controller: ControllerProcess | None = None,
-    ) -> None:
-        self.name, self.client, self.exercise, self.controller = name, client, exercise, controller
+    def __init__(self, name: str, client: PlantClient) -> None:
+        self.name, self.client = name, client
+        self.exercise: LiveExercise | None = None
+        self.controller: ControllerProcess | None = None
+
+    @property
+    def is_empty(self) -> bool:
+        """True for a seat of a course that has no exercise yet."""
+        return False
+
+    def note_operator(self, user: str) -> None:
+        """Note that a login has made an entry. Only a training session keeps that."""
+
+    async def change_controller(self, name: str) -> None:
+        raise FccuError("this station did not start the controller, so it cannot change it")
+
+    async def describe_malfunctions(self) -> dict[str, Any]:
+        """Return the malfunctions and disturbances, and in `normal` the design value of each.
+
+        The server does not publish design values. For a disturbance of a plant whose file the station does not
+        have, the present value stands in.
+        """
+        if self.client.problem:
+            raise FccuError(f"there is no link to the plant: {self.client.problem}")
+        tags = {
+            k: tag for k, tag in self.describe("instructor")["tags"].items() if k.startswith(FAULT_GROUPS)
+        }
+        values, name = dict(self.client.values), self.client.values["Simulation.Plant"]
+        normal = {tag: values[tag] if tag.startswith("Disturbances.") else 0 for tag in tags}
+        if self.exercise or name in bundled("plant"):
+            plant = (
+                self.exercise.scenario.plant if self.exercise else await in_worker(lambda: load_plant(name))
+            )
+            normal |= {tag: float(plant.tags[tag].initial) for tag in tags if tag in plant.tags}
+        return {"tags": tags, "unitSets": UNIT_SETS, "normal": normal}
 
     def describe(self, role: Role) -> dict[str, Any]:
         assert self.client.metadata

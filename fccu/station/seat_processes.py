@@ -1,22 +1,19 @@
-"""The processes of a training session: a plant's server and a controller for each seat."""
+"""The processes of one seat: a plant's server and its controller."""
 
+import asyncio
 import contextlib
 import secrets
-import tempfile
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from fccu.certificates import load_or_create_identity
 from fccu.run.child_process import ChildProcess, arguments
+from fccu.run.folder_lock import is_locked
 from fccu.station.controller_process import ControllerProcess
-from fccu.station.live_exercise import LiveExercise
 from fccu.station.opcua_client import PlantClient
-from fccu.station.seat import Seat
-from fccu.training.attempt import save_attempt_file, with_seed
-from fccu.training.reference_run import exercise_of
+from fccu.station.session_files import SavedAttempt
 from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_opcua_server.security.accounts import make_account, save_accounts
-from fccu_simulator.config.scenario import Scenario
+from fccu_opcua_server.sockets import bind
 from fccu_simulator.errors import FccuError
 from fccu_simulator.tags.table import Role
 
@@ -24,66 +21,94 @@ USERS = {"trainee": Role.OPERATOR, "instructor": Role.INSTRUCTOR, "controller": 
 QUICK_HASH = 10  # the passwords are long and random, so a slow hash would add nothing
 
 
-@contextlib.contextmanager
-def training_seats(
-    source: str,
-    scenario: Scenario,
-    controller: str,
-    speed: float,
-    folders: Mapping[str, Path],
-    seed: int | None = None,
-) -> Iterator[list[Seat]]:
-    """Start a seat for each name in `folders`. Others on this machine can connect to its plant as viewers.
+class PlantLogins:
+    """The logins to the session's plants. Only the station knows them, so every entry passes through it."""
 
-    Each seat draws its fault from `seed`, or from a new seed of its own if that is None.
-    """
-    passwords = {name: secrets.token_urlsafe(24) for name in USERS}
-    identity = load_or_create_identity("client", None)
-    load_or_create_identity("server", None)  # create it now, so that the servers do not race to create it
-    with contextlib.ExitStack() as stack:
-        private = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        users = private / "users.toml"
-        save_accounts(
-            users, {name: make_account(role, passwords[name], QUICK_HASH) for name, role in USERS.items()}
+    def __init__(self, users_file: Path) -> None:
+        self.users_file = users_file
+        self._passwords = {name: secrets.token_urlsafe(24) for name in USERS}
+        self._identity = load_or_create_identity("client", None)
+        load_or_create_identity("server", None)  # create it now, so that the servers do not race to create it
+        accounts = {
+            name: make_account(role, self._passwords[name], QUICK_HASH) for name, role in USERS.items()
+        }
+        save_accounts(users_file, accounts)
+        self.connecting = asyncio.Lock()
+
+    def client(self, url: str) -> PlantClient:
+        instructor, trainee = (
+            ConnectionSettings(url, user, self._passwords[user], self._identity)
+            for user in ("instructor", "trainee")
         )
+        return PlantClient(instructor, trainee)
+
+    def controller(self, url: str) -> ControllerProcess:
+        return ControllerProcess(
+            url, {"FCCU_USER": "controller", "FCCU_PASSWORD": self._passwords["controller"]}
+        )
+
+
+class SeatProcesses:
+    """Others on this machine can connect to the plant as viewers."""
+
+    def __init__(self, logins: PlantLogins) -> None:
+        self._logins = logins
+        self._server: ChildProcess | None = None
+        self._connection: asyncio.Task[None] | None = None
+        self._port = 0
+        self.controller: ControllerProcess | None = None
+
+    @property
+    def started(self) -> bool:
+        return self._server is not None
+
+    @property
+    def plant_died(self) -> bool:
+        if self._server is None:
+            return False
+        return self._server.process.poll() is not None or bool(self._connection and self._connection.done())
+
+    def start_plant(self, folder: Path, attempt: SavedAttempt) -> None:
+        """Start the plant frozen, from its checkpoint if it has one. It keeps its port if that is still free."""
+        if is_locked(folder):
+            return  # the plant of a station that was killed is still writing its last checkpoint
+        try:
+            bind("127.0.0.1", self._port).close()
+        except FccuError:
+            self._port = 0
         options = arguments(
-            speed=speed,
+            scenario=folder / f"{attempt.exercise}.toml",
+            state=folder,
+            speed=attempt.speed,
             paused=True,
-            port=0,
-            users=users,
+            port=self._port,
+            users=self._logins.users_file,
             allow_anonymous=True,
             stay=True,
-            wait_for_controller=controller != "none",
+            wait_for_controller=attempt.controller != "none",
         )
-        files = [
-            save_attempt_file(with_seed(scenario, seed), Path(source), Path(tempfile.mkdtemp(dir=private)))
-            if exercise_of(scenario).fault
-            else source
-            for _ in folders
-        ]
-        servers = [
-            stack.enter_context(ChildProcess("serve", *arguments(scenario=file), *options)) for file in files
-        ]
-        seats = []
-        for server, (name, folder) in zip(servers, folders.items(), strict=True):
-            url = _wait_for_url(server)
-            process = ControllerProcess(
-                url, {"FCCU_USER": "controller", "FCCU_PASSWORD": passwords["controller"]}
-            )
-            process.start(controller)
-            stack.callback(process.stop)
-            client = PlantClient(
-                *(
-                    ConnectionSettings(url, user, passwords[user], identity)
-                    for user in ("instructor", "trainee")
-                )
-            )
-            seats.append(Seat(name, client, LiveExercise(scenario, controller, client, folder), process))
-        yield seats
+        self._server = ChildProcess("serve", *options)
 
+    def connect(self, controller: str) -> PlantClient | None:
+        """Once the plant is up, start its controller and return a client that is connecting to it."""
+        if self._server is None or not (url := self._server.report(0).get("url")):
+            return None
+        self._port = int(url.rpartition(":")[2])
+        self.controller = self._logins.controller(url)
+        self.controller.start(controller)
+        client = self._logins.client(url)
+        self._connection = asyncio.create_task(client.run(self._logins.connecting))
+        return client
 
-def _wait_for_url(server: ChildProcess) -> str:
-    while not (url := server.report().get("url")):
-        if server.gone:
-            raise FccuError("the plant's server did not start")
-    return str(url)
+    async def stop(self) -> None:
+        if self._connection:
+            self._connection.cancel()
+            with contextlib.suppress(asyncio.CancelledError, FccuError):
+                await self._connection
+        if self._server:
+            self._server.ask_to_stop()
+        if self.controller:
+            await asyncio.to_thread(self.controller.stop)
+        if self._server:
+            await asyncio.to_thread(self._server.stop)
+        self._server = self._connection = self.controller = None

@@ -3,19 +3,20 @@
 import asyncio
 import contextlib
 import socket
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable, Iterator
 from pathlib import Path
 from time import monotonic
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aiohttp import web
 
 from fccu.run.shutdown import StopRequest
+from fccu.station import STATION_PORT
 from fccu.station.auth import Authenticator
-from fccu.station.classroom import Classroom
+from fccu.station.logins import load_access_policy
 from fccu.station.routes import Station
 from fccu.station.seat import Seat
-from fccu_opcua_server.sockets import authority
+from fccu_opcua_server.sockets import authority, bind_preferring
 from fccu_simulator.errors import FccuError
 
 
@@ -26,47 +27,46 @@ class Site(NamedTuple):
     authenticator: Authenticator
 
 
-def _print_links(site: Site, seats: Sequence[Seat]) -> None:
-    address = f"http://{authority(site.listening)}"
-    if site.authenticator.access_policy:
+@contextlib.contextmanager
+def open_site(
+    host: str,
+    port: int | None,
+    users: Path | None,
+    hostnames: tuple[str, ...],
+    earlier_port: int | None = None,
+) -> Iterator[Site]:
+    """A session that resumes takes its `earlier_port` if it can, unless `port` names another."""
+    authenticator = Authenticator((host, *hostnames), load_access_policy(host, users))
+    if earlier_port and not port:
+        listening = bind_preferring(host, None, earlier_port)
+    else:
+        listening = bind_preferring(host, port, STATION_PORT)
+    with listening:
+        if earlier_port not in (None, now := listening.getsockname()[1]):
+            print(f"The pages have moved from port {earlier_port} to port {now}.", flush=True)
+        yield Site(listening, authenticator)
+
+
+def print_links(site: Site, instructors_page: str = "") -> None:
+    address, authenticator = f"http://{authority(site.listening)}", site.authenticator
+    if authenticator.access_policy:
         print(f"Log in at {address}/", flush=True)
         return
-    links = {seat.name or "Trainee": site.authenticator.link(seat, "trainee") for seat in seats}
-    links["Instructor"] = site.authenticator.link(seats[0], "instructor") + (
-        "class" if len(seats) > 1 else ""
-    )
-    for label, client in links.items():
-        print(f"{label + ':':<12}{address}{client}", flush=True)
+    links = {seat.name or "Trainee": authenticator.link(seat, "trainee") for seat in authenticator.seats}
+    links["Instructor"] = authenticator.link(authenticator.seats[0], "instructor") + instructors_page
+    for label, link in links.items():
+        print(f"{label + ':':<12}{address}{link}", flush=True)
 
 
-async def _save_debrief(seat: Seat) -> None:
-    if seat.exercise and seat.exercise.stage != "briefing":
-        try:
-            await seat.exercise.debrief()
-        except FccuError as error:
-            print(f"No debrief could be kept: {error}", flush=True)
+@contextlib.asynccontextmanager
+async def background(
+    work: Iterable[Coroutine[Any, Any, None]], stop: StopRequest
+) -> AsyncIterator[Callable[[], Awaitable[bool]]]:
+    """Run the work as tasks. The function that this yields waits a moment, and says whether to go on.
 
-
-async def _save_scores(classroom: Classroom, path: Path) -> None:
-    try:
-        path.write_text(await classroom.scores_csv(), encoding="utf-8", newline="")
-    except OSError as error:
-        print(f"The scores could not be kept in {path}: {error.strerror}", flush=True)
-
-
-async def serve_station(
-    site: Site, seats: Sequence[Seat], stop: StopRequest, wait: float, scores: Path | None = None
-) -> None:
-    """Serve until stopped. The plants have `wait` seconds to answer at first."""
-    classroom, connecting = Classroom(seats), asyncio.Lock()
-    tasks = [
-        asyncio.create_task(work)
-        for work in (*(seat.client.run(connecting) for seat in seats), classroom.update_scores())
-    ]
-    runner = web.AppRunner(
-        Station(classroom, site.authenticator).application(), access_log=None, shutdown_timeout=0.2
-    )
-    await runner.setup()
+    It raises the error of any task that has failed.
+    """
+    tasks = [asyncio.create_task(each) for each in work]
 
     async def keep_running() -> bool:
         for failed in (await asyncio.wait(tasks, timeout=0.05))[0]:
@@ -74,29 +74,34 @@ async def serve_station(
         return not stop.requested
 
     try:
-        deadline = monotonic() + wait
-        while await keep_running() and (
-            unconnected := next((seat.client for seat in seats if seat.client.problem), None)
-        ):
-            if monotonic() > deadline and unconnected.problem != "connecting":
-                raise FccuError(f"cannot reach the plant at {unconnected.remote.url}: {unconnected.problem}")
-        await web.SockSite(runner, site.listening).start()
-        _print_links(site, seats)
-        ended: set[Seat] = set()
-        while await keep_running():
-            now = {seat for seat in seats if seat.exercise and seat.exercise.stage == "ended"}
-            for seat in now - ended:
-                await _save_debrief(seat)
-            ended = now
-        with contextlib.suppress(FccuError):
-            await classroom.command("freeze")  # so that every seat is scored on the same stretch of time
-        if scores:
-            await _save_scores(classroom, scores)
-        for seat in seats:
-            await _save_debrief(seat)
+        yield keep_running
     finally:
-        await runner.cleanup()
         for task in tasks:
             task.cancel()
             with contextlib.suppress(asyncio.CancelledError, FccuError):
                 await task
+
+
+@contextlib.asynccontextmanager
+async def listening_on(site: Site, station: Station) -> AsyncIterator[None]:
+    runner = web.AppRunner(station.application(), access_log=None, shutdown_timeout=0.2)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, site.listening).start()
+        yield
+    finally:
+        await runner.cleanup()
+
+
+async def serve_station(site: Site, seat: Seat, stop: StopRequest, wait: float) -> None:
+    """Serve a plant that is already running, until stopped. It has `wait` seconds to answer at first."""
+    client, deadline = seat.client, monotonic() + wait
+    site.authenticator.offer([seat])
+    async with background([client.run(asyncio.Lock())], stop) as keep_running:
+        while await keep_running() and client.problem:
+            if monotonic() > deadline and client.problem != "connecting":
+                raise FccuError(f"cannot reach the plant at {client.remote.url}: {client.problem}")
+        async with listening_on(site, Station(site.authenticator)):
+            print_links(site)
+            while await keep_running():
+                pass

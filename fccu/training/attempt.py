@@ -2,7 +2,8 @@
 
 import json
 import secrets
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,7 @@ class Attempt:
     """Everything about an attempt follows from its recording, as `Simulation.GetRecording` returns it."""
 
     recording: str
+    _references: list[tuple[Run | None, str]] = field(default_factory=list, init=False, compare=False)
 
     @cached_property
     def run(self) -> Run:
@@ -61,11 +63,18 @@ class Attempt:
     def as_data(self, unit_set: str = "si") -> dict[str, Any]:
         return instructors_record(self.run, result_of(self.run, unit_set))
 
-    def debrief(self, unit_set: str = "si") -> str:
-        """Return the debrief page, with the reference solution played on the same draw."""
-        from fccu.training.replay import debrief_with_reference
+    def debrief(self, unit_set: str = "si", trusted: Collection[str] = ()) -> str:
+        """Return the debrief page, with the reference solution played on the same draw.
 
-        return debrief_with_reference(self.run, unit_set)[0]
+        The reference may use a bundled controller, or one of the `trusted` files.
+        """
+        from fccu.training.debrief import debrief_page
+        from fccu.training.replay import reference_if_any
+
+        if not self._references:
+            self._references.append(reference_if_any(self.run.scenario, trusted))
+        reference, why_none = self._references[0]
+        return debrief_page(self.run, reference, why_none, unit_set)
 
 
 def instructors_record(run: Run, result: Result) -> dict[str, Any]:

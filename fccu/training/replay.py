@@ -1,6 +1,7 @@
 """Replaying a recording from an untrusted source, and writing the results."""
 
 import csv
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,26 +34,31 @@ def replay_file(path: Path) -> Run:
         return run_replay(player)
 
 
-def safe_reference(scenario: Scenario) -> Run:
+def safe_reference(scenario: Scenario, trusted: Collection[str] = ()) -> Run:
     """Play the reference solution.
 
-    A controller file can name Python code, so only a bundled one is loaded.
+    A controller file can name Python code, so only a bundled or a `trusted` one is loaded.
     """
-    name, bundled_controllers = scenario.controller, bundled("controller")
-    if name != "none" and name not in bundled_controllers:
+    name, allowed = scenario.controller, {each: Path(each) for each in trusted} | bundled("controller")
+    if name != "none" and name not in allowed:
         raise FccuError(
             f"its controller, {name!r:.80}, is not a bundled one, and a recording may not load files"
         )
     plant = scenario.plant.starting_from(scenario.file.start or DESIGN)
-    return play(replace(scenario, plant=plant), None if name == "none" else bundled_controllers[name])
+    return play(replace(scenario, plant=plant), None if name == "none" else allowed[name])
+
+
+def reference_if_any(scenario: Scenario, trusted: Collection[str] = ()) -> tuple[Run | None, str]:
+    """Return the reference run, or None and the reason why there is none."""
+    try:
+        return safe_reference(scenario, trusted), ""
+    except (FccuError, SolverError) as error:
+        return None, f"The exercise's solution was not played: {error}."
 
 
 def debrief_with_reference(run: Run, unit_set: str) -> tuple[str, str]:
     """Return the debrief page, and why the reference run is left out of it, or an empty string."""
-    try:
-        reference, why_none = safe_reference(run.scenario), ""
-    except (FccuError, SolverError) as error:
-        reference, why_none = None, f"The exercise's solution was not played: {error}."
+    reference, why_none = reference_if_any(run.scenario)
     return debrief_page(run, reference, why_none, unit_set), why_none
 
 

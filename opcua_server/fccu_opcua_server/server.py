@@ -64,6 +64,8 @@ class Options:
     needs_controller: Literal["never", "to start", "always"] = "never"
     state: StateFolder | None = None
     history_size: float = DEFAULT_SIZE  # MB
+    is_training_seat: bool = False
+    """Its state folder lasts for one attempt, so it holds the automatic snapshots but not the named ones."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +98,11 @@ class PlantServer:
         self._annunciator = Annunciator(
             simulation, self.value_updater, internal_server.aspace, self._send_event
         )
+        for_named, for_automatic = (None, folder) if options.is_training_seat else (folder, None)
         self._methods = [
-            *served_methods(simulation, self.clock, self.lockstep, self.on_time_jump, folder),
+            *served_methods(
+                simulation, self.clock, self.lockstep, self.on_time_jump, for_named, for_automatic
+            ),
             *condition_methods(self._annunciator.conditions),
         ]
         methods = [

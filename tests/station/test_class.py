@@ -42,10 +42,10 @@ async def test_each_seat_has_a_plant_of_its_own_and_the_instructor_sees_them_all
     await expect(one).to_contain_text("Tripped: manual")
     await expect(two).to_contain_text("Running")
     await expect(two).to_contain_text("Not tripped")
-    await expect(two.locator("td").nth(5)).to_have_text("100", timeout=30_000)
+    await expect(two.locator("td").nth(5)).to_have_text("100 so far, provisional", timeout=30_000)
     await page.get_by_role("button", name="End all").click()
     await expect(two).to_contain_text("Ended")
-    await expect(one.locator("td").nth(5)).not_to_have_text("–")
+    await expect(one.locator("td").nth(5)).to_have_text("✗ Failed, 0")
     assert browser.complaints == []
 
     session.popen.terminate()
@@ -53,6 +53,7 @@ async def test_each_seat_has_a_plant_of_its_own_and_the_instructor_sees_them_all
     rows = list(csv.DictReader((tmp_path / "out/scores.csv").read_text().splitlines()))
     assert [(row["Seat"], row["Stage"]) for row in rows] == [("Seat 1", "ended"), ("Seat 2", "ended")]
     assert [row["Score"] for row in rows] == ["0", "100"]
+    assert [row["Result"] for row in rows] == ["failed", "failed"]  # neither was played to its end
     assert all((tmp_path / f"out/seat-{number}/debrief.html").exists() for number in (1, 2))
 
 

@@ -10,6 +10,7 @@ import { isComplex } from "./operator/loops.js";
 import { notices } from "./operator/notices.js";
 import { overview } from "./operator/overview.js";
 import { tabs } from "./operator/tabs.js";
+import { trainee } from "./operator/trainee.js";
 import { tripPanel } from "./operator/trip-panel.js";
 import { connect, on, plant } from "./plant.js";
 import { mountTrends } from "./trends/trends.js";
@@ -20,7 +21,8 @@ let described;
 async function build(signal) {
   const names = [...(plant.role === "instructor" ? ["Instructor"] : []), "Overview", "Trends", "Alarms"];
   const { list, pages, show } = tabs(names);
-  const brief = plant.exercise && briefing(signal);
+  const seated = plant.exercise && trainee(signal);
+  const brief = plant.exercise && briefing(seated.name, signal);
   const unit = overview(signal);
   function goTo(tag) {
     show(unit.open(tag) ? "Overview" : "Alarms");
@@ -32,11 +34,12 @@ async function build(signal) {
   else history.classList.add("panel");
   pages.Alarms.append(alarms, trips || history);
   document.body.replaceChildren(
-    header(list, brief?.open, signal),
+    header(list, brief?.open, seated, signal),
     banner(goTo, () => show("Alarms"), signal),
     notices(brief?.open, () => goTo("Safety.Tripped"), signal),
     html("main", {}, Object.values(pages), brief?.dialog),
   );
+  if (seated) document.getElementById("notices").append(seated.bar);
   brief?.follow();
   mountTrends(unit.strip, { compact: true, signal });
   mountTrends(pages.Trends, { compact: false, signal });
@@ -68,6 +71,14 @@ on("plant", () => {
 
 on("status", () => {
   document.body.classList.toggle("stale", Boolean(plant.problem));
+  if (plant.stage === "preparing") {
+    view?.abort();
+    described = undefined;
+    const news = "The exercise is being set up. It opens here in a few seconds.";
+    document.body.replaceChildren(html("p", { id: "connecting", class: "notice", role: "status" }, news));
+    return;
+  }
+  if (plant.stage === "empty") location.assign("course");
   if (!plant.ready) document.getElementById("connecting").textContent = plant.problem;
 });
 

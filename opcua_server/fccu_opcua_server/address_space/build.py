@@ -30,10 +30,11 @@ def served_methods(
     lockstep: Lockstep,
     on_time_jump: Callable[[], None],
     state: Path | None = None,
+    for_automatic: Path | None = None,
 ) -> list[Method]:
     return [
         *clock_methods(simulation, clock, on_time_jump),
-        *SnapshotStore(simulation, state, on_time_jump).methods(),
+        *SnapshotStore(simulation, state, on_time_jump, for_automatic).methods(),
         *training_methods(simulation),
         *control_methods(lockstep),
     ]

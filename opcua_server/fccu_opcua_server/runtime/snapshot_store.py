@@ -1,6 +1,7 @@
 """Snapshots by name, automatic ones to backtrack to, and the plant's starting conditions."""
 
 import asyncio
+import contextlib
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,10 +30,17 @@ _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE) 
 
 
 class SnapshotStore:
-    def __init__(self, simulation: Simulation, state: Path | None, on_time_jump: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        simulation: Simulation,
+        state: Path | None,
+        on_time_jump: Callable[[], None],
+        for_automatic: Path | None = None,
+    ) -> None:
         """Named snapshots are files in the state folder, or else in the user's data folder.
 
-        `on_time_jump` is called after the plant's state has been replaced.
+        `on_time_jump` is called after the plant's state has been replaced. Given a folder `for_automatic`
+        snapshots, they outlast a restart of the server.
         """
         self._simulation, self._on_jump = simulation, on_time_jump
         default_folder = (
@@ -42,7 +50,27 @@ class SnapshotStore:
         )
         self._folder = state / "snapshots" if state else default_folder
         self._automatic: list[dict[str, Any]] = []
+        self._for_automatic = for_automatic
+        self._automatic_files: dict[float, Path] = {}
+        if for_automatic:
+            self._read_automatic(for_automatic)
         simulation.on_row.append(self._save_automatic)
+
+    def _read_automatic(self, folder: Path) -> None:
+        for path in folder.glob("automatic-*.json"):
+            with contextlib.suppress(FccuError):  # the server was killed while it wrote this one
+                self._automatic.append(found := read_snapshot(path))
+                self._automatic_files[found["time"]] = path
+        self._automatic.sort(key=lambda each: each["time"])
+
+    def _write_automatic(self, folder: Path) -> None:
+        """Write the newest automatic snapshot, and remove the files of those that are no longer kept."""
+        path = folder / f"automatic-{self._simulation.tick}.json"
+        with contextlib.suppress(OSError):  # the checkpoint reports a full disk
+            for time in self._automatic_files.keys() - {each["time"] for each in self._automatic}:
+                self._automatic_files.pop(time).unlink(missing_ok=True)
+            path.write_bytes(snapshot.encode(snapshot.capture(self._simulation)))
+            self._automatic_files[self._automatic[-1]["time"]] = path
 
     def _save_automatic(self, time: float, _row: Array) -> None:
         kept = self._automatic
@@ -54,6 +82,8 @@ class SnapshotStore:
         if len(kept) > MOST_RECENT + 1 and kept[-MOST_RECENT - 1]["time"] % COARSE_PERIOD >= PERIOD:
             del kept[-MOST_RECENT - 1]
         del kept[: -MOST_RECENT - MOST_OLDER]
+        if self._for_automatic:
+            self._write_automatic(self._for_automatic)
 
     def _path(self, name: str) -> Path:
         if not _NAME.fullmatch(name) or _DEVICES.fullmatch(name):

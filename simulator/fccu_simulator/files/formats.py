@@ -56,6 +56,8 @@ SNAPSHOT = StoredFormat[Tables]()
 RECORDING = StoredFormat[Tables]((_add_final_values,))
 SWEEP = StoredFormat[Tables]()
 """The format of sweep.json, which lets an interrupted sweep resume."""
+SESSION = StoredFormat[Tables]()
+"""The format of the files from which a training session resumes."""
 BRIDGE = StoredFormat[Tables]()
 MODBUS_MAP = StoredFormat[Tables]()
 """The CSV file of `fccu export modbus`, which `--map` reads back. Its version is in the column Format."""
@@ -69,5 +71,6 @@ SCORE = StoredFormat[Tables]()
 JUNIT_REPORT = StoredFormat[Tables]()
 
 # The history is an SQLite file, so its format is defined with its schema, in fccu_opcua_server/history/store.py.
+# So is that of the training records, in fccu/training/records.py.
 
 OF_KIND = {"plant": PLANT, "scenario": SCENARIO, "exercise": SCENARIO, "controller": CONTROLLER}

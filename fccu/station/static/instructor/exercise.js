@@ -28,23 +28,28 @@ export function exercisePanel(signal) {
   const standing = html("div", { role: "status", "aria-label": "Score" });
 
   // Scoring replays the whole run, so it is done only on request.
-  const score = button("Points so far", async () => {
+  const score = button("Points so far", showScore);
+  async function showScore() {
+    const units = scale();
     const time = clock(plant.values["Simulation.Time"]);
     score.disabled = true;
     standing.replaceChildren("Replaying the run…");
     const scored = await attempt(async () => {
-      const { score: total, marks, failures } = await ask(`score?units=${scale()}`);
-      const heading = html("h3", {}, `${Math.round(total)} of 100 at ${time}`);
+      const { score: total, marks, failures, provisional, passed } = await ask(`score?units=${units}`);
+      const verdict = provisional ? "provisional" : passed ? "passed" : "failed";
+      const style = { class: provisional && "provisional" };
+      const heading = html("h3", style, `${Math.round(total)} of 100 at ${time}, ${verdict}`);
       const failed = failures.map(({ name, reason }) => html("p", {}, html("b", {}, `Failed. ${name}: `), reason));
       standing.replaceChildren(heading, ...failed, html("ul", {}, marks.map(markItem)));
       standing.scrollIntoView({ block: "nearest" });
     });
     if (!scored) standing.replaceChildren();
     score.disabled = false;
-  });
+    if (scored && units !== scale()) await showScore();
+  }
 
   const end = button("End exercise", async () => {
-    const effect = "The plant freezes, and the trainee can read the debrief. Run takes it up again.";
+    const effect = "The plant freezes, and the trainee can read the debrief. Run takes it up again, as a new attempt.";
     if (await confirmed("End the exercise?", effect, "End it")) await attempt(() => ask("end"));
   });
 
@@ -58,7 +63,7 @@ export function exercisePanel(signal) {
     const paragraphs = (inUnits(plant.exercise).lesson ?? "").split(/\n\s*\n/).filter(Boolean);
     lesson.replaceChildren(...paragraphs.map((text) => html("p", {}, text)));
     if (paragraphs.length) lesson.prepend(html("h3", {}, "Lesson"));
-    standing.replaceChildren();
+    if (standing.hasChildNodes() && !score.disabled) showScore();
   }
   on("units", showLesson, signal);
   showLesson();

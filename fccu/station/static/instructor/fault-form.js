@@ -30,7 +30,7 @@ function seconds(input, what) {
   return 60 * Number(typed);
 }
 
-export function faultForm(attempt, signal) {
+export function faultForm(attempt, signal, schedule = (...values) => call("Schedule", ...values)) {
   const target = html("select", { "aria-label": "Malfunction", onchange: chooseTarget }, targets());
   const mode = html("select", { "aria-label": "Instrument fault", onchange: chooseTag });
   const meaning = html("p", { class: "quiet" });
@@ -63,7 +63,7 @@ export function faultForm(attempt, signal) {
     event.preventDefault();
     attempt(async () => {
       const [to, over] = isSwitch() ? [1, 0] : [parseEntry(tag(), value.value), seconds(ramp, "The ramp")];
-      await call("Schedule", tag(), to, seconds(delay, "The delay"), over);
+      await schedule(tag(), to, seconds(delay, "The delay"), over);
       delay.value = ramp.value = ""; // or the next fault would be late by accident
     });
   }

@@ -1,23 +1,12 @@
 // Malfunctions and disturbances: inserting them, and those that are active or still to come.
 
 import { html, setText } from "../dom.js";
-import { isComplex } from "../operator/loops.js";
-import { call, plant } from "../plant.js";
+import { ask, call, on, plant } from "../plant.js";
 import { painter } from "../trends/painter.js";
 import { clock, format, scale, unitOf, words } from "../units.js";
 import { faultForm, faultTags } from "./fault-form.js";
 import { listing } from "./listing.js";
 import { button, fill, panel } from "./parts.js";
-
-// The server does not publish a disturbance's design value. Those without a unit are relative to it.
-const DESIGN = { "Disturbances.AirTemperature": 360 };
-const DESIGN_OF_COMPLEX = {
-  "Disturbances.AirTemperature": 450,
-  "Disturbances.ConradsonCarbon": 0.3,
-  "Disturbances.CoolingWaterTemperature": 300,
-};
-const normal = (tag) =>
-  (isComplex() ? DESIGN_OF_COMPLEX : DESIGN)[tag] ?? (tag.startsWith("Disturbances.") ? 1 : 0);
 
 function amount(tag, value) {
   if (plant.tags[tag]?.kind === "switch") return value ? "on" : "off";
@@ -30,6 +19,8 @@ export function faultPanel(signal) {
   const waiting = html("ul", { "aria-label": "Scheduled malfunctions" });
   const tags = faultTags();
   let scheduled = [];
+  let design;
+  const normal = (tag) => design[tag];
 
   function item(tag, text, verb, action) {
     const act = button(verb, () => attempt(action), { "aria-label": `${verb} ${words(tag)}` });
@@ -46,7 +37,7 @@ export function faultPanel(signal) {
   }
 
   function paint() {
-    const abnormal = tags.filter((tag) => Number(plant.values[tag]) !== normal(tag));
+    const abnormal = tags.filter((tag) => design && Number(plant.values[tag]) !== normal(tag));
     fill(active, abnormal, () => abnormal.map(activeItem));
     for (const entry of active.children) {
       setText(entry.querySelector("b"), amount(entry.dataset.fault, plant.values[entry.dataset.fault]));
@@ -64,5 +55,12 @@ export function faultPanel(signal) {
   body.append(html("div", { class: "scrolls" }, lists));
   const repaint = painter(element, ["values", "units"], paint, signal);
   const relist = listing(element, "ListScheduled", () => "", receive, signal);
+  async function learnDesign() {
+    if (design || plant.problem) return;
+    await attempt(async () => (design = (await ask("malfunctions")).normal));
+    repaint();
+  }
+  on("status", learnDesign, signal);
+  learnDesign();
   return element;
 }

@@ -17,7 +17,7 @@ export function snapshotPanel(onSaved) {
 
   async function restore(chosen, question, verb) {
     const loss =
-      "The present run is thrown away, with its timeline. Save a snapshot first to keep its state.";
+      "The present run ends, and its timeline is lost. Save a snapshot first to keep its state.";
     if (!(await confirmed(`${question} “${chosen}”?`, loss, verb))) return;
     setText(done, "");
     await attempt(() => call("RestoreSnapshot", chosen));

@@ -14,7 +14,7 @@ const ADVICE = [
 ];
 
 // Call `follow` once the dialog is in the page.
-export function briefing(signal) {
+export function briefing(name, signal) {
   const { title, duration } = plant.exercise;
   const { refusal, attempt } = refusals();
   const list = (items) =>
@@ -23,7 +23,7 @@ export function briefing(signal) {
       {},
       items.map((item) => html("li", {}, item)),
     );
-  const onclick = () => attempt(() => ask("begin"));
+  const onclick = () => attempt(() => name.save().then(() => ask("begin")));
   const start = html("button", { class: "primary", autofocus: true, onclick }, "Start");
   const length = html("span", { class: "quiet" });
   const story = html("div");
@@ -42,6 +42,7 @@ export function briefing(signal) {
     story,
     html("h3", {}, "How to operate"),
     list(ADVICE),
+    name.element,
     refusal,
     html(
       "footer",

@@ -13,7 +13,7 @@ function pace() {
   return speed >= plant.tags["Simulation.Speed"].high ? "Full speed" : `${Number(speed.toPrecision(3))}×`;
 }
 
-export function header(tabList, openBriefing, signal) {
+export function header(tabList, openBriefing, seated, signal) {
   const name = plant.exercise?.title ?? `Plant: ${plant.values["Simulation.Plant"]}`;
   document.title = `${name} · fccu-sim station`;
   const title = openBriefing
@@ -42,6 +42,8 @@ export function header(tabList, openBriefing, signal) {
     { id: "header" },
     tabList,
     html("h1", {}, title),
+    seated?.link,
+    seated?.who,
     html("span", { id: "role", class: "quiet" }, plant.seat ? `${plant.seat}, ${plant.role}` : plant.role),
     html("span", { id: "clock", title: "Simulated time" }, time, length || null),
     speed,
