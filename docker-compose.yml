@@ -107,12 +107,11 @@ services:
     build: .
     command:
       - train
-      - afterburn
       - --host=0.0.0.0
       - --port=8840
       - --users=users.toml
     volumes:
-      - training:/home/fccu # the logins, the snapshots, and each session's debrief under results/
+      - training:/home/fccu # the logins, the snapshots, and the course with its records in results/course
     ports:
       # Loopback only, since the pages and their passwords travel unencrypted.
       - "127.0.0.1:${FCCU_STATION_PORT:-8840}:8840"
@@ -126,7 +125,7 @@ services:
           import http.client, sys; station = http.client.HTTPConnection(sys.argv[1], timeout=20);
           station.request("GET", "/"); sys.exit(station.getresponse().status != 200)
         - 127.0.0.1:8840
-    stop_grace_period: 60s # a session that is stopped still writes its debrief
+    stop_grace_period: 60s # a course that is stopped first saves each plant
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
 

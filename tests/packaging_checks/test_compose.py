@@ -110,7 +110,7 @@ def test_the_test_profiles_own_commands_give_a_verdict_and_results(start, tmp_pa
 
 
 @pytest.mark.slow
-async def test_the_training_profile_needs_logins_gives_each_its_role_and_keeps_the_debrief(
+async def test_the_training_profile_needs_logins_gives_each_its_role_and_resumes_with_the_same_links(
     start, fccu, monkeypatch, tmp_path
 ):
     service, port = SERVICES["training"], free_port()
@@ -144,10 +144,14 @@ async def test_the_training_profile_needs_logins_gives_each_its_role_and_keeps_t
                 return answer.headers["Location"]
 
         assert await log_in("trainee", "wrong") == "/#refused"
-        for user, status in (("trainee", 403), ("instructor", 200)):
-            async with browser.get(f"{await log_in(user)}debrief.html") as answer:
-                assert answer.status == status
+        links = [await log_in("trainee"), (await log_in("instructor")).removesuffix("class")]
 
-    session.popen.terminate()
-    assert session.finish() == 0 or sys.platform == "win32", session.output
-    assert {path.name for path in tmp_path.glob("results/*/*")} == {"debrief.html", "recording.json"}
+        async def statuses():
+            return [(await browser.get(f"{link}attempts.csv")).status for link in links]
+
+        assert await statuses() == [403, 200]
+        session.popen.terminate()
+        assert session.finish() == 0 or sys.platform == "win32", session.output
+        start(*command).expect("Log in at")
+        assert await statuses() == [403, 200]
+    assert (tmp_path / "results/course/records.sqlite").exists()

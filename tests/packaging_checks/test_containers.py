@@ -15,7 +15,7 @@ import aiohttp
 import pytest
 from cryptography import x509
 from modbus import Modbus, words
-from support import PASSWORD, ROOT, connected
+from support import PASSWORD, ROOT, connected, wait_for
 
 pytestmark = [pytest.mark.container, pytest.mark.timeout(1800)]
 
@@ -265,18 +265,26 @@ def test_the_logins_snapshots_and_debriefs_of_training_survive_a_restart(project
     project.documented("docker compose up --build training")
     project.expect("training", "Log in at")
     assert log_in("trainee", "wrong") == "/#refused"
-    link = log_in("instructor")
+    link = log_in("instructor").removesuffix("class")
+
+    def has_plant():
+        return '"problem": ""' in request(f"{link}seats", json={"ignored": True})[1]
+
+    request(f"{link}assign", json={"exercise": "afterburn"})
+    wait_for(has_plant)
+    request(f"{link}write", json={"tag": "Simulation.Paused", "value": False})
     assert request("/chart/uPlot.iife.js")[0] == 200
     call(link, "SaveSnapshot", "before-lunch")
+    request(f"{link}all", json={"action": "end"})
     assert request(f"{link}debrief.html")[0] == 200
 
     # The container is killed and then made anew, so that only the volume carries anything over.
     project.run("docker compose kill training && docker compose rm --force training")
     project.documented("docker compose up --build training")
     project.expect("training", "Log in at")
-    assert request(link)[0] == 404
+    assert request(link)[0] == 200
     assert request(log_in("trainee"))[0] == 200
-    call(log_in("instructor"), "RestoreSnapshot", "before-lunch")
+    call(link, "RestoreSnapshot", "before-lunch")
     project.documented('docker cp "$(docker compose ps -aq training):/home/fccu/results" .')
     assert list(project.folder.glob("results/*/debrief.html"))
 
