@@ -28,6 +28,7 @@ async def passes(page, time):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 async def test_a_class_of_two_goes_through_two_exercises_with_a_retry_and_a_kill_of_each_process(
     browser, start, stack, tmp_path
 ):
