@@ -1,7 +1,6 @@
 """The processes of one seat: a plant's server and its controller."""
 
 import asyncio
-import contextlib
 import secrets
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from fccu.run.folder_lock import is_locked
 from fccu.station.controller_process import ControllerProcess
 from fccu.station.opcua_client import PlantClient
 from fccu.station.session_files import SavedAttempt
+from fccu.station.tasks import cancel
 from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_opcua_server.security.accounts import make_account, save_accounts
 from fccu_opcua_server.sockets import bind
@@ -102,9 +102,7 @@ class SeatProcesses:
 
     async def stop(self) -> None:
         if self._connection:
-            self._connection.cancel()
-            with contextlib.suppress(asyncio.CancelledError, FccuError):
-                await self._connection
+            await cancel(self._connection)
         if self._server:
             self._server.ask_to_stop()
         if self.controller:

@@ -16,6 +16,7 @@ from fccu.station.auth import Authenticator
 from fccu.station.logins import load_access_policy
 from fccu.station.routes import Station
 from fccu.station.seat import Seat
+from fccu.station.tasks import cancel
 from fccu_opcua_server.sockets import authority, bind_preferring
 from fccu_simulator.errors import FccuError
 
@@ -76,10 +77,7 @@ async def background(
     try:
         yield keep_running
     finally:
-        for task in tasks:
-            task.cancel()
-            with contextlib.suppress(asyncio.CancelledError, FccuError):
-                await task
+        await asyncio.gather(*map(cancel, tasks))
 
 
 @contextlib.asynccontextmanager
