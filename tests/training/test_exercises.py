@@ -197,6 +197,13 @@ MORE_COOLING = {"Inputs.MiddlePumparound": 150, "Inputs.SlurryPumparound": 115}
     [
         ("drifting-transmitter", timed((485, BOTH_IN_MANUAL))),
         ("water-in-feed", timed((0, MORE_COOLING))),
+        (
+            "lost-seal",
+            timed(
+                (72, {"Setpoints.StripperLevel": 70}),
+                (420, {"Setpoints.RegeneratorPressure": 220, "Inputs.CycleOilDraw": 0}),
+            ),
+        ),
         ("water-in-feed", timed((425, {FEED: 39}), (1290, {FEED: 43.5}))),
         ("stuck-slide-valve", timed((354, {"Setpoints.RegeneratorPressure": 260}))),
         ("lost-pumparound", timed((365, MORE_COOLING | {FEED: 26, "Inputs.CycleOilDraw": 3}))),
