@@ -46,7 +46,7 @@ async def measure(seats: int, folder: str) -> tuple[float, float]:
             links += re.findall(r"http://\S+/", line)
         started = perf_counter() - began
         *trainees, instructor = links
-        family = [parent := psutil.Process(process.pid), *parent.children()]
+        family = [parent := psutil.Process(process.pid), *parent.children(recursive=True)]
         seen: list[list[tuple[float, float]]] = [[] for _ in trainees]
         async with aiohttp.ClientSession() as web:
             pages = asyncio.gather(*(follow(web, *each) for each in zip(trainees, seen, strict=True)))

@@ -13,6 +13,7 @@ from fccu.training.records import clean_name
 from fccu_simulator.errors import FccuError, SolverError
 
 SCORING_SHARE = 0.2  # the fraction of the time spent on scoring, which replays each seat's run
+LONGEST_REST = 5.0  # s; a score that had to wait behind a debrief only seems to have taken long
 
 
 class Classroom:
@@ -108,7 +109,7 @@ class Classroom:
             for seat in self.seats:
                 began = monotonic()
                 await self._score(seat)
-                await asyncio.sleep((monotonic() - began) * (1 / SCORING_SHARE - 1))
+                await asyncio.sleep(min((monotonic() - began) * (1 / SCORING_SHARE - 1), LONGEST_REST))
 
     async def _score(self, seat: TrainingSeat) -> None:
         if (attempt := seat.saved.attempt) and attempt.started and not seat.record:

@@ -49,10 +49,10 @@ class Grader:
         check_unit_set(unit_set)
         return await in_worker(lambda: self._replay(recording).as_data(unit_set))
 
-    async def page(self, recording: str, unit_set: str) -> str:
+    async def page(self, recording: str, unit_set: str, under_way: bool = False) -> str:
         check_unit_set(unit_set)
         trusted: Collection[str] = frozenset(self.trusted_controllers)
-        return await in_worker(lambda: self._replay(recording).debrief(unit_set, trusted))
+        return await in_worker(lambda: self._replay(recording).debrief(unit_set, trusted, under_way))
 
     def recording(self, record: Record) -> str:
         if (recording := self._records.recording(record.id)) is None:

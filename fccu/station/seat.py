@@ -74,7 +74,7 @@ class Seat:
         raise FccuError("this station did not start the controller, so it cannot change it")
 
     async def describe_malfunctions(self) -> dict[str, Any]:
-        """Return the malfunctions and disturbances, and in `normal` the design value of each.
+        """Return the malfunctions and disturbances, and in `normal` the value that each has with no fault.
 
         The server does not publish design values. For a disturbance of a plant whose file the station does not
         have, the present value stands in.
@@ -90,7 +90,10 @@ class Seat:
             plant = (
                 self.exercise.scenario.plant if self.exercise else await in_worker(lambda: load_plant(name))
             )
-            normal |= {tag: float(plant.tags[tag].initial) for tag in tags if tag in plant.tags}
+            start = plant.conditions[plant.condition].set  # partial burn, for one, has a heavier feed
+            normal |= {
+                tag: float(start.get(tag, plant.tags[tag].initial)) for tag in tags if tag in plant.tags
+            }
         return {"tags": tags, "unitSets": UNIT_SETS, "normal": normal}
 
     def describe(self, role: Role) -> dict[str, Any]:

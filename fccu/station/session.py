@@ -79,6 +79,14 @@ class Session:
             return found
         raise FccuError(unknown_name("exercise", name, [each.name for each in self.course]))
 
+    def is_outdated(self, attempt: SavedAttempt) -> bool:
+        """Return whether an attempt has not begun, and its exercise's file has been edited since it was set up."""
+        entry = next((each for each in self.course if each.name == attempt.exercise), None)
+        copy = self.plant_folder(attempt) / f"{attempt.exercise}.toml"
+        if entry is None or attempt.started or attempt.ended:
+            return False
+        return not copy.exists() or entry.path.stat().st_mtime > copy.stat().st_mtime
+
     async def load(self, entry: CourseEntry) -> Scenario:
         scenario = await in_worker(lambda: load_scenario(entry.path))
         exercise_of(scenario)

@@ -3,7 +3,7 @@
 import json
 import secrets
 from pathlib import Path
-from typing import Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -13,7 +13,7 @@ from fccu_simulator.files.atomic_write import write_atomically
 from fccu_simulator.files.schema import within
 
 PRIVATE_FOLDER = ".fccu-session"
-SETTINGS_FILE, STATE_FILE = "settings.json", "state.json"
+SETTINGS_FILE, STATE_FILE, EVENTS_FILE = "settings.json", "state.json", "events.json"
 Role: TypeAlias = Literal["viewer", "trainee", "instructor"]
 M = TypeVar("M", bound=BaseModel)
 
@@ -57,6 +57,12 @@ class SavedAttempt(BaseModel):
     note: str = ""
     crew: list[str] = Field(default_factory=list)
     """The logins that have operated the plant. There are several only where trainees share one seat."""
+
+
+class SavedEvents(BaseModel):
+    """The log that a seat's pages show."""
+
+    events: list[dict[str, Any]]
 
 
 class SavedSeat(BaseModel):

@@ -259,7 +259,7 @@ class TrainingRoutes:
         if record := seat.record:
             page = await grader.debrief(record, unit_set)
         else:
-            page = await grader.page(await seat.recording(), unit_set)
+            page = await grader.page(await seat.recording(), unit_set, not seat.attempt.ended)
         return web.Response(text=page, content_type="text/html")
 
     async def _recording(self, request: web.Request) -> web.Response:

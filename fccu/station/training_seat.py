@@ -6,12 +6,13 @@ import shutil
 from time import monotonic
 from typing import Any
 
+from fccu.station.controller_process import ControllerProcess
 from fccu.station.live_exercise import LiveExercise, load_attempt
 from fccu.station.opcua_client import PlantClient
 from fccu.station.seat import Seat
 from fccu.station.seat_processes import SeatProcesses
 from fccu.station.session import Session, now, seed_of
-from fccu.station.session_files import Role, SavedAttempt, new_key
+from fccu.station.session_files import EVENTS_FILE, Role, SavedAttempt, SavedEvents, load, new_key, save
 from fccu.station.worker import in_worker
 from fccu.training.course import CourseEntry
 from fccu.training.records import Ending, Record
@@ -21,8 +22,10 @@ from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.errors import FccuError
 
 PERIOD = 0.05  # s between looks at the processes
+EVENTS_PERIOD = 0.5  # s between saves of the log
 MOST_FAILED_STARTS = 3
 CONTROLLER_WAIT = 60.0  # s for which a plant that has come back stands still for its controller
+SHORTEST_GOOD_RUN = 30.0  # simulated s; a controller that dies three times within this is given up
 JUMPS = ("Backtrack", "Reset", "RestoreSnapshot")
 
 
@@ -40,7 +43,16 @@ class TrainingSeat(Seat):
         self._run_on_by: float | None = None
         """While the plant waits for its controller, the time at which it goes on without one."""
         self._is_new, self._trouble = False, ""
+        self._controller_deaths: list[float] = []
+        """The plant's time at each death of its controller."""
+        self._events_saved, self._next_events_save = (0, 0), 0.0
         attempt = self.saved.attempt
+        if attempt:
+            with contextlib.suppress(
+                FccuError
+            ):  # the recording has the whole run, so the log is no great loss
+                if log := load(SavedEvents, session.plant_folder(attempt) / EVENTS_FILE):
+                    self.client.events.extend(log.events)
         self.interrupted = bool(was_interrupted and attempt and attempt.running and not attempt.ended)
         if attempt and session.records.find(attempt.key):
             attempt.ended, attempt.running, self.interrupted = True, False, False
@@ -143,10 +155,7 @@ class TrainingSeat(Seat):
         controller, attempt = self._processes.controller, self.attempt
         assert controller
         if controller.was_killed():
-            await self.client.write("Simulation.Paused", True)  # otherwise the plant would run open loop
-            self._tell("the controller stopped, and is starting again")
-            await asyncio.to_thread(controller.start, attempt.controller)
-            self._run_on_by = monotonic() + CONTROLLER_WAIT
+            await self._restart_controller(controller)
         elif self._run_on_by is not None:
             owners = [name for name in self.client.values if name.endswith(".Owner")]
             if not controller.is_running or any(await self._read(*owners)) or monotonic() > self._run_on_by:
@@ -155,6 +164,27 @@ class TrainingSeat(Seat):
                 self._run_on_by = None
         if self.client.values["Simulation.Finished"]:
             await self._notice_the_end()
+        await self._save_events()
+
+    async def _restart_controller(self, controller: ControllerProcess) -> None:
+        """A controller that keeps dying at the same sample is given up, so that the exercise can go on."""
+        await self.client.write("Simulation.Paused", True)  # otherwise the plant would run open loop
+        self._controller_deaths += await self._read("Simulation.Time")
+        latest = self._controller_deaths[-MOST_FAILED_STARTS:]
+        if len(latest) == MOST_FAILED_STARTS and 0 <= latest[-1] - latest[0] <= SHORTEST_GOOD_RUN:
+            self._tell("the controller keeps stopping, so the plant goes on without one")
+            await asyncio.to_thread(controller.stop)
+        else:
+            self._tell("the controller stopped, and is starting again")
+            await asyncio.to_thread(controller.start, self.attempt.controller)
+        self._run_on_by = monotonic() + CONTROLLER_WAIT
+
+    async def _save_events(self) -> None:
+        present = self.client.epoch, self.client.event_count
+        if present != self._events_saved and monotonic() > self._next_events_save:
+            self._events_saved, self._next_events_save = present, monotonic() + EVENTS_PERIOD
+            path = self._session.plant_folder(self.attempt) / EVENTS_FILE
+            await asyncio.to_thread(save, SavedEvents(events=list(self.client.events)), path)
 
     async def _read(self, *names: str) -> list[Any]:
         """Read from the plant itself. The client's values may be from before the last command."""
@@ -310,6 +340,7 @@ class TrainingSeat(Seat):
     async def _replace(self, exercise: LiveExercise | None) -> None:
         earlier, self.saved.attempt = self.saved.attempt, exercise.saved if exercise else None
         self.exercise, self.interrupted, self._is_new, self._failed_starts = exercise, False, True, 0
+        self._controller_deaths.clear()
         self._disconnect("the exercise is being set up" if exercise else "no exercise has been chosen")
         try:
             self._session.save()

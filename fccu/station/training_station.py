@@ -52,6 +52,9 @@ async def _serve(site: Site, classroom: Classroom, restarted: bool, stop: StopRe
     session, seats, first = classroom.session, classroom.seats, classroom.session.settings.exercise
     if first and (empty := [seat for seat in seats if seat.saved.attempt is None]):
         await classroom.assign(first.stem, empty)
+    for seat in seats:
+        if not restarted and seat.saved.attempt and session.is_outdated(seat.attempt):
+            await classroom.assign(seat.attempt.exercise, [seat])
     work = (*(seat.run() for seat in seats), classroom.update_scores(), session.grader.run())
     async with background(work, stop) as keep_running:
         while await keep_running() and any(seat.is_starting for seat in seats):

@@ -63,7 +63,7 @@ class Attempt:
     def as_data(self, unit_set: str = "si") -> dict[str, Any]:
         return instructors_record(self.run, result_of(self.run, unit_set))
 
-    def debrief(self, unit_set: str = "si", trusted: Collection[str] = ()) -> str:
+    def debrief(self, unit_set: str = "si", trusted: Collection[str] = (), under_way: bool = False) -> str:
         """Return the debrief page, with the reference solution played on the same draw.
 
         The reference may use a bundled controller, or one of the `trusted` files.
@@ -74,7 +74,7 @@ class Attempt:
         if not self._references:
             self._references.append(reference_if_any(self.run.scenario, trusted))
         reference, why_none = self._references[0]
-        return debrief_page(self.run, reference, why_none, unit_set)
+        return debrief_page(self.run, reference, why_none, unit_set, under_way)
 
 
 def instructors_record(run: Run, result: Result) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from fccu_simulator.config.plant import DESIGN
 MOST_MOMENTS = 500
 
 
-def remarks(run: Run) -> list[str]:
+def remarks(run: Run, under_way: bool = False) -> list[str]:
     """Return the warnings that a reader needs before trusting the score."""
     scenario, found = run.scenario, []
     if run.agreement == "unknown":
@@ -30,7 +30,9 @@ def remarks(run: Run) -> list[str]:
             "The replay did not end in the recorded state, so this may not be what the trainee saw. The recording "
             "may have been changed, or made with another version or on another kind of machine."
         )
-    if not run.finished:
+    if under_way:
+        found.append("The attempt is still under way. What has not been played has earned no points yet.")
+    elif not run.finished:
         found.append(
             f"The run ended early, after {format_duration(run.trend['Time'][-1])} "
             f"of {format_duration(scenario.duration or 0)}. "
@@ -66,7 +68,9 @@ def _paragraphs(text: str) -> list[str]:
     return [part for part in re.split(r"\n\s*\n", text.strip()) if part]
 
 
-def debrief_page(run: Run, reference: Run | None, why_none: str = "", unit_set: str = "si") -> str:
+def debrief_page(
+    run: Run, reference: Run | None, why_none: str = "", unit_set: str = "si", under_way: bool = False
+) -> str:
     """Return the debrief as HTML. If there is no `reference`, `why_none` tells the reader the reason.
 
     The page names the fault that was drawn, but never the seed.
@@ -77,7 +81,9 @@ def debrief_page(run: Run, reference: Run | None, why_none: str = "", unit_set: 
         exercise=run.exercise,
         scenario=run.scenario,
         length=format_duration(run.trend["Time"][-1]),
-        remarks=remarks(run) + ([] if reference else [f"There is no reference run. {why_none}".strip()]),
+        under_way=under_way,
+        remarks=remarks(run, under_way)
+        + ([] if reference else [f"There is no reference run. {why_none}".strip()]),
         result=result_of(run, unit_set),
         model=result_of(reference, unit_set) if reference else None,
         end_time=run.end_time,

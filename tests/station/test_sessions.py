@@ -38,6 +38,12 @@ async def test_going_on_or_going_back_opens_a_new_attempt_and_changes_no_earlier
     await step_to(instructor, 150)
     assert "error" in (await instructor.post("call", method="RestoreSnapshot", arguments=["no such"]))[1]
     assert (await instructor.ask("score"))["provisional"]
+    so_far = (await instructor.get("debrief.html"))[1]
+    assert [word in so_far for word in ("Provisional", "can no longer pass", ">Failed<")] == [
+        True,
+        True,
+        False,
+    ]
     await instructor.ask("end")
     (first,) = await instructor.attempts(1)
     assert not (await instructor.ask("score"))["provisional"]
@@ -160,6 +166,7 @@ async def test_a_killed_session_is_resumed_by_its_own_command_alone_and_loses_no
     (instructor,) = desks(session, "Instructor")
     (folder,) = (tmp_path / "results").iterdir()
     await step_to(instructor, 40)
+    await until(lambda: any("CokeFactor" in log.read_text() for log in folder.rglob("events.json")))
     assert "another `fccu train` is using it" in fccu(*command, "--out", folder, "--overwrite")[1]
 
     session.kill()  # the command alone, so its station is still stopping when the next one starts
@@ -168,6 +175,7 @@ async def test_a_killed_session_is_resumed_by_its_own_command_alone_and_loses_no
     assert links(session, "Instructor") == [instructor.link]
     news = await instructor.reaches("running")
     assert (news["values"]["Simulation.Time"], news["plant"]["exercise"]["title"]) == (40, "Drill")
+    assert "Disturbances.CokeFactor" in [event["source"] for event in news["events"]]
 
     kill_everything(session)
     other = (*command, "--seed", 1, "--out", folder)
@@ -200,4 +208,32 @@ async def test_a_plant_whose_checkpoint_is_damaged_says_so_and_a_retry_mends_the
     await instructor.reaches("briefing")
     (lost,) = await instructor.attempts(1)
     assert (lost["ending"], lost["verdict"], lost["score"]) == ("abandoned", "not scored", None)
+
+
+async def test_an_exercise_that_is_edited_before_it_has_begun_is_set_up_anew(start, desks, tmp_path):
+    session = start("train", drill(tmp_path, "drill"), "--port", 0)
+    (instructor,) = desks(session, "Instructor")
     assert (await instructor.ask("malfunctions"))["normal"]["Disturbances.AirTemperature"] == 360
+    kill_everything(session)
+    path = drill(tmp_path, "drill", "Edited", "complex")
+    path.write_text(path.read_text().replace("duration", 'start = "partial-burn"\nduration'))
+    start("train", path, "--port", 0).expect("Instructor:")
+    news = await instructor.reaches("briefing")
+    assert news["plant"]["exercise"]["title"] == "Edited"
+    normal = (await instructor.ask("malfunctions"))["normal"]
+    assert normal["Disturbances.ConradsonCarbon"] == 1.5
+    assert normal == {tag: news["values"][tag] for tag in normal}
+
+
+async def test_a_controller_that_keeps_dying_is_given_up_and_the_exercise_goes_on(start, desks, tmp_path):
+    session = start("train", drill(tmp_path, "drill"), "--port", 0)
+    (instructor,) = desks(session, "Instructor")
+    await step_to(instructor, 10)
+    killed = set()
+    for _ in range(3):
+        (controller,) = await until(lambda: set(processes(session, "control")) - killed)
+        killed.add(controller)
+        controller.kill()
+    session.expect("goes on without one")
+    await instructor.finish()
+    assert processes(session, "control") == []

@@ -19,7 +19,7 @@ export function openSeatDialog({ name, trainee, instructorLink, traineeLink }) {
     event.preventDefault();
     send("name", input.value);
   }
-  const cancel = button("Cancel", () => dialog.close());
+  const cancel = () => button("Cancel", () => dialog.close());
   const loss = "An attempt that is under way goes on record as abandoned, and the seat then needs an exercise.";
   const withoutLogins = [
     html("label", {}, "Name", input),
@@ -31,7 +31,7 @@ export function openSeatDialog({ name, trainee, instructorLink, traineeLink }) {
     ),
     refusal,
     row(
-      cancel,
+      cancel(),
       button("Hand over", () => send("handover", input.value.trim())),
       html("button", { class: "primary" }, "Save the name"),
     ),
@@ -40,7 +40,7 @@ export function openSeatDialog({ name, trainee, instructorLink, traineeLink }) {
     html("p", {}, `The next trainee who logs in takes a seat that is free. ${loss}`),
     refusal,
     row(
-      cancel,
+      cancel(),
       button("Free the seat", () => send("handover", "")),
     ),
   ];
