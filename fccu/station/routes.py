@@ -9,9 +9,10 @@ from pydantic import Field, StrictBool, StrictStr
 
 from fccu.station.auth import ROLES, Authenticator, add_headers
 from fccu.station.classroom import Classroom
+from fccu.station.course_routes import CourseRoutes
+from fccu.station.record_routes import RecordRoutes
 from fccu.station.requests import STATIC, explain_refusals, read_body, result_response
 from fccu.station.seat import Seat
-from fccu.station.training_routes import TrainingRoutes
 from fccu.station.websocket import LiveUpdates
 from fccu_simulator.errors import Refusal
 from fccu_simulator.files.schema import Number, Section
@@ -59,7 +60,8 @@ class Station:
                 web.static("/static", STATIC),
                 web.get("/{token}/", self._page),
                 web.get("/{token}/feed", self._websocket),
-                *TrainingRoutes(self._classroom, self._authenticator).routes(),
+                *CourseRoutes(self._classroom, self._authenticator).routes(),
+                *RecordRoutes(self._classroom, self._authenticator).routes(),
                 *(web.post(f"/{{token}}/{action}", getattr(self, f"_{action}")) for action in actions),
             ]
         )
