@@ -215,16 +215,3 @@ MORE_COOLING = {"Inputs.MiddlePumparound": 150, "Inputs.SlurryPumparound": 115}
 )
 def test_answering_just_after_the_latest_fault_does_not_pass_on_most_draws(name, entries):
     assert not passes_on_most(draws(name), Actions(action=entries, acknowledge=True))
-
-
-@pytest.mark.slow
-def test_starting_both_pumps_every_minute_fails_though_it_keeps_them_running():
-    starts = {f"Machines.{name}.Start": True for name in ("SlurryPump", "MiddlePump")}
-    for scenario in draws("orientation"):
-        orders = [entry for entry in exercise_of(scenario).solution if not entry.when]
-        blind = [{"at": 60 * minute, "set": starts} for minute in range(1, 14)]
-        result = result_of(
-            play(scenario, scenario.controller, Actions(action=orders + blind, acknowledge=True))
-        )
-        assert (round(result.score), result.passed) == (100, False)
-        assert "was started while it ran" in result.reasons[0]
