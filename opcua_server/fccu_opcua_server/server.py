@@ -27,6 +27,7 @@ from fccu_opcua_server.history.capabilities import list_event_types
 from fccu_opcua_server.history.historian import DEFAULT_SIZE, Historian
 from fccu_opcua_server.runtime.checkpoints import StateFolder
 from fccu_opcua_server.runtime.clock import Clock
+from fccu_opcua_server.runtime.forecasts import ForecastNode
 from fccu_opcua_server.runtime.lockstep import Lockstep
 from fccu_opcua_server.runtime.value_updates import ValueUpdater
 from fccu_opcua_server.security.authentication import AccessPolicy
@@ -63,6 +64,8 @@ class Options:
     needs_controller: Literal["never", "to start", "always"] = "never"
     state: StateFolder | None = None
     history_size: float = DEFAULT_SIZE  # MB
+    is_training_seat: bool = False
+    """Its state folder lasts for one attempt, so it holds the automatic snapshots but not the named ones."""
 
 
 @dataclass(frozen=True)
@@ -88,13 +91,18 @@ class PlantServer:
         self.value_updater = ValueUpdater(
             internal_server.aspace, simulation, self.clock, options.simulated_stamps
         )
+        forecasts = ForecastNode(internal_server.aspace, simulation, self.lockstep, self.value_updater)
+        self.value_updater.on_refresh.append(forecasts.refresh)
         folder = options.state.path if options.state else None
         tags = served_tags(simulation)
         self._annunciator = Annunciator(
             simulation, self.value_updater, internal_server.aspace, self._send_event
         )
+        for_named, for_automatic = (None, folder) if options.is_training_seat else (folder, None)
         self._methods = [
-            *served_methods(simulation, self.clock, self.lockstep, self.on_time_jump, folder),
+            *served_methods(
+                simulation, self.clock, self.lockstep, self.on_time_jump, for_named, for_automatic
+            ),
             *condition_methods(self._annunciator.conditions),
         ]
         methods = [
