@@ -44,4 +44,8 @@ def extended() -> dict[Table, dict[str, int]]:
 
 
 if __name__ == "__main__":
-    ADDRESS_FILE.write_text(HEADING + tomli_w.dumps(extended()), encoding="utf-8", newline="\n")
+    ADDRESS_FILE.write_text(
+        HEADING + tomli_w.dumps({str(table): names for table, names in extended().items()}),
+        encoding="utf-8",
+        newline="\n",
+    )
