@@ -1,6 +1,8 @@
 import json
 
 import pytest
+from manual import DOCS
+from support import ROOT
 
 from fccu.papers import araromi, teja
 from fccu.papers.study import Claim
@@ -40,3 +42,13 @@ def test_the_report_holds_all_four_papers_and_galvezs_design_is_robustly_stable(
     assert max(peak for item, peak in ours.items() if item.startswith(("Robust stability", "Nominal"))) < 1
     assert max(ours["Errors left on the nonlinear plant, K"]) < 0.1
     assert (tmp_path / "a/report.html").read_text("utf-8").count("<img") == 12
+
+    page = (DOCS / "explanation/papers.md").read_text("utf-8")
+    verdicts = {
+        name: [row["agrees"] for row in rows if row["agrees"] is not None] for name, rows in papers.items()
+    }
+    for name, agree in verdicts.items():
+        assert f"| `{name}` | {sum(agree)} of {len(agree)} |" in page
+    agreeing, published = (sum(map(count, verdicts.values())) for count in (sum, len))
+    assert f"Of the {published} rows that have a published figure, {agreeing} agree" in page
+    assert f"{agreeing} of their {published} " in (ROOT / "README.md").read_text("utf-8")
