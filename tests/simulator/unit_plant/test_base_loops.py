@@ -1,6 +1,5 @@
 import pytest
 
-import fccu
 from fccu_simulator.errors import Refusal
 
 # For each loop: the tag of its setpoint, a small step in it, and the seconds that it may take.
@@ -15,17 +14,6 @@ LOOPS = {
     "RiserSteam": ("Inputs.RiserSteam", 1, 40),
     "TorchOil": ("Inputs.TorchOil", 0.1, 40),
 }
-
-
-@pytest.fixture(scope="module")
-def built():
-    return fccu.Plant("unit")
-
-
-@pytest.fixture
-def plant(built):
-    built.reset()
-    return built
 
 
 @pytest.mark.parametrize("loop", LOOPS)

@@ -6,17 +6,6 @@ import fccu
 YIELDS = ("GasolineYield", "GasYield", "CycleOilYield", "CokeYield")
 
 
-@pytest.fixture(scope="module")
-def built():
-    return fccu.Plant("unit")
-
-
-@pytest.fixture
-def plant(built):
-    built.reset()
-    return built
-
-
 def true(plant, name):
     return plant[f"TrueValues.{name}"]
 
