@@ -8,6 +8,7 @@ from loops import LoopUnderTest, edited, warnings_of
 from support import toml
 
 import fccu
+from fccu_controllers.laws.predictive import nqdmc
 
 LAWS = ["qdmc", "nqdmc"]
 FIRST_ORDER = "gain = 2, time_constant = 60, dead_time = 10"
@@ -90,6 +91,21 @@ def test_both_laws_agree_on_drawn_linear_plants_and_leave_no_offset_under_a_load
         assert warnings_of(rig) == []
     assert responses[0] == pytest.approx(responses[1], abs=0.02)
     assert responses[0][-1] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("channel", [FIRST_ORDER, INTEGRATOR, SECOND_ORDER])
+def test_a_linear_model_gives_the_same_moves_about_its_present_state_as_along_the_plan(
+    tmp_path, monkeypatch, channel
+):
+    def response():
+        rig = loop(tmp_path, "nqdmc", channel, "actuators.Valve = { delay = 20, lag = 8 }")
+        rig["Inputs.Load"] = 0.2
+        return step_response(rig, 25)
+
+    monkeypatch.setattr(nqdmc, "RUNAWAY", np.inf)
+    along_the_plan = response()
+    monkeypatch.setattr(nqdmc, "RUNAWAY", -np.inf)
+    assert response() == pytest.approx(along_the_plan, abs=0.01)
 
 
 @pytest.mark.parametrize("law", LAWS)

@@ -1,9 +1,11 @@
-"""`nqdmc` when an instrument is wrong, or the plant has left its model."""
+"""The predictive laws when an upset is large, an instrument is wrong, or the plant has left its model."""
 
 import numpy as np
 import pytest
 from loops import WIDE_LIMITS, LoopUnderTest, edited, warnings_of
 from support import toml
+
+import fccu
 
 FULL_BURN_MODEL = ('model = "reference"', 'model = "unit"\nstart = "full-burn"')
 CYCLONE_BIAS = '"Malfunctions.CycloneTemperature.Bias"'
@@ -31,15 +33,28 @@ def return_from_manual(rig):
     rig["Control.CatalystFlow.Manual"] = rig["Control.AirFlow.Manual"] = False
 
 
+@pytest.mark.parametrize("feed", [44, 46])
+def test_a_large_feed_step_is_never_made_worse_by_a_plan_that_runs_away(tmp_path, feed):
+    rig = rig_with(tmp_path, f'event = [{{ at = 60, set = {{ "Inputs.FeedFlow" = {feed} }} }}]')
+    rig.run(1)
+    jump = np.abs(rig.errors).max()
+    assert largest_error(rig, 12) < jump
+    assert largest_error(rig, 10) < 0.2
+    assert warnings_of(rig) == []
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("bias", "ramp"), [(-35, 600), (-8, 600), (8, 1)])
-def test_a_bias_on_an_uncontrolled_instrument_never_upsets_the_plant_in_silence(tmp_path, bias, ramp):
+@pytest.mark.parametrize(
+    ("plant", "bias", "ramp"),
+    [("reference", -35, 3600), ("unit", -35, 600), ("unit", -8, 600), ("unit", 8, 1)],
+)
+def test_a_bias_on_an_uncontrolled_instrument_is_named_and_the_plant_is_held(tmp_path, plant, bias, ramp):
     event = f"event = [{{ at = 120, ramp = {ramp}, set = {{ {CYCLONE_BIAS} = {bias} }} }}]"
-    rig = rig_with(tmp_path, f'plant = "unit"\n{event}')
+    rig = rig_with(tmp_path, f'plant = "{plant}"\n{event}')
     rig.run(2)
     assert warnings_of(rig) == []
-    rig.run(35)
-    assert said(rig, "cannot explain CycloneTemperature") or said(rig, "does not follow the predictions")
+    assert largest_error(rig, 35) < 1
+    assert said(rig, "cannot explain CycloneTemperature") == 1
 
 
 @pytest.mark.slow
@@ -63,16 +78,33 @@ def test_two_real_upsets_at_once_are_not_blamed_on_an_instrument_or_the_model(tm
 
 
 @pytest.mark.slow
-def test_the_law_says_that_the_unit_in_full_burn_does_not_follow_its_predictions(tmp_path):
+def test_the_unit_in_full_burn_follows_setpoint_steps(tmp_path):
     rig = rig_with(tmp_path, 'plant = "unit"\nstart = "full-burn"', FULL_BURN_MODEL)
     rig.run(3)
     rig["Setpoints.RiserTemperature"] += 2
     rig["Setpoints.RegeneratorTemperature"] -= 2
+    rig.run(60)
+    assert largest_error(rig, 10) < 1
+    assert warnings_of(rig) == []
+
+
+@pytest.mark.slow
+def test_the_law_says_that_it_has_lost_the_unit_in_full_burn_to_a_much_heavier_feed(tmp_path):
+    rig = rig_with(tmp_path, 'plant = "unit"\nstart = "full-burn"', FULL_BURN_MODEL)
+    rig.run(3)
+    rig["Disturbances.CokeFactor"] += 0.15
     rig.run(45)
     assert said(rig, "does not follow the predictions")
 
 
-def test_a_model_with_a_gain_of_the_wrong_sign_is_named(tmp_path):
+@pytest.mark.parametrize(
+    ("law", "own_keys"),
+    [
+        ("nqdmc", 'estimator = { noise.Flow = 0.01, drift."Inputs.Load" = 0.05 }'),
+        ("qdmc", "noise.Flow = 0.01"),
+    ],
+)
+def test_a_model_with_a_gain_of_the_wrong_sign_is_named(tmp_path, law, own_keys):
     def plant(name, gain):
         return toml(tmp_path, name, f"""
             model = "transfer-matrix"
@@ -85,7 +117,7 @@ def test_a_model_with_a_gain_of_the_wrong_sign_is_named(tmp_path):
             ]""")  # fmt: skip
 
     controller = toml(tmp_path, "c", f"""
-        law = "nqdmc"
+        law = "{law}"
         period = 10
         model = "{plant("model", 2).name}"
         horizon = 30
@@ -93,8 +125,7 @@ def test_a_model_with_a_gain_of_the_wrong_sign_is_named(tmp_path):
         inputs.Valve = {{}}
         outputs.Flow.weight = 1
         move_weights.Valve = 1
-        estimator.noise.Flow = 0.01
-        estimator.drift."Inputs.Load" = 0.05
+        {own_keys}
     """)  # fmt: skip
     events = '{ at = 30, set = { "Setpoints.Flow" = 5 } }, { at = 200, set = { "Inputs.Load" = 0.5 } }'
     scenario = toml(tmp_path, "s", f"event = [{events}]")
@@ -103,6 +134,12 @@ def test_a_model_with_a_gain_of_the_wrong_sign_is_named(tmp_path):
         rig.run(10)
         assert (abs(rig.errors[0]) > 0.1) == (gain < 0)
         assert said(rig, "does not follow the predictions") == (gain < 0)
+
+
+def test_qdmc_refuses_the_noise_of_an_output_that_it_does_not_have(tmp_path):
+    controller = edited(tmp_path, "qdmc", ("horizon = 240", "horizon = 240\nnoise.RiserTemp = 0.2"))
+    with pytest.raises(fccu.FccuError, match=r"noise: .*RiserTemp"):
+        LoopUnderTest(controller)
 
 
 @pytest.mark.slow
@@ -130,8 +167,7 @@ def test_a_return_from_manual_in_full_burn_makes_no_bump_and_warns_of_the_model(
     assert said(rig, "does not fit") == 1
 
 
-# With these wide limits, a step to 44 kg/s runs away whenever it comes, as docs/reference/predictive.md says.
-@pytest.mark.parametrize("change", ['"Inputs.FeedFlow" = 42', '"Inputs.FeedFlow" = 36'])
+@pytest.mark.parametrize("change", ['"Inputs.FeedFlow" = 44', '"Inputs.FeedFlow" = 36'])
 def test_a_step_at_the_first_sample_is_not_taken_for_a_wrong_model(tmp_path, change):
     def errors_after(at):
         rig = rig_with(tmp_path, f"event = [{{ at = {at}, set = {{ {change} }} }}]")

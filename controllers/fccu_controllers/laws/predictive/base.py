@@ -14,7 +14,7 @@ from fccu_controllers.laws.predictive.forecast import publish_plan
 from fccu_controllers.laws.predictive.horizon import Horizon, moves_of
 from fccu_controllers.laws.predictive.quadratic_program import MoveProblem, QuadraticProgram
 from fccu_controllers.laws.predictive.settings import Settings
-from fccu_simulator.array_types import Array
+from fccu_simulator.array_types import Array, Mask
 from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.numerics.linear_model import linear_model
 
@@ -121,14 +121,22 @@ class PredictiveLaw(Law):
         """
 
     @abstractmethod
-    def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
+    def predict(
+        self, sample: Sample, present: Array, plan: Array, disturbances: Array
+    ) -> tuple[Array, Array]:
         """Return the predicted true values under the plan, and their step responses.
 
-        Both are indexed by point and output, and the responses then by move and input together.
+        Both are indexed by point and output, and the responses then by move and input together. `present` holds
+        the true values of the controlled outputs now.
         """
 
     def review(self, sample: Sample, errors: Array, predicted: Array) -> None:
         """Look at the present errors, and at those that the plan leaves, by point and controlled output."""
+
+    def outputs_in_control(self, sample: Sample) -> Mask:
+        """Return which controlled outputs count. One is let go while the input that it needs is in manual."""
+        counts: Mask = ~(self._needs @ sample.manual)
+        return counts
 
     def _known(self, sample: Sample) -> Array:
         """Return the known model inputs. A disturbance with a bad measurement keeps its last value."""
@@ -163,7 +171,7 @@ class PredictiveLaw(Law):
         self._samples_in_control = np.minimum(self._samples_in_control + 1, RAMP_SAMPLES) * ~held
         in_force = moves_of(plan, sample.inputs).ravel() if moves is None else moves
         from_path = (problem.error - problem.responses @ in_force).reshape(-1, len(present))
-        errors, counts = sample.setpoints - present, ~(self._needs @ sample.manual)
+        errors, counts = sample.setpoints - present, self.outputs_in_control(sample)
         self.review(sample, errors * counts, from_path + self._reference_decay * errors)
         if moves is None:
             self.setup.report("the quadratic programme failed, so the last plan stays in force")
@@ -179,7 +187,7 @@ class PredictiveLaw(Law):
     def _problem(self, sample: Sample, present: Array, plan: Array) -> tuple[MoveProblem, Array, Array]:
         """Return the problem, and the free response and the step responses from which it was made."""
         setup, n, now = self.setup, len(sample.setpoints), sample.inputs
-        along_plan, responses = self.predict(plan, self._disturbances)
+        along_plan, responses = self.predict(sample, present, plan, self._disturbances)
         free = along_plan - responses @ moves_of(plan, now).ravel()
         samples_in = np.minimum(self._samples_in_control + self.horizon.moves[:, None], RAMP_SAMPLES)
         max_move = (
@@ -193,7 +201,7 @@ class PredictiveLaw(Law):
             error=(
                 sample.setpoints + self._reference_decay * (present - sample.setpoints) - free[:, :n]
             ).ravel(),
-            weights=(self._interval_weights * self._weights * ~(self._needs @ sample.manual)).ravel(),
+            weights=(self._interval_weights * self._weights * self.outputs_in_control(sample)).ravel(),
             move_weights=self._move_weights,
             max_move=max_move.ravel(),
             down=np.minimum(setup.low - now, reach).ravel(),

@@ -40,11 +40,16 @@ class Jacobians:
     def of_outputs(self) -> Array:
         return self._matrices[:, self._n :]
 
-    def transitions(self, durations: Array) -> Array:
-        """exp(h [[A, B], [0, 0]]) at each point, by the integrator's own L-stable formula over quarter steps."""
-        identity = self._identity
+    def transitions(self, durations: Array, rates: Array | None = None) -> Array:
+        """exp(h [[A, B], [0, 0]]) at each point, by the integrator's own L-stable formula over quarter steps.
+
+        If the `rates` at each point are given, they become a last column of B.
+        """
+        identity, a_and_b = self._identity, self._matrices[:, : self._n]
+        if rates is not None:
+            identity, a_and_b = np.eye(len(identity) + 1), np.dstack([a_and_b, rates])
         z = np.zeros((len(durations), *identity.shape))
-        z[:, : self._n] = self._matrices[:, : self._n] * (durations / 2**HALVINGS)[:, None, None]
+        z[:, : self._n] = a_and_b * (durations / 2**HALVINGS)[:, None, None]
         inverse = np.linalg.inv(identity - GAMMA * z)
         transition: Array = inverse @ inverse @ (identity + (1 - 2 * GAMMA) * z)
         for _ in range(HALVINGS):

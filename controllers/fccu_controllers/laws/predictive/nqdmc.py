@@ -1,6 +1,6 @@
 """Nonlinear QDMC: the step responses are taken anew at every sample, along the plan."""
 
-from itertools import compress, pairwise
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,15 +9,21 @@ from fccu_controllers.law import Sample, Setup
 from fccu_controllers.laws.predictive.base import PredictiveLaw
 from fccu_controllers.laws.predictive.cross_check import CrossCheck
 from fccu_controllers.laws.predictive.delayed_inputs import DelayedInputs
-from fccu_controllers.laws.predictive.jacobians import Jacobians, directions
+from fccu_controllers.laws.predictive.horizon import moves_of
+from fccu_controllers.laws.predictive.jacobians import directions
 from fccu_controllers.laws.predictive.kalman_filter import ExtendedKalmanFilter
+from fccu_controllers.laws.predictive.linearisation import Linearisation
 from fccu_controllers.laws.predictive.progress_check import ProgressCheck
 from fccu_controllers.laws.predictive.settings import NonlinearSettings, Settings
-from fccu_controllers.laws.predictive.simulators import AdaptiveSteps, FixedSteps
 from fccu_simulator.array_types import Array
 from fccu_simulator.errors import FccuError, SolverError, check_names
 from fccu_simulator.files.schema import parse
 
+RUNAWAY = 150.0
+"""A prediction has run away if an error grows by this many standard deviations of its measurement's noise.
+
+From a smaller growth, as after a feed step of a few per cent, the plan recovers by itself in a few samples.
+"""
 DOES_NOT_FIT = (
     "the model does not fit the plant's present state, or the plant is not at rest, so it predicts changes from "
     "its own starting point, where the gains may be different"
@@ -29,6 +35,11 @@ class NQDMC(PredictiveLaw):
 
     The textbook form predicts with the inputs held. On this plant, a temporary move that is held for hours
     predicts a runaway build-up of coke that will never happen.
+
+    After a large upset the last plan is out of date, and the model can run away along it too, into a flame-out
+    or a snowball. The step responses of that path belong to another regime. A plan made with them gives up the
+    present to soften a runaway that it cannot remove, and so does every plan after it. The law therefore
+    linearises about the present state instead, until it has a plan along which the model stays near.
     """
 
     def __init__(self, setup: Setup) -> None:
@@ -46,16 +57,11 @@ class NQDMC(PredictiveLaw):
             model, self.known, setup.period, horizon, list(estimator.instants.values())
         )
         self._directions = directions(model, inputs.taps)
-        self._durations = np.diff(inputs.ends, prepend=0) * setup.period
         self._period_durations = np.diff(inputs.period_ends, prepend=0) * setup.period
-        moved = inputs.sources < len(setup.inputs)
-        self._jacobians = Jacobians(model, self._directions[:, moved], self.predicted, len(inputs.ends))
-        has_arrived = inputs.move_in_force[:, moved, None] >= np.arange(len(horizon.moves))
-        carries = inputs.sources[moved, None] == np.arange(len(setup.inputs))
-        self._stepped = (
-            (has_arrived[..., None] & carries[:, None]).reshape(*has_arrived.shape[:2], -1).astype(float)
+        plan_shape = (len(horizon.moves), len(setup.inputs))
+        self._linearisation = Linearisation(
+            model, inputs, self.predicted, plan_shape, setup.period, settings.adaptive
         )
-        """For each interval and tap, whether it carries the step of each move and input."""
         self._is_solvable, self._has_held = True, False
         self._has_just_stepped = False
         """Whether the inputs had their nominal values until this very sample."""
@@ -67,11 +73,7 @@ class NQDMC(PredictiveLaw):
             self._cross_check = CrossCheck(estimator, reduced, controlled)
         noise = np.array([settings.estimator.noise[name] for name in setup.outputs])
         self._progress = ProgressCheck(setup, horizon, noise)
-        self._simulator = (
-            AdaptiveSteps(model, self._durations)
-            if settings.adaptive
-            else FixedSteps(model, self._durations, inputs.begins_with_change)
-        )
+        self._runaway = RUNAWAY * noise
 
     def check(self, settings: Settings) -> None:
         super().check(settings)
@@ -194,23 +196,27 @@ class NQDMC(PredictiveLaw):
         except (SolverError, np.linalg.LinAlgError):
             return np.zeros(len(measured)), False
 
-    def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
-        jacobians, n = self._jacobians, len(self._estimator.state)
-        taps = self._inputs.along(
-            np.concatenate([plan, disturbances[None].repeat(len(plan), axis=0)], axis=1)
-        )
-        jacobians.model_inputs[:] = self._model_input(taps) + self._estimator.offsets
-        jacobians.states[:] = self._simulator.simulate(self._estimator.state, jacobians.model_inputs)
-        jacobians.evaluate()
-        # In each interval x' = A x + B u and y = C x' + D u, where u is a step at each move in turn.
-        transitions = jacobians.transitions(self._durations)[:, :n]
-        a, b = transitions[:, :, :n], transitions[:, :, n:]
-        c, d = jacobians.of_outputs[:, :, :n], jacobians.of_outputs[:, :, n:]
-        states = b @ self._stepped
-        for transition, (before, after) in zip(a[1:], pairwise(states), strict=True):
-            after += transition @ before
-        responses, points = c @ states + d @ self._stepped, self._inputs.points
-        return jacobians.outputs[points] + self._measurement_of @ self._estimator.bias, responses[points]
+    def predict(
+        self, sample: Sample, present: Array, plan: Array, disturbances: Array
+    ) -> tuple[Array, Array]:
+        state, bias = self._estimator.state, self._measurement_of @ self._estimator.bias
+        outputs, responses = self._linearisation.along_path(state, self._inputs_along(plan, disturbances))
+        if self._runs_away(sample, present, outputs + bias):
+            held = self._inputs_along(np.broadcast_to(sample.inputs, plan.shape), disturbances)
+            outputs, responses = self._linearisation.about_state(state, held)
+            outputs += responses @ moves_of(plan, sample.inputs).ravel()
+        return outputs + bias, responses
+
+    def _inputs_along(self, plan: Array, disturbances: Array) -> Array:
+        """Return the model's full input vector in each interval of the horizon."""
+        known = np.concatenate([plan, disturbances[None].repeat(len(plan), axis=0)], axis=1)
+        return self._model_input(self._inputs.along(known)) + self._estimator.offsets
+
+    def _runs_away(self, sample: Sample, present: Array, predicted: Array) -> bool:
+        """A prediction that is not finite has run away too."""
+        largest_errors = np.abs(predicted[:, : len(present)] - sample.setpoints).max(axis=0)
+        stays_near = largest_errors <= np.abs(present - sample.setpoints) + self._runaway
+        return not stays_near[self.outputs_in_control(sample)].all()
 
     def review(self, sample: Sample, errors: Array, predicted: Array) -> None:
         self._progress.watch(sample, errors, predicted)

@@ -7,9 +7,10 @@ import numpy as np
 
 from fccu_controllers.law import Sample, Setup
 from fccu_controllers.laws.predictive.base import PredictiveLaw
+from fccu_controllers.laws.predictive.progress_check import ProgressCheck
 from fccu_controllers.laws.predictive.settings import LinearSettings
 from fccu_simulator.array_types import Array, Mask
-from fccu_simulator.errors import FccuError
+from fccu_simulator.errors import FccuError, check_names
 from fccu_simulator.files.schema import parse
 from fccu_simulator.numerics.linear_model import LinearModel, linear_model
 from fccu_simulator.numerics.steady_state import StateSpace
@@ -30,6 +31,9 @@ class QDMC(PredictiveLaw):
         super().__init__(setup, settings, [*setup.outputs, *settings.soft_limits])
         self.extra_measurements = list(dict.fromkeys([*self.feedforward, *settings.soft_limits]))
         plant, count = self.plant, len(self.predicted)
+        check_names("noise", "output", settings.noise, settings.outputs)
+        noise = np.array([settings.noise.get(name, np.inf) for name in setup.outputs])
+        self._progress = ProgressCheck(setup, self.horizon, noise) if settings.noise else None
         readings = [self.readings[name] for name in self.predicted]
         outputs = [*self.predicted, *(reading.output for reading in readings)]
         linear = linear_model(plant.model, plant.state, plant.model_input, self.known, outputs)
@@ -52,6 +56,8 @@ class QDMC(PredictiveLaw):
 
     def begin(self, sample: Sample, known: Array) -> None:
         self.origin, self._state = known, np.zeros(len(self._model.a))
+        if self._progress:
+            self._progress.restore(None)
         at_rest = self.plant.model.outputs(self.plant.state, self.plant.model_input)
         self._bias = at_rest[[self.plant.model.output_index(name) for name in self.predicted]]
         self._slope, self._was_good = np.zeros(len(self._bias)), np.zeros(len(self._bias), dtype=bool)
@@ -69,26 +75,37 @@ class QDMC(PredictiveLaw):
         ahead: Array = true_values - readings + self._slope * self._reading_ages
         return ahead[:controlled]
 
-    def predict(self, plan: Array, disturbances: Array) -> tuple[Array, Array]:
+    def predict(
+        self, sample: Sample, present: Array, plan: Array, disturbances: Array
+    ) -> tuple[Array, Array]:
         deviation = np.r_[plan[0], disturbances] - self.origin
         held = self._from_state @ self._state + self._from_model_inputs @ deviation
         later_moves = np.diff(plan, axis=0, prepend=plan[:1]).ravel()
         gap = self._bias + self._slope * (self.horizon.ends[:, None] + self._reading_ages)
         return held + gap + self._responses @ later_moves, self._responses
 
+    def review(self, sample: Sample, errors: Array, predicted: Array) -> None:
+        if self._progress:
+            self._progress.watch(sample, errors, predicted)
+
     def save(self) -> Any:
-        return super().save() | {
+        own = {
             "state": self._state.tolist(),
             "bias": self._bias.tolist(),
             "slope": self._slope.tolist(),
             "was_good": self._was_good.tolist(),
         }
+        if self._progress:
+            own["progress"] = self._progress.save()
+        return super().save() | own
 
     def restore(self, saved: Any) -> None:
         super().restore(saved)
         self._state, self._bias = np.array(saved["state"]), np.array(saved["bias"])
         self._slope = np.array(saved.get("slope", [0.0] * len(self._bias)))
         self._was_good = np.array(saved.get("was_good", [False] * len(self._bias)))
+        if self._progress:
+            self._progress.restore(saved.get("progress"))
         self.must_begin = len(self._state) != len(self._model.a)
 
 

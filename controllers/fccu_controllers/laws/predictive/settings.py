@@ -85,6 +85,8 @@ class LinearSettings(Settings):
     """For `qdmc`: the time constant of its estimate of a load on an integrating output. The default is a fifth of the
     horizon.
     """
+    noise: dict[str, Positive] = Field(default_factory=dict)
+    """For `qdmc`: the standard deviation of each output whose predictions it is to check."""
 
 
 class EstimatorSettings(Section):
