@@ -5,6 +5,7 @@ from time import monotonic
 from fccu.run.outcome import RunOutcome
 from fccu_opcua_server.runtime.lockstep import ControllerLease, ExchangeState
 from fccu_opcua_server.server import PlantServer
+from fccu_simulator.engine.controller_tuning import is_tuning_warning
 from fccu_simulator.event_log import LogEntry
 
 INTERNAL_WRITERS = ("scenario", "plant")
@@ -39,6 +40,10 @@ class StopConditions:
             return RunOutcome("solver failed", str(server.clock.failure))
         if not server.simulation.finished:
             return None
+        if waiting := server.simulation.waiting_retunings:
+            return RunOutcome(
+                "stopped", f"no controller took the scenario's retuning of {', '.join(waiting)}"
+            )
         # A free run can end within the lease of a controller that hangs, so wait for the answers still due.
         if self._unanswered is None:
             self._unanswered = list(server.lockstep.leases.values())
@@ -75,6 +80,10 @@ class StopConditions:
             event.source in self._scripted or not event.source.startswith("Inputs.")
         ):
             return f"{event.who} wrote {event.source}, which in this test only the scenario may set"
+        if is_tuning_warning(event):
+            return (
+                event.message
+            )  # only the scenario may retune, so the controller has undone one of its events
         if event.kind == "call" and not event.source.startswith("Control."):
             return f"{event.who} called {event.source}, which a test does not allow"
         return None

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
 from fccu_controllers.runtime.clipping import CLIPPING_ENDED, NOTE_SEPARATOR, clipping_began
+from fccu_simulator.engine.controller_tuning import is_tuning_warning
 from fccu_simulator.event_log import LogEntry
 from fccu_simulator.tags.table import TagTable
+from fccu_simulator.tags.tuning import setting_of
 
 MOST_WARNINGS = 10
 OTHER_WARNINGS = "further warnings, which the event log holds"
@@ -20,6 +22,7 @@ class NotableEvent(NamedTuple):
     text: str
     """A trip's first cause, an incident's tag, or a controller's note."""
     who: str = ""
+    """The controller. It is empty for the plant's own note on a retuning."""
 
     @classmethod
     def from_log(cls, entry: LogEntry) -> "NotableEvent | None":
@@ -29,6 +32,11 @@ class NotableEvent(NamedTuple):
             return cls(entry.time, "incident", entry.source)
         if entry.kind == "warning" and entry.source == "Control":
             return cls(entry.time, "note", entry.message, entry.who)
+        if is_tuning_warning(entry):
+            return cls(entry.time, "note", entry.message)
+        if entry.kind == "write" and entry.who != "scenario" and (setting := setting_of(entry.source)):
+            effect = "so the figures are not those of the controller's own tuning"
+            return cls(entry.time, "note", f"{entry.who} retuned the loop on {setting[0]}, {effect}")
         if entry.details.attached is False:
             return cls(entry.time, "detached", "", entry.who)
         return None

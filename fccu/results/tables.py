@@ -117,7 +117,8 @@ def cautions(summary: Summary) -> list[tuple[str, str]]:
         found.append(("clipped", f"{sentence} For example, {clipping['example']}."))
     for warning in summary["controller_warnings"]:
         when = f"{_times(warning['count'])}, {'first ' if warning['count'] > 1 else ''}at {_at(warning['first'])}"
-        found.append(("law warned", f"The controller warned {when}: {warning['message'].rstrip('.')}."))
+        label, who = ("law warned", "controller") if warning["controller"] else ("tuning", "plant")
+        found.append((label, f"The {who} warned {when}: {warning['message'].rstrip('.')}."))
     for name, output in summary["outputs"].items():
         if (bad := output["bad_reading_time"]) > OFTEN_BAD * length:
             sentence = f"The reading of {name} was bad for {bad / 60:,.1f} of {length / 60:,.1f} min."

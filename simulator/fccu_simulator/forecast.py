@@ -56,6 +56,14 @@ class Forecast(NamedTuple):
         keys = _table("its JSON", content, "key", cls._fields)
         return cls.checked(keys.get("times"), keys.get("values"), keys.get("limits"), tags)
 
+    def check_ahead_of(self, time: float) -> None:
+        """Refuse a forecast that has passed already, as one does whose times count from its sample."""
+        if self.times[-1] <= time:
+            raise _refusal(
+                f"its times end at {self.times[-1]:g} s, but the sample is at {time:g} s; "
+                "give simulated times, not times ahead"
+            )
+
     def to_json(self) -> str:
         values = {
             name: [number if math.isfinite(number) else None for number in path.tolist()]

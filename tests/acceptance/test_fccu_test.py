@@ -28,6 +28,8 @@ from fccu_simulator.protocol import MAX_SPEED
 RISER = "Measurements.RiserTemperature"
 BAND = f'{{ tag = "{RISER}", within = [700, 900] }}'
 IAE = '{ metric = "iae", of = "RiserTemperature", at_most = 1.9 }'
+GAIN = "Control.AirFlow.Gain"
+RETUNING = f'{{ at = 0, set = {{ "{GAIN}" = 2 }} }}'
 FEED = '{ at = 15, set = { "Inputs.FeedFlow" = 41 } }'
 
 
@@ -141,8 +143,8 @@ def test_junit_is_well_formed_whatever_the_text(tmp_path, text):
 def runner(stack, tmp_path):
     """Starts a test in this process. Gives a connected client, and a way to wait for the findings."""
 
-    async def start(free_run=False, speed=MAX_SPEED, user=None):
-        simulation = judged(tmp_path, events=FEED)
+    async def start(free_run=False, speed=MAX_SPEED, user=None, events=FEED):
+        simulation = judged(tmp_path, events=events)
         access_policy = AccessPolicy(load_accounts(users_file(tmp_path)), None) if user else AccessPolicy()
         endpoint = Endpoint(
             stack.enter_context(bind("127.0.0.1", 0)), load_or_create_identity("server", None), access_policy
@@ -218,6 +220,43 @@ async def test_owning_an_input_cannot_keep_an_upset_away(runner):
     await attach(tags, "Inputs.FeedFlow")
     await answer_until_told(tags)
     assert_ended_early(await findings(), "an event of the scenario was refused")
+
+
+async def offer_gain(tags):
+    await tags.call("Control.Attach", "mine", 10.0, ["Inputs.AirFlow"], [GAIN], 60.0)
+    await tags.call("Control.OfferTuning", "Inputs.AirFlow", RISER, 1.0)
+
+
+async def test_a_controller_that_takes_the_scenarios_retuning_passes(runner):
+    tags, findings = await runner(events=RETUNING)
+    await offer_gain(tags)
+    moves = []
+    with pytest.raises(ua.uaerrors.BadShutdown):
+        while True:
+            _, values, *_ = await tags.call("Control.Exchange", ua.Variant(moves, ua.VariantType.Double))
+            moves = [23.4 + gain for gain in values]
+    assert [finding.result for finding in await findings()] == ["passed", "passed"]
+
+
+async def test_a_clients_retuning_fails_the_run(runner):
+    tags, findings = await runner()
+    await offer_gain(tags)
+    await tags.write(GAIN, 3.0)
+    assert_ended_early(await findings(), f"wrote {GAIN}")
+
+
+async def test_a_new_offer_cannot_undo_the_scenarios_retuning(runner):
+    tags, findings = await runner(events=RETUNING)
+    await offer_gain(tags)
+    await tags.call("Control.OfferTuning", "Inputs.AirFlow", RISER, 1.1)
+    assert_ended_early(await findings(), "the retuning of the loop on AirFlow ends")
+
+
+async def test_a_retuning_that_no_controller_takes_fails_the_run(runner):
+    tags, findings = await runner(free_run=True, events=RETUNING)
+    await tags.write("Inputs.AirFlow", 25.4)
+    run, _ = await findings()
+    assert run.result == "failed" and f"no controller took the scenario's retuning of {GAIN}" in run.detail
 
 
 async def test_a_controller_that_hangs_fails_in_lockstep(runner):

@@ -125,6 +125,16 @@ class Mine(fccu.Law):
     }
 
 
+def test_a_users_forecast_whose_times_count_from_its_sample_is_refused():
+    class Mine(fccu.Law):
+        def step(self, sample):
+            self.setup.publish_forecast([0, 60], {RISER: [770, 771]})
+            return sample.inputs
+
+    with pytest.raises(fccu.FccuError, match=r"failed at 60 s.*give simulated times, not times ahead"):
+        fccu.simulate("quick-check", Mine)
+
+
 def test_a_bad_forecast_of_a_users_law_is_found_in_process_too():
     class Mine(fccu.Law):
         def step(self, sample):

@@ -10,6 +10,9 @@ from loops import LoopUnderTest, edited, warnings_of
 from support import ROOT, toml
 
 import fccu
+from fccu.results.step_record import StepRecorder
+from fccu.results.summary import RunDescription
+from fccu.results.tables import cautions
 from fccu_controllers.config import load_controller
 from fccu_controllers.runtime.controller import Controller, InputDescription, PlantDescription
 from fccu_controllers.runtime.in_process import ClosedLoop
@@ -218,6 +221,68 @@ def test_a_scenario_whose_retuning_is_refused_says_so_in_the_summary(tmp_path, a
     result = fccu.simulate(scenario_with(tmp_path, f'{{ at = {at}, set = {{ "{GAIN}" = -1 }} }}'), controller)
     (warning,) = result.summary["controller_warnings"]
     assert "the scenario's retuning was refused" in warning["message"] and cause in warning["message"]
+
+
+@pytest.mark.parametrize(("controller", "name"), [(None, "CatalystFlow"), ("pi", "FeedFlow")])
+def test_a_scenario_whose_retuning_finds_no_controller_says_so_in_the_summary(tmp_path, controller, name):
+    event = f'{{ at = 55, set = {{ "Control.{name}.Gain" = 1 }} }}'
+    ((label, sentence),) = cautions(fccu.simulate(scenario_with(tmp_path, event), controller).summary)
+    assert label == "tuning" and sentence.startswith("The plant warned once, at 55 s")
+    assert f"no effect until a controller holds Inputs.{name}" in sentence
+
+
+def recorded(scenario):
+    """Return a simulation under `pi`, and a function that gives the warnings in its summary."""
+    simulation = Simulation(load_scenario(scenario))
+    steps, description = StepRecorder(simulation), RunDescription(simulation.scenario, simulation.tags, None)
+
+    def warnings():
+        summary = description.summarise_steps(steps, "stopped")
+        return [(each["message"], each["count"]) for each in summary["controller_warnings"]]
+
+    return simulation, ClosedLoop(simulation, load_controller("pi")), warnings
+
+
+@pytest.mark.parametrize(("tag", "cause"), [(GAIN, "was refused"), ("Control.FeedFlow.Gain", "no effect")])
+def test_the_warning_of_a_retuning_that_did_not_act_comes_again_after_a_reset(tmp_path, tag, cause):
+    simulation, loop, warnings = recorded(scenario_with(tmp_path, f'{{ at = 0, set = {{ "{tag}" = -1 }} }}'))
+    loop.advance(30)
+    simulation.reset("test")
+    loop.advance(30)
+    ((message, count),) = warnings()
+    assert cause in message and count == 1
+
+
+def test_the_summary_says_who_retuned_a_loop_and_when_a_retuning_ended(tmp_path):
+    simulation, loop, warnings = recorded(scenario_with(tmp_path))
+    loop.advance(30)
+    saved = simulation.save()
+    loop.advance(30)
+    simulation.write(GAIN, 0.9, "ann")
+    simulation.restore(saved)
+    loop.advance(30)
+    assert warnings() == []
+    simulation.write(GAIN, 0.9, "ann")
+    simulation.detach(simulation.ownership.attachments[0], "the test")
+    ClosedLoop(simulation, load_controller("pi-wide")).advance(30)
+    (retuned, _), (ended, _) = warnings()
+    assert "ann retuned the loop on CatalystFlow" in retuned and "'pi-wide' brings other settings" in ended
+
+
+def test_a_loop_on_the_inputs_other_scale_ends_a_retuning(tmp_path):
+    rig = LoopUnderTest("pi")
+    simulation, own, rig[GAIN] = rig.simulation, rig[GAIN], 0.123
+    valve = """law = "pi"
+period = 10
+inputs = { CatalystValve = {}, AirFlow = {} }
+loop = [
+    { output = "RiserTemperature", input = "CatalystValve", gain = 0.1 },
+    { output = "RegeneratorTemperature", input = "AirFlow", gain = 0.1 },
+]"""
+    for controller in (toml(tmp_path, "valve", valve), "pi"):
+        simulation.detach(simulation.ownership.attachments[0], "the test")
+        ClosedLoop(simulation, load_controller(controller))
+    assert rig[GAIN] == own and "on CatalystFlow ends" in warnings_of(rig)[0]
 
 
 @pytest.mark.parametrize("key", ["ramp = 10", "relative = true"])

@@ -17,7 +17,7 @@ from fccu_opcua_server.address_space import build
 from fccu_simulator.protocol import MAX_SPEED
 
 AIR, CATALYST, RISER = "Inputs.AirFlow", "Inputs.CatalystFlow", "Measurements.RiserTemperature"
-GAIN = "Control.CatalystFlow.Gain"
+GAIN, DERIVATIVE_TIME = "Control.CatalystFlow.Gain", "Control.CatalystFlow.DerivativeTime"
 NOTHING = ua.Variant([], ua.VariantType.Double)
 FORECAST = {"times": [0, 30], "values": {RISER: [770, 771], CATALYST: [294, 245]}, "limits": {}}
 
@@ -41,7 +41,7 @@ async def attached(serve, join):
     """A stock client that holds the first sample of a running plant, and another client."""
     server = await serve(speed=MAX_SPEED, paused=False, needs_controller="to start")
     controller, other = await join(server), await join(server)
-    await controller.call("Control.Attach", "mine", 10.0, [CATALYST, AIR], [GAIN], 60.0)
+    await controller.call("Control.Attach", "mine", 10.0, [CATALYST, AIR], [GAIN, DERIVATIVE_TIME], 60.0)
     await next_sample(controller)
     return controller, other
 
@@ -53,12 +53,12 @@ async def test_a_stock_client_offers_a_gain_and_gets_each_new_one_in_its_sample(
     assert json.loads(await engineer.read("Control.CatalystValve.Tuning")) == {
         "input": CATALYST,
         "output": RISER,
-        "ranges": {GAIN: [-10, 0], "Control.CatalystFlow.DerivativeTime": [0, 1e6]},
+        "ranges": {GAIN: [-10, 0], DERIVATIVE_TIME: [0, 1e6]},
     }
-    assert (await next_sample(controller))[1] == [-0.5]
+    assert (await next_sample(controller))[1] == [-0.5, 4]
     writes = [(GAIN, 1.0), ("Control.CatalystFlow.IntegralTime", 9.0), (GAIN, -2.0)]
     assert [await engineer.write(*each) for each in writes] == ["BadOutOfRange", "BadInvalidState", "Good"]
-    assert (await next_sample(controller, [294.0, 25.0]))[1] == [-2]
+    assert (await next_sample(controller, [294.0, 25.0]))[1] == [-2, 4]
 
 
 async def test_a_bad_offer_is_refused(attached):
@@ -70,6 +70,8 @@ async def test_a_bad_offer_is_refused(attached):
         ((CATALYST, "TrueValues.RiserTemperature", 1.0), "BadInvalidArgument"),
         ((CATALYST, "Riser", 1.0), "BadNodeIdUnknown"),
         ((CATALYST, RISER), "BadInvalidArgument"),
+        ((CATALYST, RISER, 1.0, 60.0), "BadInvalidArgument"),  # its samples lack the integral time
+        (("Inputs.CatalystValve", RISER, 1.0), "BadInvalidArgument"),  # they have the other scale's gain
         ((CATALYST, RISER, math.inf), "BadOutOfRange"),
         ((CATALYST, RISER, 1.0, 1.0, 1.0, 1.5), "BadOutOfRange"),
     ]:
@@ -86,6 +88,14 @@ async def test_a_forecast_is_served_in_both_scales_and_holds_nothing_that_is_hid
     served = (await forecasts(other))["mine"]
     assert served["values"] == FORECAST["values"] | {"Inputs.CatalystValve": pytest.approx([60, 50])}
     assert served["limits"]["Inputs.CatalystValve"] == {"low": pytest.approx(50)}
+
+
+async def test_a_forecast_whose_times_count_from_its_sample_is_refused(attached):
+    controller, _ = attached
+    for _ in range(3):
+        assert await publish(controller) == "Good"
+        await next_sample(controller, [294.0, 25.0])
+    assert await publish(controller) == "BadInvalidArgument"
 
 
 @pytest.mark.parametrize("cause", ["withdrawn", "detached", "reset", "manual", "passed"])

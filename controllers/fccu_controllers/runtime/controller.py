@@ -55,7 +55,7 @@ class Controller:
         ]
         self.forecast: Forecast | None = None
         """What the law published at its last sample, if that still stands."""
-        self._is_bundled = False
+        self._is_bundled, self._time = False, 0.0
         try:
             self.setup = setup = self._setup(plant)
             self._law = GuardedLaw(file.law or file.header.law, setup)
@@ -115,9 +115,9 @@ class Controller:
     def _keep_forecast(self, times: Any, values: Any, limits: Any = None) -> None:
         # A bundled law's model may have measurements that this plant lacks.
         lacking = [name for name in values if name not in self._forecast_tags] if self._is_bundled else []
-        self.forecast = Forecast.checked(times, values, limits, self._forecast_tags + lacking).without(
-            lacking
-        )
+        forecast = Forecast.checked(times, values, limits, self._forecast_tags + lacking)
+        forecast.check_ahead_of(self._time)
+        self.forecast = forecast.without(lacking)
 
     def restart(self, memory: str) -> None:
         """Restore a state saved with the same settings and outputs. With any other, the law starts anew."""
@@ -135,7 +135,7 @@ class Controller:
 
     def answer(self, time: float, values: Array) -> Answer:
         """Return the moves for a sample, whose `values` are in the order of `reads`."""
-        sample, self.forecast = self._sample(time, values), None
+        sample, self.forecast, self._time = self._sample(time, values), None, time
         try:
             if self._law.handles_bad_quality or not np.isnan(values).any():
                 moves = self._step(sample)

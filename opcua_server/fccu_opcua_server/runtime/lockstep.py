@@ -95,6 +95,9 @@ class Lockstep:
         controller = self._lease_of(caller)
         attachment = controller.attachment
         forecast = Forecast.from_json(text, [*self._measurements, *attachment.inputs]) if text else None
+        # In any other case, a sound forecast may have been overtaken on its way here.
+        if forecast and controller.turn is ExchangeState.DELIVERED and not self._free_run:
+            forecast.check_ahead_of(self._simulation.time)
         for name in attachment.inputs:
             if forecast and name in forecast.values and (linked := self._simulation.tag_values.linked(name)):
                 forecast = forecast.with_scaled(name, *linked)

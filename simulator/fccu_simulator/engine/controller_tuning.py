@@ -2,12 +2,13 @@
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fccu_simulator.engine.input_ownership import Ownership
 from fccu_simulator.errors import Reason, Refusal
-from fccu_simulator.event_log import Details, Log
+from fccu_simulator.event_log import Details, Log, LogEntry
 from fccu_simulator.tags.table import Tag
 from fccu_simulator.tags.tuning import SETTINGS, SHORTEST_INTEGRAL_TIME, allowed_range, setting_of, tuning_tag
 from fccu_simulator.tags.values import TagValueStore
@@ -35,22 +36,21 @@ class ControllerTuning:
         self._retuned: dict[str, tuple[Offer, dict[str, float]]] = {}
         self.waiting: dict[str, float] = {}
         """The scenario's writes that came before any offer, as those at time zero do."""
+        self._warned_of: set[str] = set()
 
     def offer(self, input_name: str, offer: Offer) -> None:
         self.offers[input_name] = offer
-        if input_name in self._retuned and self._retuned[input_name][0] != offer:
-            del self._retuned[input_name]
-            message = (
-                f"the retuning of the loop on {input_name} ends, since this controller brings other settings"
-            )
-            self._log("warning", f"Control.{input_name}.Tuning", offer.controller, message)
+        for each in self._scales(input_name):
+            if each in self._retuned and (each != input_name or self._retuned[each][0] != offer):
+                del self._retuned[each]
+                cause = f"the controller {offer.controller!r} brings other settings"
+                self._warn(each, offer.controller, f"the retuning of the loop on {each} ends, since {cause}")
         self._show(input_name)
-        for name, number in self._take_waiting([input_name]):
-            try:
-                self._check(name, number)
-                self._keep(name, number)
-            except Refusal as refusal:
-                self._report(name, refusal)
+        for name in self._waiting_for([input_name]):
+            # A refusal is left to `refuse_waiting`. One logged during a restore would be undone with the past.
+            with suppress(Refusal):
+                self._check(name, self.waiting[name])
+                self._keep(name, self.waiting.pop(name))
 
     def withdraw_unowned(self) -> None:
         """Withdraw the offers of the controllers that have detached."""
@@ -80,18 +80,31 @@ class ControllerTuning:
     def refuse_waiting(self, inputs: Iterable[str]) -> None:
         """The controller of these `Inputs` tags has answered a sample, so it has offered all that it will."""
         names = [name for each in inputs for name in self._scales(each.partition(".")[2])]
-        for name, _ in self._take_waiting(names):
-            self._report(name, self._not_offered(name))
+        for name in self._waiting_for(names):
+            try:
+                self._check(name, self.waiting.pop(name))
+            except Refusal as refusal:
+                self._report(name, refusal)
 
-    def _take_waiting(self, input_names: list[str]) -> list[tuple[str, float]]:
-        names = [name for name in self.waiting if _setting(name)[0] in input_names]
-        return [(name, self.waiting.pop(name)) for name in names]
+    def warn_of_waiting(self) -> None:
+        """Call this before a step. It warns once of each write whose input has no controller to take it."""
+        for name in self.waiting:
+            input_name, _ = _setting(name)
+            if name not in self._warned_of and not self._ownership.owner(f"Inputs.{input_name}"):
+                self._warned_of.add(name)
+                message = f"the scenario's {name} has no effect until a controller holds Inputs.{input_name}"
+                self._warn(input_name, "scenario", message)
+
+    def _waiting_for(self, input_names: list[str]) -> list[str]:
+        return [name for name in self.waiting if _setting(name)[0] in input_names]
 
     def _report(self, name: str, refusal: Refusal) -> None:
-        """The warning reaches the run's summary, whose figures would otherwise pass for those of the new tuning."""
         self._log("refused", name, "scenario", str(refusal))
-        owner = self._ownership.owner(f"Inputs.{_setting(name)[0]}")
-        self._log("warning", "Control", owner, f"the scenario's retuning was refused: {refusal}")
+        self._warn(_setting(name)[0], "scenario", f"the scenario's retuning was refused: {refusal}")
+
+    def _warn(self, input_name: str, who: str, message: str) -> None:
+        """The warning reaches the run's summary, whose figures would otherwise pass for those of the new tuning."""
+        self._log("warning", f"Control.{input_name}.Tuning", who, message)
 
     def _check(self, name: str, number: float) -> None:
         input_name, key = _setting(name)
@@ -124,6 +137,7 @@ class ControllerTuning:
 
     def _keep(self, name: str, number: float) -> None:
         input_name, key = _setting(name)
+        self._warned_of.discard(name)
         self._retuned.setdefault(input_name, (self.offers[input_name], {}))[1][key] = number
         self._tag_values.put(name, number)
 
@@ -165,11 +179,19 @@ class ControllerTuning:
             for name, (offer, values) in state["retuned"].items()
         }
         self.waiting = {name: float(number) for name, number in state["waiting"].items() if setting_of(name)}
+        self._warned_of.clear()
         for input_name in self._tag_values.tags.group("Inputs"):
             if input_name in self.offers:
                 self.offer(input_name, self.offers[input_name])
             else:
                 self._show(input_name)
+
+
+def is_tuning_warning(entry: LogEntry) -> bool:
+    """Whether this entry says that a retuning did not act, or has ended."""
+    return (
+        entry.kind == "warning" and entry.source.startswith("Control.") and entry.source.endswith(".Tuning")
+    )
 
 
 def _setting(name: str) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from fccu_simulator.engine.step_loop import ROW_PERIOD, StepLoop
 from fccu_simulator.errors import Reason, Refusal
 from fccu_simulator.event_log import Details
 from fccu_simulator.files.schema import steps_until
-from fccu_simulator.tags.tuning import check_settings, setting_of
+from fccu_simulator.tags.tuning import check_settings, setting_of, tuning_tag
 
 __all__ = ["ROW_PERIOD", "Simulation"]
 
@@ -56,6 +56,11 @@ class Simulation:
     def fault_seed(self) -> int | None:
         """The seed from which an exercise's fault was drawn, or None if it draws none. It is part of the state."""
         return self._loop.fault_seed
+
+    @property
+    def waiting_retunings(self) -> list[str]:
+        """The tuning tags that the scenario has set, and that no controller has taken yet."""
+        return list(self._loop.tuning.waiting)
 
     def advance(self, steps: int = 1) -> None:
         """Take `steps` steps, or as many as the scenario has left. It can be retried after a `SolverError`."""
@@ -143,11 +148,26 @@ class Simulation:
         self, attachment: Attachment, input_tag: str, output_tag: str, settings: Mapping[str, object]
     ) -> None:
         """Let others retune the loop that moves one of a controller's inputs. `settings` are its own values."""
+        input_name, offer = self._checked_offer(input_tag, output_tag, attachment.name, settings)
+        names = [tuning_tag(input_name, key) for key in offer.settings]
+        if unread := [name for name in names if self.tag_values.index[name] not in attachment.reads]:
+            raise Refusal(
+                Reason.INVALID_ARGUMENT,
+                f"a retuning would never reach this controller: put {', '.join(unread)} among its reads",
+            )
         self._offer(input_tag, output_tag, attachment.name, settings)
 
     def _offer(
         self, input_tag: str, output_tag: str, controller: str, settings: Mapping[str, object]
     ) -> None:
+        input_name, offer = self._checked_offer(input_tag, output_tag, controller, settings)
+        if offer != self._loop.tuning.offers.get(input_name):
+            self._loop.tuning.offer(input_name, offer)
+            self._record_offer(input_name, offer)
+
+    def _checked_offer(
+        self, input_tag: str, output_tag: str, controller: str, settings: Mapping[str, object]
+    ) -> tuple[str, Offer]:
         moved, measured = self.tags.find(input_tag), self.tags.find(output_tag)
         if moved.group != "Inputs" or self.ownership.owner(input_tag) != controller:
             raise Refusal(Reason.INVALID_ARGUMENT, f"{input_tag} is not one of this controller's inputs")
@@ -155,10 +175,7 @@ class Simulation:
             raise Refusal(
                 Reason.INVALID_ARGUMENT, f"a loop's output is one of Measurements, not {output_tag}"
             )
-        offer = Offer(controller, measured.short, check_settings(settings))
-        if offer != self._loop.tuning.offers.get(moved.short):
-            self._loop.tuning.offer(moved.short, offer)
-            self._record_offer(moved.short, offer)
+        return moved.short, Offer(controller, measured.short, check_settings(settings))
 
     def _record_offer(self, input_name: str, offer: Offer) -> None:
         arguments = [f"Inputs.{input_name}", f"Measurements.{offer.output}", offer.controller, offer.settings]

@@ -157,6 +157,8 @@ class StepLoop:
         It can be retried after a `SolverError`.
         """
         for _ in range(min(steps, self.end - self.tick)):
+            if self.tuning.waiting:
+                self.tuning.warn_of_waiting()
             if self.tick >= self._next_row:
                 self.record()
             for listener in self.on_step:
