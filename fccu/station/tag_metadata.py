@@ -14,6 +14,7 @@ GROUPS_OF_INSTRUCTOR = ("Disturbances", "Malfunctions", "TrueValues", "Incidents
 ALARM_TAGS = ("State", "Active", "Acknowledged", "ShelvedFor")
 KINDS = {ua.ObjectIds.Double: "number", ua.ObjectIds.Boolean: "switch", ua.ObjectIds.String: "text"}
 BATCH = 1000
+NO_UNIT = "1"  # as the server names the unit of a pure number
 CAN_READ, CAN_WRITE = 1, 2  # the bits of an OPC UA access level
 
 
@@ -94,7 +95,7 @@ async def _tags(client: Client, names: list[str]) -> dict[str, dict[str, Any]]:
                 tags[name] |= {
                     "low": span.Low,
                     "high": span.High,
-                    "unit": unit.DisplayName.Text.removeprefix("1"),
+                    "unit": "" if unit.DisplayName.Text == NO_UNIT else unit.DisplayName.Text,
                 }
     return tags
 

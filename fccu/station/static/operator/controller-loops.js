@@ -6,11 +6,12 @@ const OF_DIFFERENCES = { psig: "psi" };
 
 const describes = (tag) => /^Control\..+\.Tuning$/.test(tag);
 const parsed = (tag) => (plant.values[tag] ? JSON.parse(plant.values[tag]) : undefined);
-const loops = () => Object.keys(plant.tags).filter(describes).map(parsed).filter(Boolean);
+
+let loops = [];
 
 // Each loop is {input, output, ranges}, with a range for the tag of each setting.
 export const loopMoving = (input) => parsed(input.replace(/^Inputs\.(.*)/, "Control.$1.Tuning"));
-export const loopControlling = (measured) => loops().find(({ output }) => output === measured);
+export const loopControlling = (measured) => loops.find(({ output }) => output === measured);
 
 function gainIn(unitSet, { input, output }) {
   const [[unit, factor], [per, perFactor]] = [input, output].map(
@@ -22,7 +23,8 @@ function gainIn(unitSet, { input, output }) {
 
 // A setting's range and a gain's unit depend on the loop, so the server's fixed description cannot have them.
 function describeSettings() {
-  for (const loop of loops()) {
+  loops = Object.keys(plant.tags).filter(describes).map(parsed).filter(Boolean);
+  for (const loop of loops) {
     for (const [tag, [low, high]] of Object.entries(loop.ranges)) {
       Object.assign(plant.tags[tag], { low, high });
       if (tag.endsWith(".Gain"))

@@ -1,6 +1,7 @@
 // Which tags belong together on one faceplate, and who is in control of them.
 
 import { plant } from "../plant.js";
+import { loopControlling } from "./controller-loops.js";
 import { existing } from "./live.js";
 
 const PAIRED_INPUTS = ["Inputs.CatalystFlow", "Inputs.AirFlow"]; // in the order of Simulation.Controlled
@@ -28,7 +29,8 @@ export function loopOf(tag) {
   if (valve) return { measured: tag, setpoint: setpoint ?? input, output: valve };
   if (!isCracker()) return { measured: tag, setpoint };
   const paired = PAIRED_INPUTS[plant.values["Simulation.Controlled"].split(",").indexOf(name)];
-  const output = paired ?? input;
+  // A controller's file may pair them otherwise.
+  const output = loopControlling(tag)?.input ?? paired ?? input;
   return { measured: tag, setpoint, output, idle: !output };
 }
 

@@ -87,13 +87,14 @@ function legend() {
 
 export function overview(signal) {
   const help = legend();
-  let [plate, opened, life, origin] = [help];
+  const pairingOf = (tag) => tag && JSON.stringify(loopOf(tag));
+  let [plate, opened, paired, life, origin] = [help];
   function select(tag) {
     life?.abort();
     life = new AbortController();
     const next = tag ? faceplate(tag, close, life.signal) : help;
     plate.replaceWith(next);
-    [plate, opened] = [next, tag];
+    [plate, opened, paired] = [next, tag, pairingOf(tag)];
     for (const each of picture.querySelectorAll("[data-point]"))
       each.classList.toggle("selected", each.dataset.point === tag);
   }
@@ -128,11 +129,8 @@ export function overview(signal) {
   const hierarchy = isComplex() && displays(picture, { open, unreached, onDisplay }, signal);
   if (isCracker() && !hierarchy) list(unreached(drawnTags()), signal);
   const strip = html("div", { id: "strip" });
-  let controlled = plant.values["Simulation.Controlled"];
   function followPairing() {
-    if (controlled === plant.values["Simulation.Controlled"]) return;
-    controlled = plant.values["Simulation.Controlled"];
-    select(opened);
+    if (opened && paired !== pairingOf(opened)) select(opened);
   }
   on("values", followPairing, signal);
   signal.addEventListener("abort", () => life?.abort());

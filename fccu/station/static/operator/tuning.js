@@ -8,17 +8,38 @@ import { entry } from "./entry.js";
 import { setAttribute, watch } from "./live.js";
 import { ownerOf } from "./loops.js";
 
+const MOST_FIELDS = 2;
+
 const note = (text) => html("p", { class: "quiet" }, text);
 const section = (...parts) => html("details", { class: "tuning" }, html("summary", {}, "Tuning"), parts);
 
+// Every value is shown, but of many settings only one at a time has its field, so that the faceplate fits its panel.
 function entries(tags, signal) {
   const canBeOff = (tag) => tag.endsWith(".IntegralTime") && plant.tags[tag].low === 0;
-  return [
-    !plant.tags[tags[0]].writable && note("Only the instructor can change it."),
-    tags.map((tag) =>
-      entry(tag, words(tag.split(".").at(-1)), canBeOff(tag) ? "0 is no integral action" : null, signal),
-    ),
-  ];
+  const forms = tags.map((tag) =>
+    entry(tag, words(tag.split(".").at(-1)), canBeOff(tag) ? "0 is no integral action" : null, signal),
+  );
+  const fold = (chosen) => forms.forEach((form, at) => form.classList.toggle("folded", at !== chosen));
+  if (!plant.tags[tags[0]].writable) {
+    fold(null);
+    return [note("Only the instructor can change it."), forms];
+  }
+  if (tags.length <= MOST_FIELDS) return forms;
+  const buttons = forms.map((form, at) => {
+    const heading = form.querySelector("h3");
+    function onclick() {
+      choose(at);
+      form.querySelector("input").focus();
+    }
+    heading.replaceChildren(html("button", { type: "button", title: "Change it", onclick }, heading.textContent));
+    return heading.firstChild;
+  });
+  function choose(chosen) {
+    fold(chosen);
+    buttons.forEach((button, at) => setAttribute(button, "aria-expanded", String(at === chosen)));
+  }
+  choose(0);
+  return forms;
 }
 
 function ofBaseLoop(output, signal) {

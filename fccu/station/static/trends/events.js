@@ -22,7 +22,15 @@ export const restoredAt = () =>
 
 export const alarmOf = ({ source }) => plant.alarms[source.split(".")[1]];
 
-function inChosenScale({ source, message, value, ramp }) {
+// A controller's gain has the unit of its loop, and the page knows only the loop that is on offer now.
+const isOfAnEarlierLoop = (event) =>
+  /^Control\..+\.Gain$/.test(event.source) &&
+  (!plant.values[event.source.replace(/Gain$/, "Tuning")] ||
+    plant.events.findLastIndex(({ kind }) => kind === "control") > plant.events.indexOf(event));
+
+function inChosenScale(event) {
+  const { source, message, value, ramp } = event;
+  if (isOfAnEarlierLoop(event)) return `${message} (in SI units)`;
   if (!Object.keys(plant.tags[source]?.shown ?? {}).length) return message;
   const shown = quantity(source, value);
   return ramp ? `ramp to ${shown} over ${Number(ramp.toPrecision(6))} s` : `set to ${shown}`;

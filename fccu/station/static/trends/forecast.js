@@ -52,7 +52,7 @@ export function forecastInWords() {
     const binding = own.flatMap(([tag, sides]) =>
       Object.entries(sides).map(([side, value]) => `${words(tag)} ${limitInWords(tag, side, value)}`),
     );
-    return `Dotted: the forecast of ${controller}. ${binding.length ? `Limits that bind: ${binding.join("; ")}.` : "No limit binds."}`;
+    return `Dotted: the forecast of ${controller}. ${binding.length ? `Limits that bind: ${binding.join("; ")}.` : "It reports no binding limit."}`;
   }
   return standing().map(describe).join(" ");
 }

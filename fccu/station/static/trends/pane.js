@@ -4,6 +4,7 @@ import { html } from "../dom.js";
 import { plant } from "../plant.js";
 import { clock, toShown } from "../units.js";
 import { drawAhead, reach, shadeAhead } from "./ahead.js";
+import { fadeSparse, steppedPath } from "./between.js";
 import { forecastOf, lookAhead } from "./forecast.js";
 import { timeRange, timeTicks, valueRange } from "./layout.js";
 import { legend } from "./legend.js";
@@ -13,6 +14,7 @@ import { record } from "./record.js";
 
 const RING_SPACING = 45; // px
 const TIME_SPACING = 62; // px
+const LABEL_MARGIN = 5; // px, beside a value's label
 const RIGHT_MARGIN = 22; // px, for half of a time label
 
 // Rings stay with their samples as the chart scrolls.
@@ -30,11 +32,11 @@ function series({ tag, colour, dash, rings }) {
     width: 1.5,
     dash: dash.map((length) => length * devicePixelRatio),
     points: rings ? { show: true, size: 6, fill: "#fff", filter: ringed } : { show: false },
-    ...(jumps && { paths: uPlot.paths.stepped({ align: 1 }) }),
+    ...(jumps && { paths: steppedPath(tag) }),
   };
 }
 
-function axes(tags, compact, timed) {
+function axes(tags, compact, timed, widthFor) {
   const common = {
     font: `${compact ? 11 : 12}px Arial, "Liberation Sans", sans-serif`,
     stroke: "#53585d",
@@ -45,7 +47,7 @@ function axes(tags, compact, timed) {
   const time = {
     size: timed ? 18 : 0,
     gap: 6,
-    splits: (chart, _axis, start, end) => timeTicks(start, end, (chart.width - 60) / TIME_SPACING / 1.1),
+    splits: (chart, _axis, start, end) => timeTicks(start, end, (chart.width - widthFor(chart) - RIGHT_MARGIN) / TIME_SPACING / 1.1),
     values: (_chart, times) => times.map((each) => (timed ? clock(each) : "")),
   };
   const value =
@@ -54,13 +56,13 @@ function axes(tags, compact, timed) {
       : { values: (_chart, values) => values.map((each) => String(Number(each.toPrecision(7)))) };
   return [
     { ...common, ...time },
-    { ...common, ...value, size: compact ? 40 : 54, space: compact ? 18 : 22 },
+    { ...common, ...value, size: widthFor, space: compact ? 18 : 22 },
   ];
 }
 
 // `timed` labels the time axis, and `marked` adds a lane of marks. `onPoint` is given the time that the pointer
-// is over, or null.
-export function pane(quantities, { compact, timed, marked, onPoint }) {
+// is over, or null. Panes that stand above each other share one `gutter`, so that their times line up.
+export function pane(quantities, { compact, timed, marked, onPoint, gutter }) {
   const pens = quantities.flat();
   const tags = pens.map((pen) => pen.tag);
   const key = legend(quantities, compact);
@@ -75,6 +77,16 @@ export function pane(quantities, { compact, timed, marked, onPoint }) {
     const ahead = [...forecasts].flatMap(([tag, forecast]) => reach(tag, forecast));
     const all = [least, most, ...ahead].filter((value) => value != null);
     return all.length ? valueRange(tags, Math.min(...all), Math.max(...all)) : valueRange(tags);
+  }
+
+  // A label that was cut short would read as another number.
+  function widthFor({ ctx }, labels) {
+    ctx.save();
+    ctx.font = `${compact ? 11 : 12}px Arial, "Liberation Sans", sans-serif`;
+    const widest = Math.max(0, ...(labels ?? []).map((label) => ctx.measureText(label).width));
+    ctx.restore();
+    gutter.widen(Math.ceil(widest) + LABEL_MARGIN);
+    return gutter.width;
   }
 
   function ruleMarks({ ctx, bbox }) {
@@ -99,12 +111,12 @@ export function pane(quantities, { compact, timed, marked, onPoint }) {
         x: { time: false, range: timeRange },
         y: { range },
       },
-      axes: axes(tags, compact, timed),
+      axes: axes(tags, compact, timed, widthFor),
       series: [{}, ...pens.map(series)],
       hooks: {
         drawClear: [(drawn) => lookAhead() && shadeAhead(drawn)],
         drawAxes: [ruleMarks],
-        draw: [(drawn) => drawAhead(drawn, pens, forecasts)],
+        draw: [fadeSparse, (drawn) => drawAhead(drawn, pens, forecasts)],
         setCursor: [point],
       },
     };
@@ -137,5 +149,5 @@ export function pane(quantities, { compact, timed, marked, onPoint }) {
   }
 
   element.classList.toggle("timed", timed);
-  return { element, draw, destroy: () => chart?.destroy() };
+  return { element, draw, layOut: () => chart?.redraw(true, true), destroy: () => chart?.destroy() };
 }

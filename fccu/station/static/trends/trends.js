@@ -2,7 +2,7 @@
 
 import { html, setText } from "../dom.js";
 import { on, plant } from "../plant.js";
-import { clock, scale } from "../units.js";
+import { clock, scale, unitOf } from "../units.js";
 import { forecastInWords } from "./forecast.js";
 import { arrange } from "./layout.js";
 import { markKey } from "./marks.js";
@@ -40,14 +40,28 @@ export function mountTrends(element, { compact, signal }) {
     setText(pointed, time == null ? "" : `${what} ${clock(time)}`);
   }
 
+  // The room for a value axis. It only grows, so that the charts do not jump to and fro.
+  function gutter() {
+    return {
+      width: compact ? 40 : 54,
+      widen(needed) {
+        if (needed <= this.width) return;
+        this.width = needed;
+        setTimeout(() => panes.forEach((each) => each.layOut()));
+      },
+    };
+  }
+
   function build(shown) {
     for (const each of panes) each.destroy();
+    const shared = gutter();
     panes = shown.map((quantities, at) =>
       pane(quantities, {
         compact,
         timed: compact || at === shown.length - 1,
         marked: compact || at === 0,
         onPoint,
+        gutter: compact ? gutter() : shared,
       }),
     );
     area.replaceChildren(...panes.map((each) => each.element));
@@ -56,7 +70,7 @@ export function mountTrends(element, { compact, signal }) {
   function paint() {
     plan ??= arrange();
     const shown = compact ? fitting(plan, area) : plan;
-    const wanted = JSON.stringify([shown, scale()]);
+    const wanted = JSON.stringify([shown, scale(), choice.pens.map(unitOf)]); // a gain's unit comes with its loop
     if (wanted !== built) build(shown);
     built = wanted;
     const left = plan.length - shown.length;
