@@ -53,7 +53,7 @@ function axes(tags, compact, timed, widthFor) {
   const value =
     plant.tags[tags[0]].kind === "switch"
       ? { splits: () => [0, 1], values: () => ["off", "on"] }
-      : { values: (_chart, values) => values.map((each) => String(Number(each.toPrecision(7)))) };
+      : { values: (_chart, values) => values.map((each) => String(Number(each.toPrecision(12)))) };
   return [
     { ...common, ...time },
     { ...common, ...value, size: widthFor, space: compact ? 18 : 22 },
