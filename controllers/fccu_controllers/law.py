@@ -46,7 +46,7 @@ class Setup:
     inputs: tuple[str, ...]
     """The inputs that the law moves, in the controller file's order."""
     period: float
-    """Seconds between samples."""
+    """The simulated seconds between samples."""
     low: Array
     """Each input's lower limit."""
     high: Array
@@ -54,25 +54,29 @@ class Setup:
     max_move: Array
     """Each input's largest change in one sample. It is infinite if none is set."""
     settings: Mapping[str, Any]
-    """The controller file's other keys."""
+    """The keys of the controller file that belong to the law."""
     file: Path
     """The controller file's path."""
     report: Callable[[str], None]
-    """Puts a message in the plant's event log."""
+    """`report(message)` puts a warning in the plant's event log."""
     offer_tuning: OfferTuning = _ignore
-    """Call this in `__init__` for each loop that may be retuned. `Sample.tuning` then has the present values."""
+    """`offer_tuning(input, output, ...)` lets others retune a loop. Call it in `__init__`, with any of the keywords
+    `gain`, `integral_time`, `derivative_time` and `setpoint_weight`. `Sample.tuning` then has their present values.
+    """
     publish_forecast: PublishForecast = _ignore
-    """Call this in `step` with simulated times, each tag's values at those times, and the limits that bind."""
+    """`publish_forecast(times, values, limits=None)` shows a forecast on the station's trends. Call it in `step`,
+    with simulated times, each tag's values at those times, and the limits that the plan reaches.
+    """
     shows_forecasts: bool = False
-    """False where nobody can see a forecast, as in a run in one process. A law may then save itself the work."""
+    """False if nobody can see a forecast, as in a run in one process. A law then need not make one."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """What the control room sees at one instant. A measurement of bad quality is NaN."""
+    """The values that a law gets at one instant. A measurement of bad quality is NaN."""
 
     time: float
-    """Simulated seconds."""
+    """The simulated time, in seconds."""
     measured: Array
     """The controlled measurements, in the order of `Setup.outputs`."""
     setpoints: Array
@@ -80,38 +84,50 @@ class Sample:
     inputs: Array
     """Each input's present demand, whoever set it, in the order of `Setup.inputs`."""
     manual: Mask
-    """For each input, whether an operator holds it."""
+    """For each input, whether it is in manual."""
     extra: Mapping[str, float]
-    """The measurements named in `Law.extra_measurements`."""
+    """The measurements named in `Law.extra_measurements`, by name."""
     tuning: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """The present value of each setting that `Setup.offer_tuning` offered, by input and then by keyword."""
 
 
 class Law(ABC):
-    """A control law: samples in, demands out, with no socket or clock of its own.
+    """The base class of a control law. A law gets samples and returns demands, and needs no socket or clock.
 
-    Whatever `step` returns is held to the limits, and ignored for an input in manual.
+    Each demand that `step` returns is kept within the limits and `max_move`, and is ignored for an input in manual.
     """
 
     extra_measurements: Sequence[str] = ()
-    """Measurements that the law needs besides the controlled ones."""
+    """The short names of the measurements that the law needs besides the controlled ones, such as `["FeedFlow"]`."""
 
     handles_bad_quality = False
-    """If false, the law is not called while a measurement is bad: the inputs hold, and it then starts anew."""
+    """If false, which is the default, the law is not called while a measurement is bad. The inputs hold, and the law
+    then starts anew. If true, `step` is called, and gets NaN for that measurement.
+    """
 
     def __init__(self, setup: Setup) -> None:
+        """A subclass reads its settings here, and raises `FccuError` to refuse them.
+
+        It must call `super().__init__(setup)`, which sets `self.setup`.
+        """
         self.setup = setup
 
     def start(self, sample: Sample) -> None:  # noqa: B027 (optional)
-        """Take over from the present inputs. `step` follows at once, with the same sample."""
+        """Optional. Prepare to take over from the present inputs. `step` follows at once, with the same sample."""
 
     @abstractmethod
     def step(self, sample: Sample) -> ArrayLike:
-        """Return the new demand for each input."""
+        """Return the new demand, not the change, for each of `Setup.inputs`."""
 
     def save(self) -> Any:
-        """Return the law's state as data that JSON can hold. With None, it starts anew after a restore."""
+        """Optional. Return the law's state after a step, as data that fits in 199,000 characters of JSON.
+
+        With None, the law starts anew when the plant goes back to a saved state.
+        """
         return None
 
     def restore(self, saved: Any) -> None:  # noqa: B027 (optional)
-        """Restore the state that `save` returned. This is called in place of `start`."""
+        """Restore the state that `save` returned. This is called in place of `start`.
+
+        The state has been through JSON, so tuples come back as lists, and keys as text.
+        """

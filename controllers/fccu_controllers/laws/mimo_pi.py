@@ -19,13 +19,14 @@ class MatrixDesign(Section):
     outputs: list[str] = Field(min_length=1)
     """The n controlled measurements, in the order of the matrices."""
     inputs: list[str]
-    """The n inputs. While one is in manual or at a limit, the output in the same place is not controlled."""
+    """The n inputs, in the order of the matrices. Each is paired with the output at the same place in its list."""
     precompensator: list[list[Number]]
-    """n × n, with a row for each input. It scales the plant, and makes it nearly diagonal at low frequency."""
+    """An n × n matrix, with a row for each input. It scales the plant, and makes it nearly diagonal at low frequency.
+    """
     proportional: list[list[Number]]
-    """n × n, with a column for each output."""
+    """The n × n matrix of proportional gains, with a column for each output."""
     integral: list[list[Number]]
-    """n × n, with a column for each output. It is per second."""
+    """The n × n matrix of integral gains, per second, with a column for each output."""
 
     @model_validator(mode="after")
     def _square(self) -> "MatrixDesign":

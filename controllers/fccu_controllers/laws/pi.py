@@ -23,15 +23,17 @@ class Loop(Section):
     input: str
     """The input that controls it."""
     gain: Number
-    """Input units per output unit. It is negative if more input lowers the output."""
+    """The gain, in input units per output unit. It is negative if more input lowers the output."""
     integral_time: PositiveDuration | None = None
-    """Ti. Leave it out for a loop without integral action."""
+    """The integral time, Ti. Leave it out for a loop without integral action."""
     derivative_time: Duration = 0.0
-    """Td. It acts on the measurement, so a setpoint step gives no derivative kick."""
+    """The derivative time, Td. It acts on the measurement, so a setpoint step gives no derivative kick."""
     derivative_filter: Positive = 10.0
-    """N. The derivative is filtered with a time constant of Td / N."""
+    """N in the formula. The derivative is filtered with a time constant of Td / N."""
     setpoint_weight: Fraction = 1.0
-    """b. A lower weight softens the response to a setpoint, and does not change the response to a load."""
+    """b in the formula. A lower weight softens the response to a setpoint, and does not change the response to a
+    load.
+    """
 
     @property
     def integral_gain(self) -> float:

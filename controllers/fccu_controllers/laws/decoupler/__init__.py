@@ -25,7 +25,7 @@ class Channel(Section):
     output: str
     """A controlled measurement."""
     gain: Number
-    """Output units per input unit, at steady state."""
+    """The steady gain, in output units per input unit."""
     time_constant: PositiveDuration | None = None
     """The channel's time constant. The `normalised` form needs it."""
     dead_time: Duration = 0.0
