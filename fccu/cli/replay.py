@@ -17,19 +17,20 @@ PASSED = {
 
 @click.command()
 @click.argument("recording", type=click.Path(path_type=Path))
-@options.out("Where the trend, the events and the debrief go.  [default: a new folder under results]")
+@options.out("The folder for the trend, the events and the debrief.  [default: a new folder under results]")
 @click.option(
     "--units",
     "unit_set",
     type=click.Choice(["si", "metric", "us"]),
     default="si",
     show_default=True,
-    help="The units of the reasons and the debrief. The CSV files keep the tags' own.",
+    help="The units of the reasons and the debrief. The CSV files keep the tags' own units.",
 )
 def replay(recording: Path, out: Path | None, overwrite: bool, unit_set: str) -> None:
-    """Play an exercise's recording.json again, and score it.
+    """Play a recorded attempt at an exercise again, and score it.
 
-    The exit status is 1 if it does not end in the recorded state, apart from rounding.
+    RECORDING is a recording.json that `fccu train` has written. The exit status is 0 if the replay ends in the
+    recorded state, apart from rounding, and 1 if it does not. Whether the attempt passed does not change it.
     """
     from fccu.results.folder import DEBRIEF_FILE, RESULT_FILES, prepare_folder
     from fccu.training.debrief import remarks

@@ -29,8 +29,9 @@ from fccu_simulator.text import printable
     "--check",
     type=click.IntRange(1, 1000),
     metavar="N",
-    help="Also play N seeds, from --seed on: the actions, or else the reference solution and the blind plays. "
-    "From 10 seeds on, the blind plays include a random search.",
+    help="Also play N seeds, counting from --seed. With --actions, name the seeds on which they pass. "
+    "Otherwise check that the reference solution passes, and that plays which ignore the plant fail. "
+    "With 10 seeds or more, this includes random plays and takes a few minutes.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 def score(
@@ -38,8 +39,9 @@ def score(
 ) -> None:
     """Play an exercise with no browser, and print the score with its reasons.
 
-    The exit status is 0 if the run passed, and 1 if it did not. With no --actions, it also tells the author what
-    is wrong with the exercise.
+    EXERCISE is a bundled name or a file. Without --actions, the command plays the reference solution, and gives
+    advice on mistakes in the exercise. The exit status is 0 if the run passed, 1 if it failed, and 2 for a bad
+    file. Neither the advice nor --check changes it.
     """
     from fccu.training.actions import load_actions
     from fccu.training.advice import (

@@ -15,8 +15,9 @@ from fccu_simulator.files.schema import Section, parse, within
 
 class Actions(Section):
     action: list[ScenarioEvent] = Field(default_factory=list)
+    """The operator's entries. One at time 0 is made just after the start."""
     acknowledge: StrictBool = False
-    """Acknowledge each alarm too, as the reference operator does."""
+    """If true, each alarm is acknowledged 15 s after it is raised, as in the reference solution."""
 
 
 def load_actions(path: Path, scenario: Scenario) -> Actions:

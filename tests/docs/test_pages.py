@@ -78,6 +78,15 @@ def test_a_link_to_a_missing_file_or_heading_is_found(tmp_path):
     assert broken_links(page) == ["page.md#pid", "gone.png"]
 
 
+def test_a_trainees_pages_link_to_no_page_that_gives_a_solution_away():
+    secret = {
+        page.name for page in PAGES if re.search(r"is\s+for\s+instructors\s+only", page.read_text("utf-8"))
+    }
+    assert secret >= {"run-a-class.md", "write-an-exercise.md", "exercises.md", "bundled-exercises.md"}
+    for page in ("how-to/trainee.md", "reference/station.md"):
+        assert secret.isdisjoint(re.findall(r"[\w-]+\.md", (DOCS / page).read_text("utf-8")))
+
+
 def test_the_sites_menu_has_every_page_once():
     listed = re.findall(r'"([^"]+\.md)"', (ROOT / "zensical.toml").read_text("utf-8"))
     assert sorted(listed) == sorted(page.relative_to(DOCS).as_posix() for page in PAGES)

@@ -2,8 +2,10 @@
 
 A code block with a title is saved as that file. Each line of an `sh` block is run, and a `text` block after it shows
 lines of its output, with `...` for anything. A comment before it may say `exit status N` or `keeps running`.
+The comment `in the browser: NAME` makes those steps of tests/helpers/class_tutorial.py.
 """
 
+import inspect
 import os
 import re
 import shlex
@@ -11,6 +13,7 @@ import shutil
 import sys
 import sysconfig
 
+import class_tutorial
 import pytest
 from manual import DOCS, tokens
 from support import PASSWORD, free_port
@@ -38,6 +41,8 @@ def test_the_tutorial_does_what_it_says(page, start, tmp_path):
         text = re.sub(rf"\b({'|'.join(PORTS)})\b", lambda port: free[port[0]], token.content)
         if token.type == "html_block":
             comment = text
+            if steps := re.search(r"in the browser: (\w+)", text):
+                class_tutorial.STEPS[steps[1]](server, tmp_path)
         elif title := re.search('title="(.*)"', token.info):
             (tmp_path / title[1]).write_text(text, encoding="utf-8")
         elif token.info == "sh":
@@ -62,6 +67,13 @@ def test_the_tutorial_does_what_it_says(page, start, tmp_path):
     if server:
         server.popen.terminate()
         assert server.finish() == 0, server.output
+
+
+def test_the_browser_uses_every_button_that_the_class_tutorial_names():
+    named = re.findall(r"\*\*(.+?)\*\*", (DOCS / "tutorials/run-a-class.md").read_text("utf-8"))
+    steps = inspect.getsource(class_tutorial)
+    assert named
+    assert [words for words in named if f'"{words}"' not in steps] == []
 
 
 def test_output_that_differs_from_the_page_is_noticed():

@@ -18,11 +18,11 @@ HELP = {"cause", "consequence", "action"}
 
 class ControlRoom(Section):
     confirm_bypasses: StrictBool = False
-    """The station asks before it sets a bypass, and shows the bypass on every display."""
+    """If true, the station asks before it sets a bypass, and a bar on every display names those that are set."""
     shelving_needs_reason: StrictBool = False
-    """The station refuses to shelve an alarm without a reason, which becomes the alarm's comment."""
+    """If true, the station refuses to shelve an alarm without a reason. The reason becomes the alarm's comment."""
     shelve_high_priority: StrictBool = True
-    """With false, no client can shelve an alarm of high priority: its `ShelvedFor` is read-only."""
+    """If false, no client can shelve an alarm of high priority: its `ShelvedFor` is read-only."""
     tag_numbers: dict[str, Annotated[str, Field(max_length=9)]] = Field(default_factory=dict)
     """Instrument tag numbers of up to 9 characters, by measurement, such as `RiserTemperature = "TIC-101"`."""
 

@@ -26,15 +26,23 @@ class Criterion(Rule):
     """
 
     measure: Literal["outside", "recover", "acknowledge", "trips", "margin"]
+    """What is measured. Less is always better."""
     points: Positive
+    """The criterion's weight. The points of all criteria and procedures that apply are scaled to a total of 100."""
     full: Duration = 0.0
+    """At this value or less, the criterion earns all its points. It is in the measure's unit, so a count or an amount
+    of dollars is a plain number.
+    """
     zero: Duration
+    """At this value or more, the criterion earns nothing. It must be more than `full`."""
     tag: str | None = None
+    """The tag to watch. The measures `outside` and `recover` need it, and the others refuse it."""
     within: Span | None = None
+    """The band of `tag`, as `[low, high]`. A Boolean counts as 0 or 1."""
     rate: Number | None = None
-    """The reference for the measure "margin", in dollars an hour. The default is the margin at time zero."""
+    """For the measure `margin`, the dollars an hour to compare with. The default is the margin at time zero."""
     essential: StrictBool = False
-    """If an essential criterion earns nothing, the run fails."""
+    """If true, the run fails when this criterion earns nothing."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -57,21 +65,35 @@ class Criterion(Rule):
 
 class Exercise(Section):
     title: str
+    """The name under which a trainee sees the exercise."""
     briefing: str
+    """The text that the trainee reads before the start. An empty line begins a new paragraph."""
     objectives: list[str] = Field(min_length=1)
+    """One or more sentences that tell the trainee what is scored."""
     lesson: str = ""
     """What happened and what to do about it. The trainee sees it only in the debrief."""
     speed: Annotated[Number, Field(ge=MIN_SPEED, le=MAX_SPEED)] = 1.0
+    """Simulated seconds per wall second."""
     trends: list[str] = Field(default_factory=list, max_length=10)
-    """The tags that the debrief plots, besides the controlled ones."""
+    """Up to 10 tags for the debrief to plot, besides the controlled ones."""
     pass_mark: Annotated[Number, Field(ge=0, le=100)] | None = None
+    """The lowest score that passes. Without this key, 70 passes and the exercise is for practice: shelving an alarm
+    counts as answering it, and a trainee can make entries before the start and while the plant is frozen.
+    """
     seed: Seed | None = None
-    """The seed from which the fault is drawn. A plant draws from 0 if there is none."""
+    """The seed from which the fault is drawn. Without it, `fccu train` takes a new seed for each attempt, and `fccu
+    score`, `fccu run` and `fccu serve` take 0.
+    """
     fault: list[Fault] = Field(default_factory=list)
+    """The faults, of which each attempt draws one."""
     score: list[Criterion] = Field(min_length=1)
+    """The criteria that earn points. There must be at least one."""
     forbid: list[Prohibition] = Field(default_factory=list)
+    """The prohibitions: states and entries that fail the run, whatever its points."""
     procedure: list[Procedure] = Field(default_factory=list)
+    """The procedures: steps that earn points if they are done in order."""
     solution: list[ScenarioEvent] = Field(default_factory=list)
+    """The entries of the reference solution."""
 
     @property
     def is_assessed(self) -> bool:

@@ -41,8 +41,11 @@ class FaultEvent(Section):
     """One event of a fault. A pair of values gives those for the smallest and the largest size of the fault."""
 
     after: DurationRange = (0.0, 0.0)
+    """The time from the beginning of the fault to this event."""
     set: TagAssignments = Field(min_length=1)
+    """Writable tags and their new values."""
     ramp: DurationRange = (0.0, 0.0)
+    """Each tag moves in a straight line to its new value over this time."""
 
     def sized(self, start: float, size: float) -> ScenarioEvent:
         values = dict(self.set)
@@ -56,8 +59,11 @@ class FaultEvent(Section):
 
 class Fault(Section):
     name: str
+    """What the debrief calls the fault."""
     at: Annotated[DurationRange, AfterValidator(_earliest_first)]
+    """When the fault begins: one time, or `[earliest, latest]`."""
     event: list[FaultEvent] = Field(min_length=1)
+    """One or more events that make up the fault."""
 
     def check(self, tags: TagTable, duration: float) -> None:
         for number, event in enumerate(self.event, 1):

@@ -35,7 +35,9 @@ class Rule(Window):
     """A part of the scoring. It applies within its window, and to some or all of the exercise's faults."""
 
     name: str
+    """What the debrief calls the rule."""
     faults: list[str] = Field(default_factory=list)
+    """The names of the faults for which the rule counts. The default is all of them."""
 
     def applies_to(self, fault: str | None) -> bool:
         return not self.faults or fault in self.faults
@@ -49,11 +51,17 @@ class Prohibition(Rule):
     """A state or an action that fails the run, whatever its points."""
 
     when: Conditions = Field(default_factory=list)
+    """The conditions of the forbidden state. Give `when`, `write` or both."""
     longer_than: Duration = 0.0
+    """The state is allowed for this long at a time. It cannot be given with `write`."""
     write: str | None = None
-    """With this, what is forbidden is an entry to the tag while `when` holds. Writing false is no such entry."""
+    """A tag, whose name may hold `*`. An entry to it is forbidden, or with `when` only while those conditions hold.
+    Writing false does not count, and neither do the scenario's own events.
+    """
     before_fault: StrictBool = False
-    """If true, the window ends where the drawn fault begins. This forbids an answer that comes before its cause."""
+    """If true, the window ends when the drawn fault begins, so `to` cannot be given. This catches a trainee who has
+    learnt the answer by heart.
+    """
 
     @model_validator(mode="after")
     def _forbids_something(self) -> Self:
@@ -78,18 +86,24 @@ class Prohibition(Rule):
 
 class Step(Section):
     name: str
+    """What the debrief calls the step."""
     done: Conditions = Field(min_length=1)
+    """The conditions under which the step is done."""
     requires: Conditions = Field(default_factory=list)
-    """The precondition, which must hold at the moment that the step is done."""
+    """The precondition. The step earns its share only if this holds at the moment that it is done."""
     essential: StrictBool = False
+    """If true, the run fails when this step is skipped, is not done, or is done without its precondition."""
 
 
 class Procedure(Rule):
     """Steps that must be done in order. They share the procedure's points equally."""
 
     points: Positive
+    """The procedure's weight, which its steps share equally."""
     begins: Conditions = Field(default_factory=list)
+    """The procedure starts when these conditions first hold. Without them, it starts at once."""
     step: list[Step] = Field(min_length=1)
+    """One or more steps, in their order."""
 
     def check(self, tags: TagTable, duration: float, faults: Sequence[str]) -> None:
         super().check(tags, duration, faults)
