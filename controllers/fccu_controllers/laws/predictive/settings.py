@@ -49,19 +49,21 @@ class SoftLimit(Section):
 
 class Settings(Section):
     model: str
-    """A bundled plant or a plant file. Its parameters may differ from those of the real plant."""
+    """The law's model: a bundled plant or a plant file. Its parameters may differ from those of the real plant."""
     start: str | None = None
-    """One of the model's starting conditions. By default, it is the one that is meant for the measurements under
-    control, or else the design point.
+    """One of the model's starting conditions, such as `turndown`. The default is the one whose `controlled` names the
+    measurements under control, or else the design point.
     """
     horizon: Annotated[Count, Field(ge=1, le=2000)]
     """The number of samples to look ahead. They must reach past the dead time."""
     points: Annotated[Count, Field(ge=2, le=200)] = 60
-    """A horizon longer than this is predicted on a grid that thins out with distance."""
+    """The most instants of the horizon to predict, roughly. In a longer horizon, the later instants are further
+    apart.
+    """
     moves: list[Count] = Field(min_length=1, max_length=50)
-    """The samples at which the inputs may change, rising from 0."""
+    """The samples of the horizon at which the inputs may change. They must rise from 0, and stay below `horizon`."""
     feedforward: list[str] = Field(default_factory=list)
-    """Measured inputs that the model takes in."""
+    """Measured inputs that the law does not move, but feeds to its model, such as `FeedFlow`."""
     outputs: dict[str, Output]
     """The settings of each controlled measurement, by name."""
     move_weights: dict[str, Positive]
@@ -82,25 +84,26 @@ class Settings(Section):
 
 class LinearSettings(Settings):
     ramp_filter: PositiveDuration | None = None
-    """For `qdmc`: the time constant of its estimate of a load on an integrating output. The default is a fifth of the
+    """The time constant with which the law estimates a load on an integrating output. The default is a fifth of the
     horizon.
     """
     noise: dict[str, Positive] = Field(default_factory=dict)
-    """For `qdmc`: the standard deviation of each output whose predictions it is to check."""
+    """The outputs whose predictions the law is to check, each with its standard deviation."""
 
 
 class EstimatorSettings(Section):
     noise: dict[str, Positive] = Field(min_length=1)
     """The measurements that the filter uses, each with its standard deviation."""
     drift: Annotated[dict[str, Positive], BeforeValidator(flatten)] = Field(min_length=1)
-    """The tags that the filter may blame for a mismatch, each with the standard deviation of its drift in one minute.
+    """The tags that the filter may adjust to match the measurements, each with the standard deviation of its drift in
+    one minute.
     """
 
 
 class NonlinearSettings(Settings):
     estimator: EstimatorSettings
-    """For `nqdmc`: the settings of its extended Kalman filter."""
+    """The settings of the extended Kalman filter."""
     adaptive: StrictBool = False
-    """For `nqdmc`: predict with error control. A model whose base loops open and saturate, such as `complex`, needs
-    it.
+    """If true, the predictions are integrated with error control. This is needed for a model whose base loops can
+    open and saturate, such as `complex`.
     """
