@@ -52,13 +52,13 @@ def kind(annotation: Any, metadata: list[Any]) -> str:
     if issubclass(annotation, Enum):
         return " or ".join(f"`{toml(each.value)}`" for each in annotation)
     is_duration = any(getattr(rule, "func", None) is seconds for rule in metadata)
-    bounds = [
-        f"{words} {getattr(rule, name):g}{' s' if is_duration else ''}"
+    bounds = {  # a later bound of the same kind takes the place of an earlier one
+        name: f"{words} {getattr(rule, name):g}{' s' if is_duration else ''}"
         for name, words in BOUNDS.items()
         for rule in metadata
         if hasattr(rule, name)
-    ]
-    return ", ".join(["duration" if is_duration else PLAIN_KINDS[annotation], *bounds])
+    }
+    return ", ".join(["duration" if is_duration else PLAIN_KINDS[annotation], *bounds.values()])
 
 
 def default(field: FieldInfo) -> str:
