@@ -7,7 +7,7 @@ import numpy as np
 from fccu.results.plots import words
 from fccu.training.procedures import describe_progress, steps_done
 from fccu.training.reference_run import Run
-from fccu.training.wording import clock_time, describe_window, format_duration
+from fccu.training.wording import clock_time, describe_value, describe_window, format_duration
 from fccu.units import format_quantity, render
 from fccu_simulator.array_types import Mask
 from fccu_simulator.config.exercise import Criterion
@@ -35,7 +35,7 @@ def _band(run: Run, criterion: Criterion, unit_set: str) -> tuple[Mask, str, str
     outside: Mask = ~((low <= values) & (values <= high))
     allows_off, allows_on = low <= 0 <= high, low <= 1 <= high
     if tag.kind is bool and allows_off != allows_on:
-        return (outside, "on", "off") if allows_on else (outside, "off", "on")
+        return outside, describe_value(tag, allows_on, unit_set), describe_value(tag, allows_off, unit_set)
     # An edge at the end of the tag's range is no limit that the trainee was given, unless the run crossed it.
     if tag.kind is float and (low <= tag.low) != (high >= tag.high):
         if low <= tag.low and (values >= low).all():

@@ -212,3 +212,10 @@ def test_a_solution_can_repeat_a_small_move_until_its_conditions_end(drill):
     nudge |= {"repeat": True, "relative": True, "set": {FEED: -1}}
     assert play(drill(solution=[nudge]), None).trend[FEED][-1] == pytest.approx(37.63)
     assert play(drill(solution=[nudge | {"also": [LOW_FEED]}]), None).trend[FEED][-1] == pytest.approx(40.63)
+
+
+def test_a_reason_names_a_loops_mode_and_not_its_switch(drill, result):
+    mode = "Loops.StrippingSteam.Manual"
+    scenario = drill(score=[BAND | {"tag": mode, "within": [0, 0.5]}])
+    assert "always in automatic" in result(scenario).marks[0].reason
+    assert " s in manual, first at 1:00" in result(scenario, (60, {mode: True})).marks[0].reason

@@ -51,7 +51,7 @@ def marks(plant):
         ("outside", BAND | {"full": 20, "zero": 60}, [11] * 4, 75, "all points up to 20 s, none from 60 s"),
         ("outside", BAND, [11] * 20, 0, "3.2 min above 10 K"),
         ("outside", BAND | {"from": 50}, [5, 5], 0, "ended before this part"),
-        ("outside", {"tag": "Safety.Tripped", "within": [0, 0.5]}, [0, 1, 0], 90, "10 s on"),
+        ("outside", {"tag": "Safety.Tripped", "within": [0, 0.5]}, [0, 1, 0], 90, "10 s tripped"),
         ("recover", BAND, [5, 5], 100, "after 0 s"),
         ("recover", BAND, [11, 5, 11, 5, 5], 70, "for good after 30 s"),
         ("recover", BAND | {"from": 20}, [11, 11, 11, 5], 90, "after 10 s"),

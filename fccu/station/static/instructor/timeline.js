@@ -24,7 +24,7 @@ export function timelinePanel(signal) {
   let touched = false; // until a time is chosen, the list offers the latest
 
   async function backtrack(time) {
-    const loss = "Everything that has happened since then is thrown away.";
+    const loss = "The plant loses everything that has happened since then.";
     if (await confirmed(`Go back to ${clock(time)}?`, loss, "Go back")) {
       await attempt(() => call("Backtrack", time));
     }
