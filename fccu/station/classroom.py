@@ -14,13 +14,14 @@ from fccu_simulator.errors import FccuError, SolverError
 
 SCORING_SHARE = 0.2  # the fraction of the time spent on scoring, which replays each seat's run
 LONGEST_REST = 5.0  # s; a score that had to wait behind a debrief only seems to have taken long
+SCORE_COLUMNS = ("Seat", "Trainee", "Stage", "Time", "Score", "Result", "Exercise", "Reasons")
 
 
 class Classroom:
     def __init__(self, session: Session, seats: Sequence[TrainingSeat]) -> None:
         self.session, self.seats = session, seats
-        self._provisional: dict[TrainingSeat, tuple[str, dict[str, Any]]] = {}
-        """For each seat, the key of the attempt that was last scored while under way, and that result."""
+        self._provisional: dict[TrainingSeat, tuple[str, int, dict[str, list[str]]]] = {}
+        """For each seat, the key of the attempt that was last scored while under way, its score and its failures."""
         self._overview_requested = asyncio.Event()
 
     @property
@@ -57,7 +58,8 @@ class Classroom:
     async def hand_over(self, seat: TrainingSeat, name: str, revoke_link: Callable[[], None]) -> None:
         """Give a seat to the named trainee, who keeps any earlier records. With no name, free it."""
         if name:
-            trainee: int | None = self.trainee_named(clean_name(name))
+            known = self.session.records.namesakes(name := clean_name(name))
+            trainee: int | None = known[0] if known else self.session.records.add_trainee(name)
         else:
             trainee = None if self.session.settings.users else self.session.records.add_trainee(None)
         if trainee is not None and any(each.saved.trainee == trainee for each in self.seats):
@@ -65,18 +67,18 @@ class Classroom:
         revoke_link()
         await seat.hand_over(trainee)
 
-    def overview(self) -> list[dict[str, Any]]:
+    def overview(self, unit_set: str) -> list[dict[str, Any]]:
         self._overview_requested.set()
-        return [self._row(seat) for seat in self.seats]
+        return [self._row(seat, unit_set) for seat in self.seats]
 
-    def _row(self, seat: TrainingSeat) -> dict[str, Any]:
+    def _row(self, seat: TrainingSeat, unit_set: str = "si") -> dict[str, Any]:
         values, attempt = seat.client.values, seat.saved.attempt
         alarms = [
             state for tag, state in values.items() if tag.startswith("Alarms.") and tag.endswith(".State")
         ]
         return {
             **seat.status(),
-            **self._result(seat),
+            **self._result(seat, unit_set),
             "number": seat.number,
             "name": seat.name,
             "trainee": self.session.records.name_of(seat.saved.trainee),
@@ -91,15 +93,14 @@ class Classroom:
             "trip": values.get("Safety.FirstOut") if values.get("Safety.Tripped") else None,
         }
 
-    def _result(self, seat: TrainingSeat) -> dict[str, Any]:
+    def _result(self, seat: TrainingSeat, unit_set: str) -> dict[str, Any]:
         """A provisional result has reasons only if something has happened that fails the run."""
         if record := seat.record:
-            return {"score": record.score, "result": record.verdict, "reasons": record.reasons}
-        key, result = self._provisional.get(seat, ("", {}))
+            return {"score": record.score, "result": record.result, "reasons": record.reasons_in(unit_set)}
+        key, score, failures = self._provisional.get(seat, ("", 0, {}))
         if seat.saved.attempt is None or seat.saved.attempt.key != key:
             return {"score": None, "result": None, "reasons": []}
-        reasons = [f"{each['name']}: {each['reason']}." for each in result["failures"]]
-        return {"score": result["score"], "result": "provisional", "reasons": reasons}
+        return {"score": score, "result": "provisional", "reasons": failures[unit_set]}
 
     async def update_scores(self) -> None:
         """Update the score of each seat in turn, for as long as someone asks for the overview."""
@@ -112,12 +113,11 @@ class Classroom:
                 await asyncio.sleep(min((monotonic() - began) * (1 / SCORING_SHARE - 1), LONGEST_REST))
 
     async def _score(self, seat: TrainingSeat) -> None:
-        if (attempt := seat.saved.attempt) and attempt.started and not seat.record:
-            key = attempt.key
-            with contextlib.suppress(
-                FccuError, SolverError
-            ):  # keep the last score; the row shows the problem
-                self._provisional[seat] = key, await self.session.grader.score(await seat.recording())
+        """If that fails, the last score stays, and the row shows the problem."""
+        with contextlib.suppress(FccuError, SolverError):
+            if (attempt := seat.saved.attempt) and attempt.started and not seat.record:
+                key = attempt.key
+                self._provisional[seat] = key, *await self.session.grader.provisional(await seat.recording())
 
     async def _for_each(
         self, seats: Sequence[TrainingSeat], act: Callable[[TrainingSeat], Awaitable[object]]
@@ -151,7 +151,19 @@ class Classroom:
         seats = [seat for seat in self.seats if seat.saved.attempt and not seat.saved.attempt.ended]
         if not seats:
             raise FccuError("no seat has an exercise that is still to be played")
-        await self._for_each(seats, lambda seat: seat.call("Schedule", arguments))
+        reached = set()
+
+        async def send(seat: TrainingSeat) -> None:
+            await seat.schedule(arguments)
+            reached.add(seat)
+
+        try:
+            await self._for_each(seats, send)
+        except FccuError as error:
+            if not reached:
+                raise
+            names = ", ".join(seat.name for seat in seats if seat in reached)
+            raise FccuError(f"the fault reached only {names}. {error}") from None
         return len(seats)
 
     async def scores_csv(self) -> str:
@@ -159,4 +171,4 @@ class Classroom:
             await self._score(seat)
         keys = ("name", "trainee", "stage", "time", "score", "result", "exercise")
         rows = ([*(row[key] for key in keys), " ".join(row["reasons"])] for row in map(self._row, self.seats))
-        return csv_text(["Seat", "Trainee", "Stage", "Time", "Score", "Result", "Exercise", "Reasons"], rows)
+        return csv_text(SCORE_COLUMNS, rows)

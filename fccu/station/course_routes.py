@@ -6,7 +6,7 @@ from aiohttp import web
 from pydantic import Field, StrictBool, StrictInt, StrictStr
 
 from fccu.station.course_views import own_course
-from fccu.station.requests import STATIC, read_body, result_response
+from fccu.station.requests import STATIC, read_body, result_response, unit_set_of
 from fccu.station.seat import Forbidden
 from fccu.station.session_files import new_key
 from fccu.station.training_access import TrainingAccess
@@ -68,7 +68,8 @@ class CourseRoutes(TrainingAccess):
 
     async def _begin(self, request: web.Request) -> web.Response:
         seat = self._operators_seat(request)
-        if not seat.attempt.started and (trainee := self._trainee(request)):
+        if not (seat.attempt.started or seat.attempt.ended) and (trainee := self._trainee(request)):
+            seat.note_operator(self._authenticator.user(request))
             self._classroom.take(seat, trainee)  # on a shared seat, the attempt is of whoever starts it
         await seat.begin()
         return result_response()
@@ -89,7 +90,11 @@ class CourseRoutes(TrainingAccess):
 
     async def _seats(self, request: web.Request) -> web.Response:
         self._instructors_seat(request)
-        rows, session, links = self._classroom.overview(), self._classroom.session, self._authenticator
+        rows, session, links = (
+            self._classroom.overview(unit_set_of(request)),
+            self._classroom.session,
+            self._authenticator,
+        )
         for seat, row in zip(self._classroom.seats, rows, strict=True):
             row["instructorLink"] = links.link(seat, "instructor", links.user(request))
             row["traineeLink"] = None if links.access_policy else links.link(seat, "trainee")
@@ -104,8 +109,10 @@ class CourseRoutes(TrainingAccess):
         )
 
     async def _all(self, request: web.Request) -> web.Response:
-        self._instructors_seat(request)
-        await self._classroom.command((await read_body(request, ClassRequest)).action)
+        self._authenticator.instructors_seat(request)
+        body = await read_body(request, ClassRequest)
+        if self._classroom_if_any:  # the command is for seats with an exercise, and a plain station has none
+            await self._classroom.command(body.action)
         return result_response()
 
     async def _assign(self, request: web.Request) -> web.Response:
@@ -149,7 +156,9 @@ class CourseRoutes(TrainingAccess):
 
     async def _course(self, request: web.Request) -> web.Response:
         seat, role = self._authenticator.authenticate(request)
-        course = own_course(self._classroom.session, self._training_seat(seat), self._trainee(request))
+        course = own_course(
+            self._classroom.session, self._training_seat(seat), self._trainee(request), unit_set_of(request)
+        )
         return result_response(course | {"role": role})
 
     async def _choose(self, request: web.Request) -> web.Response:

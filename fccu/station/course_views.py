@@ -7,10 +7,16 @@ from fccu.station.training_seat import TrainingSeat
 from fccu.training.progress import by_trainee, standings, trainee_label
 from fccu.training.records import Record
 
-FOR_TRAINEE = ("id", "title", "number", "started", "ending", "note", "score", "verdict", "reasons")
+FOR_TRAINEE = ("id", "title", "number", "started", "ending", "note", "score", "verdict", "result")
+TELLS_THE_FAULT = ("reasons", "interventions")
 
 
-def class_records(session: Session) -> dict[str, Any]:
+def _as_data(record: Record, unit_set: str) -> dict[str, Any]:
+    shown = {key: value for key, value in record._asdict().items() if key != "converted_reasons"}
+    return shown | {"result": record.result, "reasons": record.reasons_in(unit_set)}
+
+
+def class_records(session: Session, unit_set: str) -> dict[str, Any]:
     """Return every trainee's attempts and progress. Exercises that have left the course follow its own."""
     records = session.records.all()
     groups = by_trainee(records)
@@ -26,21 +32,21 @@ def class_records(session: Session) -> dict[str, Any]:
                 "id": trainee,
                 "name": name,
                 "standings": standings(groups.get(trainee, [])),
-                "attempts": [each._asdict() for each in groups.get(trainee, [])],
+                "attempts": [_as_data(each, unit_set) for each in groups.get(trainee, [])],
             }
             for trainee, name in sorted(names.items(), key=lambda pair: pair[1].casefold())
         ],
     }
 
 
-def _own_attempt(session: Session, record: Record) -> dict[str, Any]:
+def _own_attempt(session: Session, record: Record, unit_set: str) -> dict[str, Any]:
     """The reasons can tell the fault, so they wait with the debrief while the same draw is in play."""
-    shown = {key: getattr(record, key) for key in FOR_TRAINEE}
-    withheld = session.is_in_play(record.exercise, record.seed)
-    return shown | {"withheld": withheld} | ({"reasons": []} if withheld else {})
+    data, withheld = _as_data(record, unit_set), session.is_in_play(record.exercise, record.seed)
+    shown = {key: data[key] for key in FOR_TRAINEE} | {"withheld": withheld}
+    return shown | {key: [] if withheld else data[key] for key in TELLS_THE_FAULT}
 
 
-def own_course(session: Session, seat: TrainingSeat, trainee: int | None) -> dict[str, Any]:
+def own_course(session: Session, seat: TrainingSeat, trainee: int | None, unit_set: str) -> dict[str, Any]:
     """Return a trainee's own progress, with no exercise's name, no seed and no fault."""
     own = [each for each in session.records.all() if trainee is not None and each.trainee == trainee]
     results, attempt = standings(own), seat.saved.attempt
@@ -63,5 +69,5 @@ def own_course(session: Session, seat: TrainingSeat, trainee: int | None) -> dic
             for position, each in enumerate(session.course)
             if shows_all or each.name in results or (attempt and attempt.exercise == each.name)
         ],
-        "attempts": [_own_attempt(session, each) for each in own],
+        "attempts": [_own_attempt(session, each, unit_set) for each in own],
     }

@@ -1,19 +1,21 @@
 """Scoring the attempts on record, making their debriefs, and writing both out as files."""
 
 import asyncio
-from collections.abc import Collection
+import contextlib
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from fccu.results.folder import DEBRIEF_FILE, RECORDING_FILE
 from fccu.station.session_files import Settings
-from fccu.station.session_folder import seat_folder
+from fccu.station.session_folder import ATTEMPTS_FOLDER, seat_folder
 from fccu.station.worker import in_worker
 from fccu.training.attempt import Attempt
 from fccu.training.progress import ATTEMPTS_FILE, PROGRESS_FILE, attempts_csv, progress_csv
 from fccu.training.records import Record, Records
-from fccu.units import check_unit_set
+from fccu.training.result import failures
+from fccu.units import UNIT_SETS, check_unit_set
 from fccu_simulator.errors import FccuError, SolverError
 
 PERIOD = 0.1  # s between looks at the records
@@ -30,6 +32,10 @@ def write_file(path: Path, text: str) -> None:
         path.write_text(text, encoding="utf-8", newline="")
     except OSError as error:
         print(f"{path} could not be written: {error.strerror}", flush=True)
+
+
+def debrief_notes(note: str, interventions: Sequence[str]) -> list[str]:
+    return [*([f"This was not a fresh attempt. {note}."] if note else []), *interventions]
 
 
 class Grader:
@@ -49,10 +55,22 @@ class Grader:
         check_unit_set(unit_set)
         return await in_worker(lambda: self._replay(recording).as_data(unit_set))
 
-    async def page(self, recording: str, unit_set: str, under_way: bool = False) -> str:
+    async def provisional(self, recording: str) -> tuple[int, dict[str, list[str]]]:
+        """Return the score so far, and in each unit set what has failed the run whatever its points."""
+
+        def assess() -> tuple[int, dict[str, list[str]]]:
+            attempt = self._replay(recording)
+            return attempt.result.score, {
+                name: [f"{each.name}: {each.reason}." for each in failures(attempt.run, name)]
+                for name in UNIT_SETS
+            }
+
+        return await in_worker(assess)
+
+    async def page(self, recording: str, unit_set: str, notes: Sequence[str], under_way: bool = False) -> str:
         check_unit_set(unit_set)
         trusted: Collection[str] = frozenset(self.trusted_controllers)
-        return await in_worker(lambda: self._replay(recording).debrief(unit_set, trusted, under_way))
+        return await in_worker(lambda: self._replay(recording).debrief(unit_set, trusted, under_way, notes))
 
     def recording(self, record: Record) -> str:
         if (recording := self._records.recording(record.id)) is None:
@@ -62,27 +80,44 @@ class Grader:
     async def debrief(self, record: Record, unit_set: str = "si") -> str:
         """Return an attempt's debrief. The one in SI is kept, and the others are made on request."""
         check_unit_set(unit_set)
+        notes = debrief_notes(record.note, self._records.noted_interventions(record.id))
         async with self._debriefing:
             if (page := self._records.debrief(record.id)) is None:
-                page = await self.page(self.recording(record), "si")
+                page = await self.page(self.recording(record), "si", notes)
                 self._write_files(record, {DEBRIEF_FILE: page, RECORDING_FILE: self.recording(record)})
                 self._records.add_debrief(record.id, page)
-        return page if unit_set == "si" else await self.page(self.recording(record), unit_set)
+        return page if unit_set == "si" else await self.page(self.recording(record), unit_set, notes)
 
     def _write_files(self, record: Record, files: dict[str, str]) -> None:
         """The folders go by number, so no name ever becomes part of a path."""
-        folders = [self._folder / "attempts" / f"{record.id:04}"]
+        for name, text in files.items():
+            write_file(self._folder / ATTEMPTS_FOLDER / f"{record.id:04}" / name, text)
+        if self._is_latest(record):
+            self.write_latest(record.seat, files)
+
+    def _is_latest(self, record: Record) -> bool:
         of_seat = [each for each in self._records.all() if each.seat == record.seat]
-        if record.session == self._settings.session and record.id == of_seat[-1].id:
-            folders.append(seat_folder(self._folder, record.seat, self._settings.seats))
-        for folder in folders:
-            for name, text in files.items():
-                write_file(folder / name, text)
+        return record.session == self._settings.session and record.id == of_seat[-1].id
+
+    def write_latest(self, seat: int, files: dict[str, str]) -> None:
+        for name, text in files.items():
+            write_file(seat_folder(self._folder, seat, self._settings.seats) / name, text)
+
+    def _remove_latest(self, seat: int) -> None:
+        """Remove the copies of an earlier attempt, which would be taken for those of the latest."""
+        for name in (DEBRIEF_FILE, RECORDING_FILE):
+            with contextlib.suppress(OSError):
+                (seat_folder(self._folder, seat, self._settings.seats) / name).unlink()
 
     async def _add_result(self, record: Record) -> None:
+        recording = self._records.recording(record.id)  # if the file cannot be read now, it is tried again
         try:
-            result = await self.score(self.recording(record))
+            if recording is None:
+                raise FccuError(NO_RECORDING)
+            result = await in_worker(lambda: self._replay(recording).for_records())
         except (FccuError, SolverError) as error:
+            if self._is_latest(record):
+                self._remove_latest(record.seat)
             result = {"score": None, "passed": False, "reasons": [f"It could not be scored: {error}."]}
         self._records.add_result(record.id, result)
 

@@ -3,14 +3,16 @@
 from aiohttp import web
 
 from fccu.results.folder import DEBRIEF_FILE, RECORDING_FILE, SCORES_FILE
+from fccu.station.classroom import SCORE_COLUMNS
 from fccu.station.course_views import class_records
-from fccu.station.requests import result_response
+from fccu.station.grading import debrief_notes
+from fccu.station.requests import result_response, unit_set_of
 from fccu.station.seat import Forbidden
 from fccu.station.training_access import TrainingAccess
 from fccu.station.training_seat import TrainingSeat
-from fccu.training.progress import ATTEMPTS_FILE, PROGRESS_FILE, attempts_csv, progress_csv
+from fccu.training.progress import ATTEMPTS_FILE, PROGRESS_FILE, attempts_csv, csv_text, progress_csv
 from fccu.training.records import Record
-from fccu.units import check_unit_set
+from fccu_simulator.errors import FccuError
 
 IN_PLAY = "this fault is still being played, so the debrief opens when that attempt has ended"
 HOLDS_SEED = "this recording holds the seed of the drawn fault, so it is for the instructor"
@@ -36,17 +38,24 @@ class RecordRoutes(TrainingAccess):
     async def _score(self, request: web.Request) -> web.Response:
         seat, grader = self._instructors_seat(request), self._classroom.session.grader
         record = seat.record
+        if record and record.verdict == "not scored":
+            raise FccuError(" ".join(record.reasons))
         recording = grader.recording(record) if record else await seat.recording()
-        result = await grader.score(recording, _unit_set(request))
+        result = await grader.score(recording, unit_set_of(request))
         return result_response(result | {"provisional": record is None})
 
     async def _records(self, request: web.Request) -> web.Response:
         self._instructors_seat(request)
-        return result_response(class_records(self._classroom.session))
+        return result_response(class_records(self._classroom.session, unit_set_of(request)))
 
     async def _scores(self, request: web.Request) -> web.Response:
-        self._instructors_seat(request)
-        return web.Response(text=await self._classroom.scores_csv(), content_type="text/csv")
+        seat = self._authenticator.instructors_seat(request)
+        if self._classroom_if_any:
+            table = await self._classroom.scores_csv()
+        else:
+            time = seat.client.values.get("Simulation.Time")
+            table = csv_text(SCORE_COLUMNS, [[time if each == "Time" else None for each in SCORE_COLUMNS]])
+        return web.Response(text=table, content_type="text/csv")
 
     async def _attempts(self, request: web.Request) -> web.Response:
         self._instructors_seat(request)
@@ -76,13 +85,22 @@ class RecordRoutes(TrainingAccess):
         seat, grader, unit_set = (
             self._seat_to_debrief(request),
             self._classroom.session.grader,
-            _unit_set(request),
+            unit_set_of(request),
         )
         if record := seat.record:
             page = await grader.debrief(record, unit_set)
         else:
-            page = await grader.page(await seat.recording(), unit_set, not seat.attempt.ended)
+            page = await self._debrief_so_far(seat, unit_set)
         return web.Response(text=page, content_type="text/html")
+
+    async def _debrief_so_far(self, seat: TrainingSeat, unit_set: str) -> str:
+        """Return the debrief of an attempt that is not on record, and leave it in the seat's folder."""
+        session, attempt, recording = self._classroom.session, seat.attempt, await seat.recording()
+        key, notes = attempt.key, debrief_notes(attempt.note, session.interventions(seat.saved))
+        page = await session.grader.page(recording, unit_set, notes, not attempt.ended)
+        if (attempt.started or attempt.ended) and session.records.find(key) is None:
+            session.grader.write_latest(seat.number, {DEBRIEF_FILE: page, RECORDING_FILE: recording})
+        return page
 
     async def _recording(self, request: web.Request) -> web.Response:
         seat = self._seat_to_debrief(request)
@@ -107,7 +125,7 @@ class RecordRoutes(TrainingAccess):
 
     async def _kept_debrief(self, request: web.Request) -> web.Response:
         record = self._kept_attempt(request)
-        page = await self._classroom.session.grader.debrief(record, _unit_set(request))
+        page = await self._classroom.session.grader.debrief(record, unit_set_of(request))
         return web.Response(text=page, content_type="text/html")
 
     async def _kept_recording(self, request: web.Request) -> web.Response:
@@ -116,8 +134,3 @@ class RecordRoutes(TrainingAccess):
             raise Forbidden(HOLDS_SEED)
         recording = self._classroom.session.grader.recording(record)
         return web.Response(text=recording, content_type="application/json")
-
-
-def _unit_set(request: web.Request) -> str:
-    check_unit_set(unit_set := request.query.get("units", "si"))
-    return unit_set

@@ -14,11 +14,13 @@ from fccu.station.seat_processes import SeatProcesses
 from fccu.station.session import Session
 from fccu.station.session_files import EVENTS_FILE, SavedAttempt, SavedEvents, load, save
 from fccu.station.worker import in_worker
+from fccu.training.wording import clock_time
 from fccu_controllers.runtime.opcua_connection import ConnectionSettings, read
 from fccu_simulator.errors import FccuError
 
 PERIOD = 0.05  # s between looks at the processes
 EVENTS_PERIOD = 0.5  # s between saves of the log
+PROGRESS_PERIOD = 3.0  # s; a plant has written several checkpoints in this time
 MOST_FAILED_STARTS = 3
 CONTROLLER_WAIT = 60.0  # s for which a plant that has come back stands still for its controller
 SHORTEST_GOOD_RUN = 30.0  # simulated s; a controller that dies three times within this is given up
@@ -36,9 +38,12 @@ class RecoveringSeat(Seat):
         self._run_on_by: float | None = None
         """While the plant waits for its controller, the time at which it goes on without one."""
         self._is_new, self._trouble = False, ""
+        self._is_checked = False
+        """Whether the plant's time has been checked since the plant last started."""
         self._controller_deaths: list[float] = []
         """The plant's time at each death of its controller."""
         self._events_saved, self._next_events_save = (0, 0), 0.0
+        self._time_seen, self._next_progress = 0.0, 0.0
         attempt = self.saved.attempt
         if attempt:
             with contextlib.suppress(
@@ -112,6 +117,7 @@ class RecoveringSeat(Seat):
         elif processes.controller is None:
             if client := processes.connect(self.attempt.controller):
                 self._use(client)
+                self._is_checked = False
                 self._run_on_by = monotonic() + CONTROLLER_WAIT
         elif not self.client.problem:
             self._failed_starts, self._is_new = 0, False
@@ -138,6 +144,8 @@ class RecoveringSeat(Seat):
     async def _tend_running_plant(self) -> None:
         controller, attempt = self._processes.controller, self.attempt
         assert controller
+        if not self._is_checked:
+            await self._check_progress()
         if controller.was_killed():
             await self._restart_controller(controller)
         elif self._run_on_by is not None:
@@ -146,7 +154,36 @@ class RecoveringSeat(Seat):
                 if attempt.running and not self.interrupted:
                     await self.client.write("Simulation.Paused", False)
                 self._run_on_by = None
+        self._note_progress()
         await self._save_events()
+
+    def _note_progress(self) -> None:
+        if monotonic() > self._next_progress:
+            self.attempt.reached = max(self.attempt.reached, self._time_seen)
+            self._time_seen = self.client.values["Simulation.Time"]
+            self._next_progress = monotonic() + PROGRESS_PERIOD
+            if self.attempt.started and not self.attempt.ended:
+                self._session.save_if_due()
+
+    def _forget_progress(self) -> None:
+        self.attempt.reached = self._time_seen = 0.0
+        self._next_progress = monotonic() + PROGRESS_PERIOD
+
+    async def _check_progress(self) -> None:
+        """A plant whose checkpoint was old or missing has gone back in time, and the record must say so."""
+        attempt, (time,) = self.attempt, await self._read("Simulation.Time")
+        if time < attempt.reached and not (attempt.ended or attempt.jump):
+            self._tell(f"the plant's latest state was lost, so it has gone back to {clock_time(time)}")
+            attempt.note = (
+                f"Went back from {clock_time(attempt.reached)} or later to {clock_time(time)}, "
+                "because the plant's latest state was lost"
+            )
+        self._forget_progress()
+        self._is_checked, attempt.reached = True, time
+        self._session.save()
+
+    def _note_intervention(self, what: str) -> None:
+        self.attempt.interventions.append(f"{what} at {clock_time(self.client.values['Simulation.Time'])}.")
 
     async def _restart_controller(self, controller: ControllerProcess) -> None:
         """A controller that keeps dying at the same sample is given up, so that the exercise can go on."""
@@ -155,6 +192,8 @@ class RecoveringSeat(Seat):
         latest = self._controller_deaths[-MOST_FAILED_STARTS:]
         if len(latest) == MOST_FAILED_STARTS and 0 <= latest[-1] - latest[0] <= SHORTEST_GOOD_RUN:
             self._tell("the controller keeps stopping, so the plant goes on without one")
+            self._note_intervention("The controller kept stopping, and was given up")
+            self._session.save()
             await asyncio.to_thread(controller.stop)
         else:
             self._tell("the controller stopped, and is starting again")

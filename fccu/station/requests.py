@@ -7,6 +7,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from fccu.station.seat import Forbidden
+from fccu.units import check_unit_set
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files.schema import S, parse
 
@@ -29,6 +30,11 @@ async def read_body(request: web.Request, schema: type[S]) -> S:
         return parse(schema, await request.json())
     except (FccuError, ValueError, TypeError, RecursionError) as error:
         raise web.HTTPBadRequest(text=f"This is not what the route takes: {error}") from None
+
+
+def unit_set_of(request: web.Request) -> str:
+    check_unit_set(unit_set := request.query.get("units", "si"))
+    return unit_set
 
 
 def result_response(result: Any = None) -> web.Response:

@@ -5,6 +5,7 @@ import secrets
 import shutil
 from datetime import datetime
 from pathlib import Path
+from time import monotonic
 
 from fccu.station.grading import Grader
 from fccu.station.live_exercise import LiveExercise, recording_in_checkpoint
@@ -29,6 +30,8 @@ from fccu_simulator.config.scenario import Scenario, load_scenario
 from fccu_simulator.errors import FccuError, unknown_name
 from fccu_simulator.files.loading import locate
 
+SAVE_PERIOD = 2.0  # s between the saves of what changes all the time
+
 
 def now() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
@@ -47,6 +50,7 @@ class Session:
         self.grader = Grader(self.records, folder, settings)
         self.logins = PlantLogins(self._private / "users.toml")
         self.state = load(SessionState, self._private / STATE_FILE) or self._new_state()
+        self._next_save = 0.0
 
     def _new_state(self) -> SessionState:
         """Someone who opens a course alone chooses their own exercises."""
@@ -70,6 +74,11 @@ class Session:
 
     def save(self) -> None:
         save(self.state, self._private / STATE_FILE)
+
+    def save_if_due(self) -> None:
+        if monotonic() > self._next_save:
+            self._next_save = monotonic() + SAVE_PERIOD
+            self.save()
 
     def plant_folder(self, attempt: SavedAttempt) -> Path:
         return self._private / "plants" / attempt.plant_folder
@@ -121,10 +130,15 @@ class Session:
         return await in_worker(lambda: recording_in_checkpoint(self.plant_folder(attempt), attempt))
 
     def keep(self, number: int, recording: str | None, ending: Ending) -> None:
-        """Put the attempt of a seat on record, unless it is there already or was never started."""
+        """Put the attempt of a seat on record, unless it is there already or was never started.
+
+        If a jump in time has not been followed yet, the attempt is the run before that jump.
+        """
         seat = self.state.seats[number - 1]
         attempt = seat.attempt
         assert attempt
+        if attempt.jump:
+            recording, ending = attempt.jump.recording, "taken back"
         if attempt.exercise not in self.state.spent_seeds and (attempt.started or ending == "ended early"):
             self.state.spent_seeds.append(attempt.exercise)
         if attempt.started:
@@ -142,8 +156,16 @@ class Session:
                     ending=ending,
                     note=attempt.note,
                     recording=recording,
+                    interventions=self.interventions(seat),
                 )
             )
+
+    def interventions(self, seat: SavedSeat) -> list[str]:
+        """Return what others have done to the seat's attempt that its recording does not tell."""
+        assert seat.attempt
+        others = [user for user in seat.attempt.crew if user != self.records.name_of(seat.trainee)]
+        shared = [f"Other trainees operated the plant: {', '.join(others)}."] if others else []
+        return [*seat.attempt.interventions, *shared]
 
     def is_in_play(self, exercise: str, seed: int | str | None) -> bool:
         """Return whether some seat has yet to finish this draw, which a debrief of it would give away."""

@@ -38,6 +38,15 @@ class Settings(BaseModel):
     hostnames: tuple[str, ...]
     closing: bool = False
     """True once the session has been told to end for good."""
+    awaited: bool = False
+    """True once the command has asked the station to stop, and waits for it to write its files."""
+
+
+class SavedJump(BaseModel):
+    """A jump in time that has been asked for, and the run before it, which is not on record yet."""
+
+    method: str
+    recording: str | None
 
 
 class SavedAttempt(BaseModel):
@@ -57,6 +66,11 @@ class SavedAttempt(BaseModel):
     note: str = ""
     crew: list[str] = Field(default_factory=list)
     """The logins that have operated the plant. There are several only where trainees share one seat."""
+    interventions: list[str] = Field(default_factory=list)
+    """What has been done to the seat that its recording does not tell."""
+    jump: SavedJump | None = None
+    reached: float = 0.0
+    """The plant's time a few seconds ago. A plant that comes back at an earlier time has lost part of the run."""
 
 
 class SavedEvents(BaseModel):

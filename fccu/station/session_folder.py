@@ -8,11 +8,20 @@ from pathlib import Path
 
 from fccu.results.folder import SCORES_FILE, prepare_folder
 from fccu.run.folder_lock import is_locked, try_lock
-from fccu.station.session_files import PRIVATE_FOLDER, SETTINGS_FILE, Settings, load, save
+from fccu.station.session_files import (
+    PRIVATE_FOLDER,
+    SETTINGS_FILE,
+    STATE_FILE,
+    SessionState,
+    Settings,
+    load,
+    save,
+)
 from fccu.training.records import RECORDS_FILE, Records
 from fccu_simulator.errors import FccuError
 
 RESULTS = Path("results")
+ATTEMPTS_FOLDER = "attempts"
 COURSE_FOLDER = RESULTS / "course"
 
 
@@ -65,6 +74,24 @@ def _lock(folder: Path) -> sqlite3.Connection:
     return lock
 
 
+def _check_records(folder: Path) -> None:
+    """Refuse records that are damaged, or that lack what the rest of the folder refers to.
+
+    New attempts and trainees would take the numbers of the missing ones, and with them their files and seats.
+    """
+    state = load(SessionState, folder / PRIVATE_FOLDER / STATE_FILE)
+    trainees = [seat.trainee for seat in state.seats if seat.trainee] if state else []
+    copies = [int(each.name) for each in folder.glob(f"{ATTEMPTS_FOLDER}/*") if each.name.isdecimal()]
+    if (path := folder / RECORDS_FILE).exists():
+        with contextlib.closing(Records(path)) as records:
+            if max(copies, default=0) <= len(records.all()) and all(map(records.has_trainee, trainees)):
+                return
+    elif not (trainees or copies):
+        return
+    cause = "lacks attempts or trainees that this folder has had" if path.exists() else "is missing"
+    raise FccuError(f"{path} {cause}; put the latest copy back, or give another --out")
+
+
 @contextlib.contextmanager
 def claim_folder(out: Path | None, wanted: Settings, overwrite: bool) -> Iterator[tuple[Path, bool]]:
     """Lock the session's folder, and save the settings in it. Yield the folder, and whether the session resumes.
@@ -80,8 +107,7 @@ def claim_folder(out: Path | None, wanted: Settings, overwrite: bool) -> Iterato
                 f"{folder}: it holds a session {difference} that can be resumed; give the same command again, "
                 "or another --out, or add --overwrite to end that session and keep its records"
             )
-        if (folder / RECORDS_FILE).exists():
-            Records(folder / RECORDS_FILE).close()  # refuse a damaged file before anything is replaced
+        _check_records(folder)
         if earlier and not difference:
             wanted.session = earlier.session
         else:

@@ -93,7 +93,7 @@ def _supervise(folder: Path, settings: Settings, stop: StopRequest) -> bool:
 
 def _stop(station: ChildProcess, folder: Path, settings: Settings, stop: StopRequest) -> bool:
     """A session of one exercise ends for good, while a course is only put aside. A second Ctrl-C does not wait."""
-    settings.closing = settings.exercise is not None
+    settings.closing, settings.awaited = settings.exercise is not None, True
     save(settings, folder / PRIVATE_FOLDER / SETTINGS_FILE)
     station.ask_to_stop()
     try:

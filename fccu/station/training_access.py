@@ -11,7 +11,7 @@ from fccu_simulator.errors import FccuError
 
 class TrainingAccess:
     def __init__(self, classroom: Classroom | None, authenticator: Authenticator) -> None:
-        """A station with no `classroom` has these routes too, and says that no exercise is running."""
+        """A station with no `classroom` has these routes too. Most of them say that no exercise is running."""
         self._classroom_if_any, self._authenticator = classroom, authenticator
 
     @property

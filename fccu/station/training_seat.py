@@ -1,11 +1,13 @@
 """A seat of a training session: its attempts, from the briefing to the record."""
 
+import asyncio
 import contextlib
+from time import monotonic
 from typing import Any
 
-from fccu.station.recovering_seat import RecoveringSeat
+from fccu.station.recovering_seat import PERIOD, RecoveringSeat
 from fccu.station.session import now, seed_of
-from fccu.station.session_files import Role, new_key
+from fccu.station.session_files import Role, SavedJump, new_key
 from fccu.training.course import CourseEntry
 from fccu.training.records import Ending, Record
 from fccu.training.wording import clock_time
@@ -13,6 +15,7 @@ from fccu_simulator.config.scenario import Scenario
 from fccu_simulator.errors import FccuError
 
 JUMPS = ("Backtrack", "Reset", "RestoreSnapshot")
+START_WAIT = 120.0  # s for which a fault waits for a plant that is starting
 
 
 class TrainingSeat(RecoveringSeat):
@@ -24,11 +27,14 @@ class TrainingSeat(RecoveringSeat):
 
     async def _tend_running_plant(self) -> None:
         await super()._tend_running_plant()
-        if self.client.values["Simulation.Finished"]:
+        if self.client.values["Simulation.Finished"] or self.attempt.jump:
             await self._notice_the_end()
 
     def note_operator(self, user: str) -> None:
+        """On a shared seat, an attempt that the instructor started is of the first login to operate it."""
         if user and user not in self.attempt.crew:
+            if not self.attempt.crew:
+                self.saved.trainee = self._session.records.trainee_named(user)
             self.attempt.crew.append(user)
             self._session.save()
 
@@ -47,6 +53,7 @@ class TrainingSeat(RecoveringSeat):
             return None
 
     async def _notice_the_end(self) -> None:
+        await self._follow_jump()
         if not self.attempt.ended and all(await self._read("Simulation.Finished")):
             await self._end("completed")
 
@@ -119,28 +126,50 @@ class TrainingSeat(RecoveringSeat):
             return await super().call(method, values)
         async with self._changing:
             await self._notice_the_end()
-            before = await self._recording_if_any()
-            result = await super().call(method, values)
-            self._session.keep(self.number, before, "taken back")
-            await self._follow_jump(method)
+            result = await self._jump(method, values)
+            await self._follow_jump()
             return result
 
-    async def _follow_jump(self, method: str) -> None:
+    async def _jump(self, method: str, values: list[float | str]) -> list[Any]:
+        """The run so far is saved first, so that neither a crash nor locked records can make it vanish."""
+        (before,) = await self._read("Simulation.Time")
+        self.attempt.jump = SavedJump(method=method, recording=await self._recording_if_any())
+        try:
+            self._session.save()
+            return await super().call(method, values)
+        except FccuError:
+            # If the plant does not answer now, it may have jumped, and the saved jump stays.
+            if (await self._read("Simulation.Time"))[0] >= before:
+                self.attempt.jump = None
+                self._session.save()
+            raise
+
+    async def _follow_jump(self) -> None:
+        """If the plant has jumped in time, put the run before it on record, and open a new attempt."""
         attempt = self.attempt
-        self._continue_as_new_attempt("Went back in time")
-        self._session.save()
+        if attempt.jump is None:
+            return
+        method = attempt.jump.method
+        self._session.keep(self.number, None, "taken back")
         time, paused = await self._read("Simulation.Time", "Simulation.Paused")
+        if method == "RestoreSnapshot" and (recording := await self._recording_if_any()):
+            attempt.seed = seed_of(recording)  # a snapshot brings its own draw
+        self._continue_as_new_attempt(f"Went back to {clock_time(time)}, on the same draw")
         if method == "RestoreSnapshot":
-            if recording := await self._recording_if_any():
-                attempt.seed = seed_of(recording)  # a snapshot brings its own draw
-            if time or attempt.note:
-                attempt.note = f"Began at {clock_time(time)}, from a snapshot or a starting condition"
-        elif attempt.note:
-            attempt.note = f"Went back to {clock_time(time)}, on the same draw"
+            attempt.note = f"Began at {clock_time(time)}, from a snapshot or a starting condition"
+        attempt.jump = None
+        self._forget_progress()
         attempt.running, self.interrupted = not paused, False
         if time or not paused:
             self._note_start()
         self._session.save()
+
+    async def schedule(self, arguments: list[float | str]) -> None:
+        """Schedule a write. A plant that is starting gets it once it is up."""
+        deadline = monotonic() + START_WAIT
+        while self.is_starting and monotonic() < deadline:
+            await asyncio.sleep(PERIOD)
+        await self.call("Schedule", arguments)
 
     async def change_controller(self, name: str) -> None:
         async with self._changing:
@@ -148,6 +177,7 @@ class TrainingSeat(RecoveringSeat):
                 raise FccuError(f"there is no link to the plant: {self.client.problem}")
             await self.controller.change(name, self.client)
             self.attempt.controller = name
+            self._note_intervention(f"The instructor changed the controller to {name}")
             self._session.save()
 
     async def _abandon(self) -> None:

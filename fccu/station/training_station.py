@@ -70,11 +70,11 @@ async def _serve(site: Site, classroom: Classroom, restarted: bool, stop: StopRe
                 while await keep_running():
                     pass
         # If the command was killed, it has not asked for an end, and the session is only put aside.
-        for_good = _read_settings(session.folder).closing
-        await asyncio.gather(*(seat.stand_still(for_good) for seat in seats))
-    if for_good:
+        asked = _read_settings(session.folder)
+        await asyncio.gather(*(seat.stand_still(asked.closing) for seat in seats))
+    if asked.awaited:
         await session.grader.catch_up()
-    if len(seats) > 1 and (for_good or first is None):
+    if len(seats) > 1 and (asked.closing or first is None):
         write_file(session.folder / SCORES_FILE, await classroom.scores_csv())
 
 

@@ -2,7 +2,7 @@
 
 import json
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,9 +10,12 @@ from typing import Any
 
 import tomli_w
 
+from fccu.training.interventions import instructors_entries
 from fccu.training.reference_run import Run, exercise_of, replay
 from fccu.training.result import Result, result_of
+from fccu.units import UNIT_SETS
 from fccu_simulator.config.scenario import Scenario
+from fccu_simulator.errors import FccuError
 from fccu_simulator.files import formats
 from fccu_simulator.files.loading import locate
 
@@ -60,13 +63,35 @@ class Attempt:
     def result(self) -> Result:
         return result_of(self.run)
 
+    @cached_property
+    def interventions(self) -> list[str]:
+        plant = self.run.scenario.plant
+        return instructors_entries(json.loads(self.recording), plant.tags, plant.step)
+
+    def for_records(self) -> dict[str, Any]:
+        """Return the result with its reasons in every unit set, if the recording replays to where it ended."""
+        if self.run.agreement not in ("exact", "close"):
+            raise FccuError("its recording does not replay to the state in which the plant ended")
+        converted = {name: result_of(self.run, name).reasons for name in UNIT_SETS if name != "si"}
+        return instructors_record(self.run, self.result) | {
+            "converted_reasons": converted,
+            "interventions": self.interventions,
+        }
+
     def as_data(self, unit_set: str = "si") -> dict[str, Any]:
         return instructors_record(self.run, result_of(self.run, unit_set))
 
-    def debrief(self, unit_set: str = "si", trusted: Collection[str] = (), under_way: bool = False) -> str:
+    def debrief(
+        self,
+        unit_set: str = "si",
+        trusted: Collection[str] = (),
+        under_way: bool = False,
+        notes: Sequence[str] = (),
+    ) -> str:
         """Return the debrief page, with the reference solution played on the same draw.
 
-        The reference may use a bundled controller, or one of the `trusted` files.
+        The reference may use a bundled controller, or one of the `trusted` files. `notes` say what the
+        recording does not tell, such as that the attempt went back in time.
         """
         from fccu.training.debrief import debrief_page
         from fccu.training.replay import reference_if_any
@@ -74,7 +99,7 @@ class Attempt:
         if not self._references:
             self._references.append(reference_if_any(self.run.scenario, trusted))
         reference, why_none = self._references[0]
-        return debrief_page(self.run, reference, why_none, unit_set, under_way)
+        return debrief_page(self.run, reference, why_none, unit_set, under_way, [*notes, *self.interventions])
 
 
 def instructors_record(run: Run, result: Result) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The debrief: a run's score with its reasons, and the reference solution's run beside it."""
 
 import re
+from collections.abc import Sequence
 
 from fccu import units
 from fccu.results.html_page import render
@@ -69,11 +70,16 @@ def _paragraphs(text: str) -> list[str]:
 
 
 def debrief_page(
-    run: Run, reference: Run | None, why_none: str = "", unit_set: str = "si", under_way: bool = False
+    run: Run,
+    reference: Run | None,
+    why_none: str = "",
+    unit_set: str = "si",
+    under_way: bool = False,
+    notes: Sequence[str] = (),
 ) -> str:
     """Return the debrief as HTML. If there is no `reference`, `why_none` tells the reader the reason.
 
-    The page names the fault that was drawn, but never the seed.
+    The page names the fault that was drawn, but never the seed. The `notes` stand with the warnings.
     """
     moments = timeline(run, unit_set)
     return render(
@@ -83,6 +89,7 @@ def debrief_page(
         length=format_duration(run.trend["Time"][-1]),
         under_way=under_way,
         remarks=remarks(run, under_way)
+        + list(notes)
         + ([] if reference else [f"There is no reference run. {why_none}".strip()]),
         result=result_of(run, unit_set),
         model=result_of(reference, unit_set) if reference else None,

@@ -21,7 +21,9 @@ def csv_text(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def trainee_label(record: Record) -> str:
-    return record.name or f"Unnamed, seat {record.seat}"
+    """The number tells apart the unnamed trainees who have had the same seat."""
+    number = f" {record.trainee}" if record.trainee else ""
+    return record.name or f"Unnamed{number}, seat {record.seat}"
 
 
 def by_trainee(records: Sequence[Record]) -> dict[int, list[Record]]:
@@ -35,19 +37,20 @@ def by_trainee(records: Sequence[Record]) -> dict[int, list[Record]]:
 def standing(attempts: Sequence[Record]) -> dict[str, Any]:
     """Sum up one trainee's attempts at one exercise by the best of them.
 
-    A pass is better than any failure, and a pass on a fresh draw is better than one after going back in time.
+    A pass is better than any failure, and a plain pass is better than one with an intervention. A pass after
+    going back in time comes last among them.
     """
     best = max(
         attempts,
         key=lambda each: (
             each.verdict == "passed",
-            each.verdict == "passed" and not each.note,
+            each.result == "passed",
+            each.result == "passed with intervention",
             each.verdict == "being scored",
             -1 if each.score is None else each.score,
         ),
     )
-    verdict = "passed after going back" if best.verdict == "passed" and best.note else best.verdict
-    return {"result": verdict, "score": best.score, "attempts": len(attempts)}
+    return {"result": best.result, "score": best.score, "attempts": len(attempts)}
 
 
 def standings(attempts: Sequence[Record]) -> Mapping[str, dict[str, Any]]:
@@ -58,13 +61,14 @@ def standings(attempts: Sequence[Record]) -> Mapping[str, dict[str, Any]]:
 
 def attempts_csv(records: Sequence[Record]) -> str:
     columns = (
-        "Id Trainee Seat Exercise Title Attempt Started Ended Ending Result Score Reasons Note Fault Seed"
+        "Id Trainee Seat Exercise Title Attempt Started Ended Ending Result Score Reasons Note Interventions"
+        " Fault Seed"
     )
     rows = (
         [
             *(each.id, trainee_label(each), each.seat, each.exercise, each.title, each.number),
-            *(each.started, each.ended, each.ending, each.verdict, each.score, " ".join(each.reasons)),
-            *(each.note, each.fault, each.seed),
+            *(each.started, each.ended, each.ending, each.result, each.score, " ".join(each.reasons)),
+            *(each.note, " ".join(each.interventions), each.fault, each.seed),
         ]
         for each in records
     )

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -30,7 +30,8 @@ CREATE TABLE trainees (id INTEGER PRIMARY KEY, name TEXT UNIQUE);
 CREATE TABLE attempts (
     id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, session TEXT NOT NULL, seat INTEGER NOT NULL,
     trainee INTEGER REFERENCES trainees, exercise TEXT NOT NULL, title TEXT NOT NULL, seed TEXT,
-    started TEXT NOT NULL, ended TEXT NOT NULL, ending TEXT NOT NULL, note TEXT NOT NULL, recording TEXT
+    started TEXT NOT NULL, ended TEXT NOT NULL, ending TEXT NOT NULL, note TEXT NOT NULL, recording TEXT,
+    interventions TEXT NOT NULL
 );
 CREATE TABLE results (
     attempt INTEGER PRIMARY KEY REFERENCES attempts, score INTEGER, passed INTEGER NOT NULL,
@@ -45,7 +46,7 @@ COMMIT;
 SUMMARIES = """
 SELECT attempts.id, key, session, seat, trainee, name, exercise, title, seed, started, ended, ending, note,
     row_number() OVER (PARTITION BY coalesce(trainee, -seat), exercise ORDER BY attempts.id),
-    score, passed, reasons, fault
+    score, passed, fault, interventions, details
 FROM attempts LEFT JOIN trainees ON trainees.id = trainee LEFT JOIN results ON attempt = attempts.id
 ORDER BY attempts.id
 """
@@ -70,6 +71,8 @@ class EndedAttempt(NamedTuple):
     note: str
     """How it follows from an earlier attempt on the same draw. It is empty for a fresh attempt."""
     recording: str | None
+    interventions: Sequence[str] = ()
+    """A sentence for each outside influence that the recording does not tell, such as a change of controller."""
 
 
 class Record(NamedTuple):
@@ -94,6 +97,22 @@ class Record(NamedTuple):
     verdict: Verdict
     reasons: list[str]
     fault: str | None
+    interventions: list[str]
+    """A sentence for each thing that someone other than the trainee did to the plant."""
+    converted_reasons: dict[str, list[str]]
+    """The reasons by unit set. `reasons` has those in SI."""
+
+    @property
+    def result(self) -> str:
+        """The verdict, which says so if a pass was not the trainee's own work on a fresh draw."""
+        if self.verdict == "passed" and self.note:
+            return "passed after going back"
+        if self.verdict == "passed" and self.interventions:
+            return "passed with intervention"
+        return self.verdict
+
+    def reasons_in(self, unit_set: str) -> list[str]:
+        return self.converted_reasons.get(unit_set, self.reasons)
 
 
 def clean_name(text: str) -> str:
@@ -103,6 +122,11 @@ def clean_name(text: str) -> str:
     if not (visible.strip() and visible.isprintable() and len(name) <= LONGEST_NAME):
         raise FccuError(f"a name is 1 to {LONGEST_NAME} printable characters")
     return name
+
+
+def _spelling(name: str) -> str:
+    """Return what is left of a name without its case, and without what cannot be seen."""
+    return unicodedata.normalize("NFKC", name).casefold().replace("\u200c", "").replace("\u200d", "")
 
 
 class Records:
@@ -167,12 +191,20 @@ class Records:
         found: int | None = self._value("SELECT id FROM trainees WHERE name = ?", name)
         return found
 
+    def namesakes(self, name: str) -> list[int]:
+        """Return the trainees whom a typed name may mean, an exact match first. "ada" is "Ada"."""
+        rows = self._rows("SELECT id, name FROM trainees WHERE name NOT NULL ORDER BY name != ?", name)
+        return [trainee for trainee, other in rows if _spelling(other) == _spelling(name)]
+
+    def has_trainee(self, trainee: int) -> bool:
+        return bool(self._rows("SELECT id FROM trainees WHERE id = ?", trainee))
+
     def name_of(self, trainee: int | None) -> str:
         return str(self._value("SELECT name FROM trainees WHERE id = ?", trainee) or "")
 
     def rename(self, trainee: int, text: str) -> None:
         name = clean_name(text)
-        if self.trainee_named(name) not in (None, trainee):
+        if set(self.namesakes(name)) - {trainee}:
             raise FccuError(
                 "another trainee has that name; if it is you, the instructor can give you the seat"
             )
@@ -180,10 +212,11 @@ class Records:
 
     def add(self, attempt: EndedAttempt) -> None:
         if self.find(attempt.key) is None:
-            self._change(f"INSERT INTO attempts VALUES (NULL{', ?' * len(attempt)})", *attempt)
+            values = (*attempt[:-1], json.dumps(list(attempt.interventions)))
+            self._change(f"INSERT INTO attempts VALUES (NULL{', ?' * len(values)})", *values)
 
     def add_result(self, attempt: int, result: dict[str, Any]) -> None:
-        """`result` is as `Attempt.as_data` gives it. Its score is None if the attempt could not be scored."""
+        """`result` is as `Attempt.for_records` gives it. Its score is None if the attempt could not be scored."""
         fault = (result.get("fault") or {}).get("name")
         values = (result["score"], result["passed"], json.dumps(result["reasons"]), fault, json.dumps(result))
         self._change("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?)", attempt, *values)
@@ -194,10 +227,7 @@ class Records:
     def all(self) -> list[Record]:
         """Return every attempt, oldest first."""
         if self._summaries is None:
-            self._summaries = [
-                Record._make([*head, score, _verdict(score, passed), json.loads(reasons or "[]"), fault])
-                for *head, score, passed, reasons, fault in self._rows(SUMMARIES)
-            ]
+            self._summaries = [_summary(row) for row in self._rows(SUMMARIES)]
         return self._summaries
 
     def find(self, key: str) -> Record | None:
@@ -207,6 +237,10 @@ class Records:
         found: str | None = self._value("SELECT recording FROM attempts WHERE id = ?", attempt)
         return found
 
+    def noted_interventions(self, attempt: int) -> list[str]:
+        """Return the interventions that the attempt's recording does not tell."""
+        return list(json.loads(self._value("SELECT interventions FROM attempts WHERE id = ?", attempt)))
+
     def debrief(self, attempt: int) -> str | None:
         found: str | None = self._value("SELECT page FROM debriefs WHERE attempt = ?", attempt)
         return found
@@ -214,6 +248,14 @@ class Records:
     def lacking_debrief(self) -> list[int]:
         query = "SELECT attempt FROM results WHERE score NOT NULL EXCEPT SELECT attempt FROM debriefs"
         return [row[0] for row in self._rows(query)]
+
+
+def _summary(row: Sequence[Any]) -> Record:
+    *head, score, passed, fault, noted, details = row
+    result = json.loads(details or "{}")
+    interventions = [*result.get("interventions", []), *json.loads(noted)]
+    reasons, converted = result.get("reasons", []), result.get("converted_reasons", {})
+    return Record._make([*head, score, _verdict(score, passed), reasons, fault, interventions, converted])
 
 
 def _verdict(score: int | None, passed: int | None) -> Verdict:

@@ -1,17 +1,19 @@
 """Short exercises, and ways to work and to kill a running `fccu train`."""
 
+import asyncio
 import contextlib
 import json
 import re
 
 import psutil
-from support import toml, until
+from support import PATIENCE, toml, until
 
 from fccu.training.records import Records
 
 DRILL = """
     plant = "{plant}"
     duration = "{duration}"
+    {controller}
     [exercise]
     title = "{title}"
     briefing = "Keep the unit running."
@@ -27,8 +29,12 @@ DRILL = """
 """
 
 
-def drill(folder, name, title="Drill", plant="unit", duration="10 min"):
-    return toml(folder, name, DRILL.format(plant=plant, title=title, duration=duration))
+def drill(folder, name, title="Drill", plant="unit", duration="10 min", controlled=False):
+    """A controller is one more process for each seat, so a drill has one only if it is `controlled`."""
+    controller = "" if controlled else 'controller = "none"'
+    return toml(
+        folder, name, DRILL.format(plant=plant, title=title, duration=duration, controller=controller)
+    )
 
 
 def links(session, *labels):
@@ -85,11 +91,20 @@ class Desk:
         async with self.web.ws_connect(self.link + "feed") as feed:
             return await feed.receive_json()
 
-    async def reaches(self, stage):
-        async def is_there():
-            return (news := await self.news())["status"] == {"problem": "", "stage": stage} and news
+    async def hears(self, condition):
+        """Wait for such a message on one feed. Each new feed costs the station a description of the plant."""
+        async with asyncio.timeout(PATIENCE), self.web.ws_connect(self.link + "feed") as feed:
+            while not condition(await feed.receive_json()):
+                pass
 
-        return await until(is_there)
+    async def reaches(self, stage):
+        await self.hears(lambda news: news["status"] == {"problem": "", "stage": stage})
+        return await self.news()
+
+    async def step_to(self, time):
+        """It needs an instructor's link."""
+        await self.ask("write", tag="Simulation.StepTo", value=time)
+        await self.hears(lambda news: news.get("values", {}).get("Simulation.Time") == time)
 
     async def attempts(self, count):
         """The class's attempts, once this many are scored. It needs an instructor's link."""

@@ -150,6 +150,10 @@ async def test_with_users_the_pages_need_a_login_that_decides_the_role(start, st
         link = await log_in(user)
         assert json.loads(await first_message(web, link))["plant"]["role"] == role
         assert (await post(web, link, "write", tag="Inputs.AirFlow", value=25.5))[0] == status
+    assert await post(web, link, "all", action="run") == (200, '{"result": null}')  # as the release answered
+    async with web.get(link + "scores.csv") as scores:
+        header, row = (await scores.text()).splitlines()
+    assert (header.startswith("Seat,Trainee,Stage,Time,Score"), row.rstrip(",")) == (True, ",,,0.0")
     assert (
         "outside its range, 0 to 60 kg/s"
         in (await post(web, link, "write", tag="Inputs.AirFlow", value=99))[1]

@@ -32,8 +32,8 @@ async def passes(page, time):
 async def test_a_class_of_two_goes_through_two_exercises_with_a_retry_and_a_kill_of_each_process(
     browser, start, stack, tmp_path
 ):
-    drill(tmp_path, "first", "One", "complex")
-    drill(tmp_path, "second", "Two")
+    drill(tmp_path, "first", "One", "complex", controlled=True)
+    drill(tmp_path, "second", "Two", controlled=True)
     command = ("train", "--course", "first.toml", "--course", "second.toml", "--seats", 2, "--port", 0)
     session = start(*command)
     printed = links(session, "Seat 1", "Seat 2", "Instructor")
@@ -105,7 +105,7 @@ async def test_a_class_of_two_goes_through_two_exercises_with_a_retry_and_a_kill
     await expect(rows[1]).to_contain_text("Can no longer pass")
     for desk in desks:
         await desk.finish()
-    await expect(rows[0]).to_contain_text("✓ Passed, 100")
+    await expect(rows[0]).to_contain_text("✓ Passed with intervention, 100")
     await expect(rows[1]).to_contain_text("✗ Failed, 0")
 
     await press(rows[1], "Retry")
@@ -135,12 +135,13 @@ async def test_a_class_of_two_goes_through_two_exercises_with_a_retry_and_a_kill
     await press(teacher.locator("#progress"), NAMES[1])
     await expect(teacher.locator("#history [data-attempt]")).to_have_count(3)
     await expect(teacher.locator("#history")).to_contain_text("=<i>Tripped</i>: at")
+    await expect(teacher.locator("#history")).to_contain_text("added or changed a fault: Catalyst activity")
     await two.get_by_role("link", name="Course").click()
     await expect(two.locator("[data-attempt]")).to_have_count(3)
     await expect(two.locator("h1")).to_have_text(f"Your course: {NAMES[1]}")
     exported = list(csv.DictReader((await desks[0].get("attempts.csv"))[1].splitlines()))
     assert [(row["Trainee"], row["Exercise"], row["Attempt"], row["Result"]) for row in exported] == [
-        ("'=cmd()", "first", "1", "passed"),
+        ("'=cmd()", "first", "1", "passed with intervention"),
         (NAMES[1], "first", "1", "failed"),
         (NAMES[1], "first", "2", "passed"),
         ("'=cmd()", "second", "1", "passed"),

@@ -15,27 +15,12 @@ SEED = 987654321
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-async def desks(stack):
-    web = await stack.enter_async_context(aiohttp.ClientSession())
-    return lambda session, *labels: [Desk(web, link) for link in links(session, *labels)]
-
-
-async def step_to(instructor, time):
-    await instructor.ask("write", tag="Simulation.StepTo", value=time)
-
-    async def has_arrived():
-        return (await instructor.news())["values"]["Simulation.Time"] == time
-
-    await until(has_arrived)
-
-
 async def test_going_on_or_going_back_opens_a_new_attempt_and_changes_no_earlier_one(start, desks, tmp_path):
-    session = start("train", drill(tmp_path, "drill"), "--port", 0, "--out", "out")
+    session = start("train", drill(tmp_path, "drill", controlled=True), "--port", 0, "--out", "out")
     trainee, instructor = desks(session, "Trainee", "Instructor")
-    await step_to(instructor, 130)
+    await instructor.step_to(130)
     await instructor.ask("write", tag="Safety.Trip", value=True)
-    await step_to(instructor, 150)
+    await instructor.step_to(150)
     assert "error" in (await instructor.post("call", method="RestoreSnapshot", arguments=["no such"]))[1]
     assert (await instructor.ask("score"))["provisional"]
     so_far = (await instructor.get("debrief.html"))[1]
@@ -49,7 +34,7 @@ async def test_going_on_or_going_back_opens_a_new_attempt_and_changes_no_earlier
     assert not (await instructor.ask("score"))["provisional"]
     assert (await trainee.get("attempts/1/debrief.html"))[0] == 200
 
-    await step_to(instructor, 200)
+    await instructor.step_to(200)
     assert (await trainee.get("attempts/1/debrief.html"))[0] == 403  # its draw is in play again
     assert (await trainee.ask("course"))["attempts"][0]["reasons"] == []
     processes(session, "serve")[0].kill()
@@ -76,7 +61,7 @@ async def test_going_on_or_going_back_opens_a_new_attempt_and_changes_no_earlier
         ("abandoned", "failed", "Went back to 1:00, on the same draw"),
     ]
     assert [Attempt(recording).run.agreement for _, recording, _ in kept] == 4 * ["exact"]
-    assert all(debrief for _, _, debrief in kept)
+    assert ["not a fresh attempt" in debrief for _, _, debrief in kept] == [False, True, True, True]
     assert (tmp_path / "out/recording.json").read_text() == kept[-1][1]
     assert not (tmp_path / "out/.fccu-session").exists()
 
@@ -87,7 +72,8 @@ async def test_a_trainee_sees_no_other_record_no_seed_and_no_draw_that_is_still_
     session = start("train", drill(tmp_path, "telltale"), "--seats", 2, "--seed", SEED, "--port", 0)
     one, two, instructor = desks(session, "Seat 1", "Seat 2", "Instructor")
     await one.ask("name", name="Ada")
-    assert "another trainee" in (await two.post("name", name=" Ada "))[1]
+    assert "another trainee" in (await two.post("name", name=" ada "))[1]
+    assert "has a seat already" in (await instructor.post("handover", name="ADA"))[1]
     assert (await one.post("name", name="Bea"))[0] == 403
     await instructor.finish()
     (record,) = await instructor.attempts(1)
@@ -149,23 +135,34 @@ async def test_logins_on_a_shared_seat_keep_their_own_records_and_their_links(st
         assert [(await desk.get(page))[0] for desk in (a, b)] == [200, refused]
     assert [len((await desk.ask("course"))["attempts"]) for desk in (a, b)] == [1, 0]
 
+    await teacher.ask("assign", exercise="drill")
+    await teacher.reaches("briefing")
+    await teacher.ask("all", action="run")  # the seat is still a's, but b is the first to operate it
+    for desk in (b, a):
+        await desk.ask("write", tag="Inputs.FeedFlow", value=39.9)
+    await teacher.finish()
+    assert [(each["name"], each["result"], each["interventions"]) for each in await teacher.attempts(2)] == [
+        ("a", "passed", []),
+        ("b", "passed with intervention", ["Other trainees operated the plant: a."]),
+    ]
+
     kill_everything(session)
     save_accounts(tmp_path / "users.toml", accounts | {"b": make_account(Role.OPERATOR, "another one", 10)})
     start(*command).expect("Log in at")
     assert [(await desk.get("course"))[0] for desk in (a, b)] == [200, 404]
     await teacher.reaches("ended")
-    assert len(await teacher.attempts(1)) == 1
+    assert len(await teacher.attempts(2)) == 2
 
 
 async def test_a_killed_session_is_resumed_by_its_own_command_alone_and_loses_no_attempt(
     start, desks, fccu, tmp_path
 ):
-    drill(tmp_path, "drill")
+    drill(tmp_path, "drill", controlled=True)
     command = ("train", "drill.toml", "--port", 0)
     session = start(*command)
     (instructor,) = desks(session, "Instructor")
     (folder,) = (tmp_path / "results").iterdir()
-    await step_to(instructor, 40)
+    await instructor.step_to(40)
     await until(lambda: any("CokeFactor" in log.read_text() for log in folder.rglob("events.json")))
     assert "another `fccu train` is using it" in fccu(*command, "--out", folder, "--overwrite")[1]
 
@@ -198,7 +195,7 @@ async def test_a_killed_session_is_resumed_by_its_own_command_alone_and_loses_no
 async def test_a_plant_whose_checkpoint_is_damaged_says_so_and_a_retry_mends_the_seat(start, desks, tmp_path):
     command = ("train", drill(tmp_path, "drill"), "--port", 0, "--out", "out")
     session = start(*command)
-    await step_to(*desks(session, "Instructor"), 20)
+    await desks(session, "Instructor")[0].step_to(20)
     kill_everything(session)
     (checkpoint,) = (tmp_path / "out").rglob("checkpoint.json")
     checkpoint.write_text("{")
@@ -226,9 +223,9 @@ async def test_an_exercise_that_is_edited_before_it_has_begun_is_set_up_anew(sta
 
 
 async def test_a_controller_that_keeps_dying_is_given_up_and_the_exercise_goes_on(start, desks, tmp_path):
-    session = start("train", drill(tmp_path, "drill"), "--port", 0)
+    session = start("train", drill(tmp_path, "drill", controlled=True), "--port", 0)
     (instructor,) = desks(session, "Instructor")
-    await step_to(instructor, 10)
+    await instructor.step_to(10)
     killed = set()
     for _ in range(3):
         (controller,) = await until(lambda: set(processes(session, "control")) - killed)
@@ -237,3 +234,5 @@ async def test_a_controller_that_keeps_dying_is_given_up_and_the_exercise_goes_o
     session.expect("goes on without one")
     await instructor.finish()
     assert processes(session, "control") == []
+    (record,) = await instructor.attempts(1)
+    assert record["interventions"] == ["The controller kept stopping, and was given up at 0:10."]

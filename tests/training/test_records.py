@@ -21,9 +21,9 @@ def records(tmp_path):
         yield opened
 
 
-def add(records, key, trainee, score=None, passed=False, note="", exercise="drill", reasons=()):
+def add(records, key, trainee, score=None, passed=False, note="", exercise="drill", reasons=(), helped=()):
     attempt = EndedAttempt(
-        key, "s", 1, trainee, exercise, "Drill", "7", "then", "now", "completed", note, "{}"
+        key, "s", 1, trainee, exercise, "Drill", "7", "then", "now", "completed", note, "{}", helped
     )
     records.add(attempt)
     if score is not None:
@@ -56,6 +56,47 @@ def test_progress_goes_by_the_best_attempt_and_a_pass_beats_a_failure_with_more_
         ("passed", 76, 3),
         ("passed", 76, 4),
     ]
+
+
+def test_a_pass_with_an_intervention_says_so_until_there_is_a_plain_one(records):
+    trainee = records.add_trainee("Ada")
+    add(records, "a", trainee, 100, True, "went back")
+    add(records, "b", trainee, 90, True, helped=["Helped."])
+    assert standings(records.all())["drill"]["result"] == "passed with intervention"
+    add(records, "c", trainee, 80, True)
+    assert standings(records.all())["drill"] == {"result": "passed", "score": 80, "attempts": 3}
+    rows = csv.DictReader(io.StringIO(attempts_csv(records.all())))
+    assert [(row["Result"], row["Interventions"]) for row in rows] == [
+        ("passed after going back", ""),
+        ("passed with intervention", "Helped."),
+        ("passed", ""),
+    ]
+
+
+@pytest.mark.parametrize("typed", ["zoë", "ZOE\u0308", "Zo\u200dë", "\uff3aoë"])
+def test_another_spelling_of_a_name_does_not_open_a_clean_history(records, typed):
+    zoe = records.add_trainee("Zoë")
+    with pytest.raises(FccuError, match="another trainee"):
+        records.rename(records.add_trainee(None), typed)
+    records.rename(zoe, typed)
+    assert (records.namesakes("Zoë"), records.namesakes("Zoe")) == ([zoe], [])
+
+
+def test_two_unnamed_trainees_of_one_seat_are_told_apart(records):
+    for key in "ab":
+        add(records, key, records.add_trainee(None), 50)
+    assert len({row["Trainee"] for row in csv.DictReader(io.StringIO(progress_csv(records.all())))}) == 2
+
+
+@pytest.mark.parametrize("is_older_copy", [False, True])
+@pytest.mark.parametrize("trace", ["attempts/0001/debrief.html", ".fccu-session/state.json"])
+def test_a_folder_whose_records_have_gone_is_refused(fccu, tmp_path, trace, is_older_copy):
+    (left := tmp_path / "out" / trace).parent.mkdir(parents=True)
+    left.write_text('{"format": 1, "session": "s", "seats": [{"trainee": 1}]}')
+    if is_older_copy:
+        Records(tmp_path / "out/records.sqlite").close()
+    status, output = fccu("train", "--port", 0, "--out", "out", "--overwrite")
+    assert (status, "put the latest copy back" in output) == (2, True)
 
 
 def test_attempts_are_numbered_for_each_trainee_and_exercise_and_follow_a_corrected_name(records):

@@ -5,6 +5,7 @@ import { attempt, byId, keepFresh } from "./course/page.js";
 import { showRecords } from "./course/records.js";
 import { debriefAddress, minutes, resultBadge } from "./course/results.js";
 import { openSeatDialog } from "./course/seat-dialog.js";
+import { chosenUnits } from "./course/unit-choice.js";
 import { html, setText } from "./dom.js";
 import { button, fill, fillOptions, option, row } from "./instructor/parts.js";
 import { ask } from "./plant.js";
@@ -73,7 +74,7 @@ function show(seat, cells) {
   ]);
   cells[5].title = seat.reasons.join("\n");
   const hasRun = ["running", "ended"].includes(seat.stage);
-  fill(cells[6], [seat.instructorLink, seat.traineeLink, seat.exercise, hasRun], links);
+  fill(cells[6], [seat.instructorLink, seat.traineeLink, seat.exercise, hasRun, chosenUnits()], links);
   const retry = () => assign(seat.exercise, seat.number);
   fill(cells[7], seat.exercise, (exercise) => (exercise ? [button("Retry", retry)] : []));
 }
@@ -89,7 +90,8 @@ function offer({ course, trainees }) {
 }
 
 async function refresh() {
-  const { title, seats, selfPaced, revision } = await ask("seats");
+  const units = chosenUnits();
+  const { title, seats, selfPaced, revision } = await ask(`seats?units=${units}`);
   present = seats;
   setText(document.querySelector("h1"), title);
   seats.forEach((seat, index) => show(seat, (rows[index] ??= newRow(seat))));
@@ -97,9 +99,9 @@ async function refresh() {
   fillOptions(byId("for"), labels, () => [option("", "everyone"), ...labels.map((label, at) => option(at + 1, label))]);
   byId("for").parentElement.hidden = seats.length === 1;
   if (!byId("self-paced").disabled) byId("self-paced").checked = selfPaced;
-  if (revision !== revisionShown) {
-    const records = await ask("records");
-    revisionShown = revision;
+  if (revision + units !== revisionShown) {
+    const records = await ask(`records?units=${units}`);
+    revisionShown = revision + units;
     offer(records);
     showRecords(records);
   }

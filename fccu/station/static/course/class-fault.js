@@ -34,7 +34,8 @@ export async function showClassFault(seats) {
   }
   async function send(tag, value, delay, ramp) {
     const count = await ask("fault", { tag, value, delay, ramp });
-    setText(sent, `${words(tag)} was sent to ${count} ${count === 1 ? "seat" : "seats"}.`);
+    const rest = count < seats.length ? ` of ${seats.length}. The rest have ended, or have no exercise` : "";
+    setText(sent, `${words(tag)} was sent to ${count} ${count === 1 ? "seat" : "seats"}${rest}.`);
   }
   place.replaceChildren(faultForm(attempt, view.signal, send), sent, refusal);
 }

@@ -6,6 +6,7 @@ import { ask } from "../plant.js";
 import { nameForm } from "./name-form.js";
 import { attempt, byId, keepFresh } from "./page.js";
 import { attemptTable, minutes, resultBadge, table } from "./results.js";
+import { chosenUnits } from "./unit-choice.js";
 
 const STAGES = {
   preparing: "is being set up",
@@ -65,14 +66,14 @@ function exerciseTable() {
 
 async function refresh() {
   const before = course;
-  course = await ask("course");
+  course = await ask(`course?units=${chosenUnits()}`);
   if (before && course.present && course.present.run !== before.present?.run) location.assign("./");
   setText(document.querySelector("h1"), ["Your course", course.name || course.seat].filter(Boolean).join(": "));
   name.element.hidden = Boolean(course.name) || course.role !== "trainee";
   setText(byId("passed"), `${course.exercises.filter(hasPassed).length} of ${course.exercises.length} passed`);
   fill(byId("present"), [course.present, mayChoose()], present);
   fill(byId("exercises"), [course.exercises, mayChoose()], exerciseTable);
-  fill(byId("attempts"), course.attempts, (attempts) => [attemptTable(attempts, false)]);
+  fill(byId("attempts"), [course.attempts, chosenUnits()], ([attempts]) => [attemptTable(attempts, false)]);
 }
 
 byId("present").after(name.element);

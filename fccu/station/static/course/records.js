@@ -4,6 +4,7 @@ import { html, setText } from "../dom.js";
 import { button, fill } from "../instructor/parts.js";
 import { byId } from "./page.js";
 import { attemptTable, resultBadge, table } from "./results.js";
+import { chosenUnits } from "./unit-choice.js";
 
 let records;
 let chosen;
@@ -31,7 +32,9 @@ function progress() {
     const total = html("td", {}, `${passed.length} of ${course.length}`);
     return html("tr", {}, html("td", { class: "text" }, open), total, cells);
   });
-  const key = "✓ passed, ✗ failed, with the best score. * passed only after going back in time. A name opens its history.";
+  const key =
+    "✓ passed, ✗ failed, with the best score. * passed only after going back in time. " +
+    "† passed only with an intervention, such as the instructor's entry or an added fault. A name opens its history.";
   return [table(["Trainee", "Passed", ...names], rows), html("p", { class: "quiet" }, key)];
 }
 
@@ -42,5 +45,5 @@ export function showRecords(received) {
   byId("history").hidden = !trainee;
   if (!trainee) return;
   setText(byId("history").querySelector("h2"), `History of ${trainee.name}`);
-  fill(byId("attempts"), trainee.attempts, (attempts) => [attemptTable(attempts, true)]);
+  fill(byId("attempts"), [trainee.attempts, chosenUnits()], ([attempts]) => [attemptTable(attempts, true)]);
 }

@@ -1,6 +1,7 @@
 // Results and attempts, as the class page and the course page show them.
 
 import { html } from "../dom.js";
+import { chosenUnits } from "./unit-choice.js";
 
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
@@ -11,6 +12,7 @@ export function resultBadge(result, score, { brief = false } = {}) {
     ? {
         passed: `✓ ${score}`,
         "passed after going back": `✓ ${score}*`,
+        "passed with intervention": `✓ ${score}†`,
         failed: `✗ ${score}`,
         "being scored": "…",
         "not scored": "?",
@@ -18,6 +20,7 @@ export function resultBadge(result, score, { brief = false } = {}) {
     : {
         passed: `✓ Passed, ${score}`,
         "passed after going back": `✓ Passed after going back, ${score}`,
+        "passed with intervention": `✓ Passed with intervention, ${score}`,
         failed: `✗ Failed, ${score}`,
         provisional: `${score} so far, provisional`,
       };
@@ -27,8 +30,7 @@ export function resultBadge(result, score, { brief = false } = {}) {
 
 export const minutes = (length) => `${Math.max(1, Math.round(length))} min`;
 
-export const debriefAddress = (folder) =>
-  `${folder}debrief.html?units=${encodeURIComponent(localStorage.getItem("units") ?? "si")}`;
+export const debriefAddress = (folder) => `${folder}debrief.html?units=${chosenUnits()}`;
 
 export function table(headings, rows) {
   const head = headings.map((text) => html("th", {}, text));
@@ -44,7 +46,7 @@ function links({ id, verdict, withheld }, forInstructor) {
 }
 
 function attemptRow(attempt, forInstructor) {
-  const { id, title, number, started, ending, note, verdict, score, reasons, fault, seed } = attempt;
+  const { id, title, number, started, ending, note, result, score, reasons, interventions, fault, seed } = attempt;
   const when = new Date(started).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
   const draw = fault && html("small", {}, `${fault} (seed ${seed})`);
   const items = reasons.map((reason) => html("li", {}, reason));
@@ -52,8 +54,8 @@ function attemptRow(attempt, forInstructor) {
     "tr",
     { "data-attempt": id },
     html("td", { class: "text" }, title, html("small", {}, `Attempt ${number}, ${when}`), draw),
-    html("td", {}, resultBadge(verdict, score), html("small", {}, [note, capital(ending)].filter(Boolean).join(". "))),
-    html("td", { class: "text" }, html("ul", {}, items)),
+    html("td", {}, resultBadge(result, score), html("small", {}, [note, capital(ending)].filter(Boolean).join(". "))),
+    html("td", { class: "text" }, html("ul", {}, items), interventions.map((each) => html("small", {}, each))),
     html("td", {}, links(attempt, forInstructor)),
   );
 }
@@ -61,5 +63,5 @@ function attemptRow(attempt, forInstructor) {
 export function attemptTable(attempts, forInstructor) {
   if (!attempts.length) return html("p", { class: "quiet" }, "No attempt is on record yet.");
   const rows = attempts.toReversed().map((attempt) => attemptRow(attempt, forInstructor));
-  return table(["Exercise", "Result", "Why it failed", "Open"], rows);
+  return table(["Exercise", "Result", "Why it failed, and interventions", "Open"], rows);
 }
