@@ -98,7 +98,13 @@ class RecordRoutes(TrainingAccess):
         session, attempt, recording = self._classroom.session, seat.attempt, await seat.recording()
         key, notes = attempt.key, debrief_notes(attempt.note, session.interventions(seat.saved))
         page = await session.grader.page(recording, unit_set, notes, not attempt.ended)
-        if (attempt.started or attempt.ended) and session.records.find(key) is None:
+        kept = [
+            each
+            for each in session.records.all()
+            if (each.session, each.seat) == (session.state.session, seat.number)
+        ]
+        # A briefing does not replace the files of an attempt that was played.
+        if session.records.find(key) is None and (attempt.started or not kept):
             session.grader.write_latest(seat.number, {DEBRIEF_FILE: page, RECORDING_FILE: recording})
         return page
 

@@ -199,6 +199,8 @@ class TrainingSeat(RecoveringSeat):
         """Give the seat a new attempt at an exercise, with a new plant and a new draw."""
         async with self._changing:
             await self._abandon()
+            if self.record:  # if the next attempt cannot be set up, running on must open a new one
+                self.attempt.ended, self.attempt.running, self.interrupted = True, False, False
             await self._replace(self._session.new_attempt(entry, scenario))
 
     async def hand_over(self, trainee: int | None) -> None:

@@ -33,7 +33,7 @@ async def test_a_class_of_two_goes_through_two_exercises_with_a_retry_and_a_kill
     browser, start, stack, tmp_path
 ):
     drill(tmp_path, "first", "One", "complex", controlled=True)
-    drill(tmp_path, "second", "Two", controlled=True)
+    drill(tmp_path, "second", "Two")
     command = ("train", "--course", "first.toml", "--course", "second.toml", "--seats", 2, "--port", 0)
     session = start(*command)
     printed = links(session, "Seat 1", "Seat 2", "Instructor")

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.slow
 TOO_LITTLE_FEED = '{ name = "Low feed", when = { tag = "Inputs.FeedFlow", below = 36 } }, '
 
 
-async def test_no_failure_is_shed_by_a_jump_that_could_not_be_kept_or_by_a_lost_checkpoint(
+async def test_no_run_vanishes_through_locked_records_a_lost_checkpoint_or_an_unwritable_folder(
     start, desks, tmp_path
 ):
     command = ("train", drill(tmp_path, "drill", duration="2 min"), "--port", 0, "--out", "out")
@@ -45,6 +45,18 @@ async def test_no_failure_is_shed_by_a_jump_that_could_not_be_kept_or_by_a_lost_
     await instructor.finish()
     last = (await instructor.attempts(3))[-1]
     assert (last["result"], "from 0:30 or later to 0:00" in last["note"]) == ("passed after going back", True)
+
+    await instructor.ask("write", tag="Simulation.Paused", value=True)
+    await instructor.ask("call", method="Backtrack", arguments=[60])
+    plants = state.with_name("plants")
+    aside = plants.rename(state.with_name("aside"))
+    plants.touch()  # now no plant's folder can be written, even by the superuser
+    assert "cannot be set up" in (await instructor.post("assign", exercise="drill"))[1]
+    plants.unlink()
+    aside.rename(plants)
+    await instructor.reaches("ended")
+    await instructor.finish()
+    assert [each["ending"] for each in (await instructor.attempts(5))[3:]] == ["abandoned", "completed"]
 
 
 async def test_a_class_fault_and_other_interventions_are_on_record_and_reasons_follow_the_units(
@@ -91,6 +103,8 @@ async def test_a_class_fault_and_other_interventions_are_on_record_and_reasons_f
     await first.ask("assign", exercise="other", seat=2)
     refusal = (await first.post("fault", tag="Disturbances.ConradsonCarbon", value=1.0))[1]
     assert "the fault reached only Seat 2. Seat 1: " in refusal
+    assert "Provisional" in (await first.get("debrief.html"))[1]
+    assert "Provisional" not in (tmp_path / "out/seat-1/debrief.html").read_text()
     await first.ask("call", method="RestoreSnapshot", arguments=["turndown"])
     await first.finish()
     session.popen.terminate()  # at once, so that the last attempt is still to be scored
