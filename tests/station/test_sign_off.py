@@ -29,7 +29,7 @@ async def test_no_run_vanishes_through_locked_records_a_lost_checkpoint_or_an_un
     (instructor,) = desks(session := start(*command), "Instructor")
     (tripped,) = await instructor.attempts(1)
     assert (tripped["ending"], tripped["score"]) == ("taken back", 0)
-    await instructor.ask("call", method="Reset")
+    await instructor.ask("call", method="Reset")  # the clock has run on since the first
     await instructor.finish()
     assert (await instructor.attempts(2))[-1]["result"] == "passed after going back"
 
@@ -56,7 +56,7 @@ async def test_no_run_vanishes_through_locked_records_a_lost_checkpoint_or_an_un
     aside.rename(plants)
     await instructor.reaches("ended")
     await instructor.finish()
-    assert [each["ending"] for each in (await instructor.attempts(5))[3:]] == ["abandoned", "completed"]
+    assert [each["ending"] for each in (await instructor.attempts(5))[-2:]] == ["abandoned", "completed"]
 
 
 async def test_a_class_fault_and_other_interventions_are_on_record_and_reasons_follow_the_units(
