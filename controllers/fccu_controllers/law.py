@@ -106,7 +106,7 @@ class Law(ABC):
     """
 
     def __init__(self, setup: Setup) -> None:
-        """A subclass reads its settings here, and raises `FccuError` to refuse them.
+        """A subclass reads its settings in `__init__`, and raises `FccuError` to refuse them.
 
         It must call `super().__init__(setup)`, which sets `self.setup`.
         """
