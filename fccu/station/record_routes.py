@@ -14,7 +14,7 @@ from fccu.training.progress import ATTEMPTS_FILE, PROGRESS_FILE, attempts_csv, c
 from fccu.training.records import Record
 from fccu_simulator.errors import FccuError
 
-IN_PLAY = "this fault is still being played, so the debrief opens when that attempt has ended"
+IN_PLAY = "Someone else is still playing this fault. The debrief opens when their attempt has ended."
 HOLDS_SEED = "this recording holds the seed of the drawn fault, so it is for the instructor"
 
 

@@ -113,7 +113,7 @@ class _TimelineBuilder:
         elif (moment := self._series.get(tag.name)) and _continues(moment.entries, event):
             moment.entries.append(event)
             moment.text = (
-                f"{label(tag)} moved in {len(moment.entries)} entries "
+                f"{label(tag)} was set {len(moment.entries)} times "
                 f"over {format_duration(event.time - moment.time)}: "
                 f"first to {_show(tag, moment.entries[0], self._unit_set)}, "
                 f"last to {_show(tag, event, self._unit_set)}"

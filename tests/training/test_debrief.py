@@ -59,7 +59,7 @@ def upset(scenario):
 def test_the_timeline_is_in_plain_words_and_merges_nudges_until_they_turn(upset):
     moments = timeline(upset)
     assert [(each.time, each.kind, each.description) for each in moments[:4]] == [
-        (0, "Action", "Feed flow demand moved in 3 entries over 20 s: first to 40 kg/s, last to 38 kg/s"),
+        (0, "Action", "Feed flow demand was set 3 times over 20 s: first to 40 kg/s, last to 38 kg/s"),
         (30, "Action", "Feed flow demand set to 39.5 kg/s"),
         (40, "Action", "Stripper level loop put in manual"),
         (40, "Fault", "Air blower trip: severity set to 1"),
