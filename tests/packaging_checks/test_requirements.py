@@ -28,4 +28,5 @@ def test_the_image_is_given_all_that_the_wheel_is_built_from_and_no_more():
     everything, *rules = lines(".dockerignore")
     assert everything == "*"
     admitted = {rule[1:] for rule in rules if rule.startswith("!")}
-    assert admitted == {*packages, "pyproject.toml", "constraints.txt", PYPROJECT["project"]["readme"]}
+    metadata = {"pyproject.toml", PYPROJECT["project"]["readme"], *PYPROJECT["project"]["license-files"]}
+    assert admitted == {*packages, *metadata, "constraints.txt"}
