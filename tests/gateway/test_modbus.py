@@ -89,7 +89,7 @@ def test_a_users_plant_is_served_at_exactly_the_exported_addresses(start, fccu, 
             assert client.float(function, address) == pytest.approx(plant[row["Tag"]], rel=1e-6), row["Tag"]
     served = set()
     for function in functions.values():
-        for address in (*range(200), *range(2390, 2420), *range(4990, 5100), *range(6190, 6210)):
+        for address in (*range(600), *range(2390, 2420), *range(4990, 5300), *range(6190, 6210)):
             with contextlib.suppress(Refused):
                 client.read(function, address)
                 served.add((function, address))
