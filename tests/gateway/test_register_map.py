@@ -16,7 +16,7 @@ from fccu_simulator.files.loading import bundled
 from fccu_simulator.tags.table import Role, Tag, plant_input
 
 RELEASED = {
-    "input": (178, "62e8311b31251f04"),
+    "input": (238, "7ec7ad781debdf27"),
     "holding": (105, "9f83484574fd05de"),
     "coil": (111, "9bcedb6853b26ff8"),
     "discrete": (90, "85f511c4390d07ea"),
