@@ -196,8 +196,8 @@ async def test_a_plant_whose_checkpoint_is_damaged_says_so_and_a_retry_mends_the
     command = ("train", drill(tmp_path, "drill"), "--port", 0, "--out", "out")
     session = start(*command)
     await desks(session, "Instructor")[0].step_to(20)
+    (checkpoint,) = await until(lambda: list((tmp_path / "out").rglob("checkpoint.json")))
     kill_everything(session)
-    (checkpoint,) = (tmp_path / "out").rglob("checkpoint.json")
     checkpoint.write_text("{")
     (instructor,) = desks(start(*command), "Instructor")
     assert (await instructor.news())["status"]["problem"] == "it cannot be started"
