@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from manual import blocks
 from support import ROOT
 
 from fccu.gym import as_law, score
@@ -90,7 +91,6 @@ def test_the_published_scores_of_doing_nothing_and_of_pi_hold(task):
 
 
 def test_the_examples_in_the_docs_run():
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/how-to/gym.md").read_text("utf-8"), re.DOTALL)
     names = {}
-    exec("\n".join(blocks), names)
+    exec("\n".join(blocks("how-to/gym.md", "python")), names)
     assert names["result"].summary["controller"] == "policy"
