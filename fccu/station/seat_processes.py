@@ -6,7 +6,6 @@ from pathlib import Path
 
 from fccu.certificates import load_or_create_identity
 from fccu.run.child_process import ChildProcess, arguments
-from fccu.run.folder_lock import is_locked
 from fccu.station.controller_process import ControllerProcess
 from fccu.station.opcua_client import PlantClient
 from fccu.station.session_files import SavedAttempt
@@ -15,6 +14,7 @@ from fccu_controllers.runtime.opcua_connection import ConnectionSettings
 from fccu_opcua_server.security.accounts import make_account, save_accounts
 from fccu_opcua_server.sockets import bind
 from fccu_simulator.errors import FccuError
+from fccu_simulator.files.folder_lock import is_locked
 from fccu_simulator.tags.table import Role
 
 USERS = {"trainee": Role.OPERATOR, "instructor": Role.INSTRUCTOR, "controller": Role.CONTROLLER}

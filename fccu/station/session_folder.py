@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from fccu.results.folder import SCORES_FILE, prepare_folder
-from fccu.run.folder_lock import is_locked, try_lock
 from fccu.station.session_files import (
     PRIVATE_FOLDER,
     SETTINGS_FILE,
@@ -19,6 +18,7 @@ from fccu.station.session_files import (
 )
 from fccu.training.records import RECORDS_FILE, Records
 from fccu_simulator.errors import FccuError
+from fccu_simulator.files.folder_lock import is_locked, try_lock
 
 RESULTS = Path("results")
 ATTEMPTS_FOLDER = "attempts"

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from fccu.results.folder import SCORES_FILE
 from fccu.run.child_process import tell_parent
-from fccu.run.folder_lock import try_lock
 from fccu.run.shutdown import StopRequest
 from fccu.station.classroom import Classroom
 from fccu.station.grading import write_file
@@ -16,6 +15,7 @@ from fccu.station.session_files import PRIVATE_FOLDER, SETTINGS_FILE, Settings, 
 from fccu.station.training_seat import TrainingSeat
 from fccu.station.web_server import Site, background, listening_on, open_site, print_links
 from fccu_simulator.errors import FccuError
+from fccu_simulator.files.folder_lock import try_lock
 
 EARLIER_STATION_WAIT = 60.0  # s for the station of a session that was killed to stop
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 from fccu_simulator.engine.simulation import Simulation
 from fccu_simulator.errors import FccuError
 from fccu_simulator.files.atomic_write import write_atomically
+from fccu_simulator.files.folder_lock import try_lock
 from fccu_simulator.files.schema import within
 from fccu_simulator.persistence import snapshot
 
@@ -33,15 +34,14 @@ class StateFolder:
     def __enter__(self) -> Self:
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            # SQLite's lock works on every system, and is released even if the process is killed.
-            self._lock = sqlite3.connect(self.path / "lock", timeout=0)
-            self._lock.execute("PRAGMA journal_mode = OFF")
-            self._lock.execute("BEGIN EXCLUSIVE")
+            lock = try_lock(self.path)
         except OSError as error:
             raise FccuError(f"--state {self.path}: {error.strerror}") from None
         except sqlite3.Error as error:
-            cause = "another server is using it" if "locked" in str(error) else error
-            raise FccuError(f"--state {self.path}: {cause}") from None
+            raise FccuError(f"--state {self.path}: {error}") from None
+        if lock is None:
+            raise FccuError(f"--state {self.path}: another server is using it")
+        self._lock = lock
         for unfinished in self.path.glob(f".{CHECKPOINT}.*"):
             unfinished.unlink()
         return self

@@ -7,8 +7,7 @@ from pathlib import Path
 def try_lock(folder: Path, wait: float = 0.0) -> sqlite3.Connection | None:
     """Lock the folder until the result is closed. Return None if it is still held after `wait` seconds.
 
-    SQLite's lock works on every system, and is released even if the process is killed. A server's state folder
-    has the same lock.
+    SQLite's lock works on every system, and is released even if the process is killed.
     """
     lock = sqlite3.connect(folder / "lock", timeout=wait)
     try:
